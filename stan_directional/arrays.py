@@ -1,0 +1,33 @@
+"""Array types and small array helpers shared by every layer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
+Booleans = NDArray[np.bool_]
+
+_BLOCK_VALUES = 500_000
+
+
+def length(vectors: Floats) -> Floats:
+    """Euclidean length along the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Inner product along the last axis, broadcasting over the others."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def unit(vectors: Floats) -> Floats:
+    """Scale to length 1 along the last axis."""
+    return vectors / length(vectors)[..., None]
+
+
+def blocks(count: int, values_each: int) -> Iterator[slice]:
+    """Split range(count) so that a block of items of the given size stays a few megabytes."""
+    step = max(1, _BLOCK_VALUES // max(1, values_each))
+    return (slice(start, start + step) for start in range(0, count, step))

@@ -1,0 +1,31 @@
+"""The package's errors and warnings."""
+
+import sys
+import warnings
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+
+
+class InputError(ValueError):
+    """The data or an argument cannot be used. The message says where, and what to do."""
+
+
+class EngineError(RuntimeError):
+    """An engine is missing, too old, or failed while running."""
+
+
+class InputWarning(UserWarning):
+    """The data were accepted, but rows were left out or the units look wrong."""
+
+
+class FitWarning(UserWarning):
+    """The fit may not be trustworthy. The message gives a next step."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first line outside the package, which is the line the user wrote."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,100 @@
+"""The projected normal: the direction of a multivariate normal vector."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stan_directional.arrays import Floats, dot, length, unit
+from stan_directional.errors import InputError
+from stan_directional.stats import _checks
+from stan_directional.stats._ray import LOG_SQRT_2PI, log_ray_moment
+
+
+class projected_normal:
+    """The law of X / |X| for X ~ N(mu, cov), in two or more dimensions.
+
+    Parameters
+    ----------
+    mu
+        Shape (..., k).
+    cov
+        Shape (..., k, k), positive definite; the identity if omitted. Leading axes broadcast
+        against those of `mu`. Scaling `mu` by c and `cov` by c² gives the same law.
+    """
+
+    def __init__(self, mu: ArrayLike, cov: ArrayLike | None = None) -> None:
+        self.mu = _checks.finite("mu", mu)
+        if self.mu.ndim == 0 or self.mu.shape[-1] < 2:
+            raise InputError("mu must have at least two components along its last axis.")
+        self.dim: int = self.mu.shape[-1]
+        self.cov = np.eye(self.dim) if cov is None else _checks.finite("cov", cov)
+        if self.cov.shape[-2:] != (self.dim, self.dim):
+            raise InputError(
+                f"cov must be {self.dim} × {self.dim} to match mu, but has shape {self.cov.shape}."
+            )
+        self._factor = _checks.cholesky("cov", self.cov)
+        try:
+            self._batch = np.broadcast_shapes(self.mu.shape[:-1], self.cov.shape[:-2])
+        except ValueError:
+            raise InputError(
+                f"mu {self.mu.shape} and cov {self.cov.shape} do not broadcast together."
+            ) from None
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        """Log density at unit vectors `x`, shape (..., k), per unit surface area."""
+        whitener = np.linalg.inv(self._factor)
+        direction = _apply(whitener, _checks.unit_vectors(x, self.dim))
+        log_det = np.log(np.diagonal(self._factor, axis1=-2, axis2=-1)).sum(axis=-1)
+        return whitened_logpdf(direction, _apply(whitener, self.mu)) - log_det
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        """Density at unit vectors `x`, shape (..., k), per unit surface area."""
+        return np.exp(self.logpdf(x))
+
+    def rvs(self, size: _checks.Size = None, random_state: _checks.RandomState = None) -> Floats:
+        """Random unit vectors, shape (*size, k)."""
+        shape = (*_checks.sample_shape(size, self._batch), self.dim)
+        noise = _checks.generator(random_state).standard_normal(shape)
+        return unit(self.mu + _apply(self._factor, noise))
+
+    def mean(self) -> Floats:
+        """The mean of the unit vector: the mean direction times the mean resultant length.
+
+        Unless `mu` is an eigenvector of `cov`, the mean direction is not that of `mu`.
+        """
+        return mean_vector(self.mu, self.cov)
+
+
+def mean_vector(mu: Floats, cov: Floats) -> Floats:
+    """E[X / |X|] for X ~ N(mu, cov), by one-dimensional quadrature."""
+    # 1/|x| = √(2/π) ∫₀^∞ exp(−v²|x|²/2) dv, and the normal expectation of x times that
+    # kernel has a closed form. With v = sinh w the trapezoid rule converges geometrically.
+    variances, axes = np.linalg.eigh(cov)
+    mu = _apply(np.swapaxes(axes, -1, -2), mu)
+    size = (dot(mu, mu) + variances.sum(axis=-1))[..., None]
+    mu, variances = mu / np.sqrt(size), np.maximum(variances, 0) / size
+    step, total = 0.15, 0.5 * mu
+    for w in np.arange(step, 20, step):
+        v2 = np.sinh(w) ** 2
+        stretch = 1 + v2 * variances
+        log_weight = -0.5 * (np.log(stretch) + v2 * mu**2 / stretch).sum(axis=-1)
+        total = total + np.cosh(w) * np.exp(log_weight)[..., None] * mu / stretch
+    return _apply(axes, np.sqrt(2 / np.pi) * step * total)
+
+
+def whitened_logpdf(direction: Floats, mean: Floats) -> Floats:
+    """Log density plus log |L|, from L⁻¹u and L⁻¹μ, where L Lᵀ = Σ."""
+    k = direction.shape[-1]
+    stretch = length(direction)
+    ray = direction / stretch[..., None]
+    along = dot(ray, mean)
+    across = mean - along[..., None] * ray  # |mean|² − along² would cancel for a long mean
+    return (
+        log_ray_moment(k - 1, along)
+        - 0.5 * dot(across, across)
+        - k * np.log(stretch)
+        - (k - 1) * LOG_SQRT_2PI
+    )
+
+
+def _apply(matrix: Floats, vector: Floats) -> Floats:
+    return np.einsum("...ij,...j->...i", matrix, vector)

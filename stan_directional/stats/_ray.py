@@ -1,0 +1,56 @@
+"""Moments of a unit normal along a ray: M(n, d) = ∫₀^∞ xⁿ φ(x − d) dx.
+
+The ratios ρ(j) = M(j) / M(j − 1) satisfy ρ(j + 1) = d + j / ρ(j). Run upward, that recursion
+multiplies rounding errors by about exp(2 |d| √n) when d is negative; run downward, it damps them
+at the same rate. Each d takes the direction that is stable for it.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from stan_directional.arrays import Floats
+
+LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
+
+_UPWARD_LIMIT = -5.0  # on d √(n + 1): loses at most four digits
+_DAMPING = 9.0  # the error of the downward start shrinks by exp(−2 × this)
+
+
+def log_ray_moment(order: int, d: ArrayLike) -> Floats:
+    """log M(order, d), for order ≥ 1."""
+    return ray_moment(order, d)[0]
+
+
+def ray_moment(order: int, d: ArrayLike) -> tuple[Floats, Floats]:
+    """log M(order, d) and the ratio M(order, d) / M(order − 1, d), for order ≥ 1."""
+    d = np.asarray(d, dtype=float)
+    log_moment, ratio = np.empty(d.shape), np.empty(d.shape)
+    tail = d * np.sqrt(order + 1) < _UPWARD_LIMIT
+    log_moment[~tail], ratio[~tail] = _upward(order, d[~tail])
+    if tail.any():
+        log_moment[tail], ratio[tail] = _downward(order, d[tail])
+    return log_moment, ratio
+
+
+def _upward(order: int, d: Floats) -> tuple[Floats, Floats]:
+    mass = special.ndtr(d)
+    ratio = d + np.exp(-0.5 * d**2 - LOG_SQRT_2PI) / mass
+    log_moment = np.log(mass * ratio)
+    for j in range(1, order):
+        ratio = d + j / ratio
+        log_moment += np.log(ratio)
+    return log_moment, ratio
+
+
+def _downward(order: int, d: Floats) -> tuple[Floats, Floats]:
+    top = int((np.sqrt(order) - _DAMPING / d.max()) ** 2) + 8
+    ratio = (2 * top + 1) / (np.sqrt(d**2 + 4 * top + 2) - d)  # ρ(top + 1), nearly
+    for j in range(top, order - 1, -1):
+        ratio = j / (ratio - d)
+    last_ratio, log_moment = ratio, np.log(ratio)
+    for j in range(order - 1, 0, -1):
+        ratio = j / (ratio - d)
+        log_moment += np.log(ratio)
+    log_mass = -0.5 * d**2 - LOG_SQRT_2PI - np.log(ratio - d)
+    return log_moment + log_mass, last_ratio
