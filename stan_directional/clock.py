@@ -1,0 +1,76 @@
+"""Times of day and of year, from datetimes and from text.
+
+A clock is read as written: a time zone or offset is never converted.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from stan_directional import tables
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputError
+
+DAYS_A_YEAR = 365.25
+
+_CLOCK = (
+    r"(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
+)
+_ANY_DATE = r"\d{1,4}[-/. ](?:\d{1,2}|[a-z]{3,9})[-/. ]\d{1,4}"
+_TIME_OF_DAY = rf"^(?:{_ANY_DATE}(?:T|,?\s+))?{_CLOCK}$"
+_TIME_OF_YEAR = rf"^(?P<date>\d{{4}}[-/]\d\d?[-/]\d\d?)(?:(?:T|\s+){_CLOCK})?$"
+
+
+def hours_of_day(column: pd.Series) -> Floats:
+    """Hours since midnight, with NaN where the column is missing."""
+    _refuse_numbers(column, "times", '"hours", or the length of a day in its own units')
+    if column.dtype.kind == "m":
+        hours = (column / pd.Timedelta(hours=1)).to_numpy(dtype=float, na_value=np.nan)
+    else:
+        hours = _hours(_split(column, _TIME_OF_DAY))
+    tables.reject(
+        column,
+        ~((hours >= 0) & (hours <= 24)) & ~tables.is_missing(column),
+        "has a value that is not a time of day",
+        "Write times as 14:30, 14:30:05 or 2:30 pm, after a date if you like.",
+    )
+    return hours
+
+
+def days_of_year(column: pd.Series) -> Floats:
+    """Days since 1 January began, with each year stretched to DAYS_A_YEAR."""
+    _refuse_numbers(column, "dates", "the length of a year in its own units, such as 365.25")
+    parts = _split(column, _TIME_OF_YEAR)
+    date = pd.to_datetime(parts["date"].str.replace("/", "-"), format="%Y-%m-%d", errors="coerce")
+    hours = np.where(parts["hour"].isna(), 0.0, _hours(parts))
+    elapsed = date.dt.dayofyear.to_numpy(dtype=float, na_value=np.nan) - 1 + hours / 24
+    tables.reject(
+        column,
+        (np.isnan(elapsed) | (hours > 24)) & ~tables.is_missing(column),
+        "has a value that is not a date with the year first",
+        "Write dates as 2024-03-31, or convert the column with pd.to_datetime and a format.",
+    )
+    return elapsed * DAYS_A_YEAR / (365 + date.dt.is_leap_year.to_numpy(dtype=float))
+
+
+def _refuse_numbers(column: pd.Series, wanted: str, units: str) -> None:
+    if column.dtype.kind in "biufc" and column.notna().any():
+        raise InputError(
+            f"Column {column.name!r} holds numbers, not {wanted}. For units, give {units}."
+        )
+
+
+def _split(column: pd.Series, pattern: str) -> pd.DataFrame:
+    # Value by value: pandas drops the clock from a column of datetimes that are all midnight.
+    text = pd.Series([str(value).strip() for value in column], dtype=object)
+    return text.str.extract(pattern, flags=re.IGNORECASE).astype("string")
+
+
+def _hours(parts: pd.DataFrame) -> Floats:
+    hour, minute, second = (tables.parse_numbers(parts[n]) for n in ("hour", "minute", "second"))
+    half = parts["half"].fillna("").str.lower().to_numpy(dtype=str)
+    on_twelve_hour_clock = np.where((hour >= 1) & (hour <= 12), hour % 12, np.nan)
+    hour = np.where(half == "", hour, on_twelve_hour_clock + 12 * (half == "p"))
+    return hour + minute / 60 + np.nan_to_num(second) / 3600

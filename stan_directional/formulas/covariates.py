@@ -1,0 +1,117 @@
+"""Deciding what kind of covariate a column is, and holding new data to that decision."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from stan_directional import tables
+from stan_directional.arrays import Integers
+from stan_directional.errors import InputError
+from stan_directional.formulas.syntax import Formula
+
+MAX_LEVELS = 1000
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column's kind and, for a factor, its levels with the reference level first."""
+
+    kind: Literal["number", "factor", "clock"]
+    levels: pd.Index | None = None
+    #: A factor that formulae must see as numbers: True/False, or codes inside C().
+    numeric_levels: bool = False
+
+    @classmethod
+    def of(cls, column: pd.Series, formula: Formula) -> "Covariate":
+        """Judge a column that has no missing values."""
+        if column.name in formula.clocks:
+            return cls("clock")
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return cls._factor(column, column.cat.remove_unused_categories().cat.categories)
+        column, declared = column.infer_objects(), column.name in formula.declared_factors
+        if types.is_bool_dtype(column):
+            return cls._factor(column, pd.Index(sorted(set(column.tolist()))), numeric=True)
+        if types.is_numeric_dtype(column):
+            if not declared:
+                return cls("number")
+            codes = np.unique(tables.numbers(column) if column.dtype.kind in "fc" else column)
+            whole = (codes == np.round(codes)).all() and np.abs(codes).max() < 2**62
+            return cls._factor(
+                column, pd.Index(codes.astype(int) if whole else codes), numeric=True
+            )
+        if not declared:
+            _refuse_disguised(column)
+        return cls._factor(column, pd.Index(sorted(set(column.tolist()), key=str), dtype=object))
+
+    @classmethod
+    def _factor(cls, column: pd.Series, levels: pd.Index, numeric: bool = False) -> "Covariate":
+        if len(levels) == 1:
+            raise InputError(
+                f"Column {column.name!r} has the single level {levels.tolist()[0]!r}, so its "
+                "effect cannot be estimated. Remove it from the formula."
+            )
+        if len(levels) > MAX_LEVELS:
+            raise InputError(
+                f"Column {column.name!r} is a factor with {len(levels)} levels, and the limit is "
+                f"{MAX_LEVELS}. If it stands for a number or a date, convert it first."
+            )
+        spelling = pd.Series([str(level).strip() for level in levels])
+        if spelling.duplicated().any():
+            twins = levels[spelling == spelling[spelling.duplicated()].iloc[0]].tolist()
+            tables.reject(
+                column,
+                column.isin(twins[1:]).to_numpy(),
+                f"has the level {twins[0]!r} written another way",
+                "Strip stray spaces, and give the column one type.",
+            )
+        return cls("factor", levels, numeric)
+
+    def read(self, column: pd.Series) -> Any:
+        """The column's values in the form that formulae needs."""
+        if self.kind == "clock":
+            return column.array
+        if self.levels is None:
+            return tables.numbers(column)
+        if self.numeric_levels:
+            return self.levels.to_numpy()[self.codes(column)]
+        return pd.Categorical.from_codes(self.codes(column), categories=self.levels, ordered=True)
+
+    def codes(self, column: pd.Series) -> Integers:
+        """The position of each value among a factor's levels."""
+        levels = [] if self.levels is None else self.levels.tolist()
+        position = {level: code for code, level in enumerate(levels)}
+        codes = np.array([position.get(value, -1) for value in column.tolist()], dtype=np.intp)
+        tables.reject(
+            column,
+            codes < 0,
+            "has a level that the fitted data did not have",
+            f"Use one of {tables.listing([repr(level) for level in levels])}.",
+        )
+        return codes
+
+    def typical(self, column: pd.Series) -> Any:
+        """The value at which a covariate that is not a factor is held in summaries."""
+        if self.kind == "clock":
+            return sorted(column.tolist(), key=str)[len(column) // 2]
+        values = tables.numbers(column)
+        return 0.0 if abs(values.mean()) < 1e-9 * values.std() else float(values.mean())
+
+
+def _refuse_disguised(column: pd.Series) -> None:
+    """Numbers and dates must not become a factor by accident."""
+    name = column.name
+    if column.dtype.kind in "mM" or types.infer_dtype(column) in ("date", "datetime", "time"):
+        raise InputError(
+            f"Column {name!r} holds dates or times. For a cycle write harmonic({name}, "
+            f"'time_of_year') or harmonic({name}, 'time_of_day'); for a trend, convert it to a "
+            "number first."
+        )
+    is_number = ~np.isnan(tables.parse_numbers(column))
+    remedy = f"Convert the column with pd.to_numeric, or write C({name}) if it is a factor."
+    if is_number.all():
+        raise InputError(f"Column {name!r} holds numbers stored as text. {remedy}")
+    if is_number.mean() >= 0.5 or column[is_number].nunique() > column[~is_number].nunique():
+        tables.reject(column, ~is_number, "has text among numbers", f"Correct each. {remedy}")

@@ -1,0 +1,152 @@
+"""A formula applied to data: its design matrix, for the fitted rows and for new ones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulae.environment import Environment
+from formulae.matrices import DesignMatrices
+from scipy import linalg
+
+from stan_directional import tables
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputError
+from stan_directional.formulas import functions
+from stan_directional.formulas.covariates import Covariate
+from stan_directional.formulas.syntax import Formula, component_names
+
+_COLLINEAR = 1e-10  # a column's distance from the span of those before it, relative to its size
+
+
+class Predictor:
+    """The linear predictor of one parameter.
+
+    Attributes
+    ----------
+    terms
+        A label for each column of the design matrix.
+    matrix
+        The design matrix of the fitted rows, on the scale of the user's covariates.
+    rotation
+        Makes the columns of ``matrix @ rotation`` orthogonal, each with mean square 1. Samplers
+        and optimisers work with *rotated* coefficients; the user's are ``rotation @ rotated``.
+    """
+
+    def __init__(self, formula: Formula, table: pd.DataFrame) -> None:
+        if formula.is_empty:
+            raise InputError(f'The formula {formula} has no terms. Write "1" for a constant.')
+        self.formula, self.name = formula, formula.parameter
+        self.covariates = {name: Covariate.of(table[name], formula) for name in formula.columns}
+        frame, namespace = self._frame(table), Environment([functions.NAMESPACE])
+        self._design = self._guarded(
+            lambda: DesignMatrices(formula.description, frame, namespace).common
+        )
+        self._require_margins()
+        self.terms = [label for term in self._design.terms.values() for label in _labels(term)]
+        self.matrix = self._finite(self._design.design_matrix, table)
+        self.rotation = self._rotation()
+        # formulae evaluates a factor only on data that show all its levels.
+        first_of_a_level = np.arange(len(frame)) == 0
+        for name, covariate in self.covariates.items():
+            if covariate.kind == "factor":
+                first_of_a_level |= ~frame[name].duplicated().to_numpy()
+        self._every_level = frame[first_of_a_level]
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the parameter has no covariates."""
+        return not self.covariates
+
+    @property
+    def variable(self) -> str:
+        """The name of the posterior variable."""
+        return self.name if self.is_constant else f"{self.name}_coef"
+
+    @property
+    def rotated(self) -> Floats:
+        """The design matrix of the rotated coefficients."""
+        return self.matrix @ self.rotation
+
+    def matrix_for(self, table: pd.DataFrame) -> Floats:
+        """The design matrix of other rows, with the fitted data's levels, centres and knots."""
+        if self.is_constant:
+            return np.ones((len(table), 1))
+        frame = pd.concat([self._frame(table), self._every_level])
+        matrix = self._guarded(lambda: self._design.evaluate_new_data(frame).design_matrix)
+        return self._finite(matrix[: len(table)], table)
+
+    def _frame(self, table: pd.DataFrame) -> pd.DataFrame:
+        columns = {name: kind.read(table[name]) for name, kind in self.covariates.items()}
+        return pd.DataFrame(columns, index=table.index.to_flat_index())
+
+    def _guarded(self, evaluate: Callable[[], Any]) -> Any:
+        try:
+            with np.errstate(all="ignore"):  # _finite reports these, with their rows
+                return evaluate()
+        except InputError:
+            raise
+        except Exception as error:  # formulae raises many kinds, with no common base
+            raise InputError(
+                f"Cannot evaluate the formula {self.formula}: {error}. Check that each function "
+                "gets a column of the type it needs."
+            ) from error
+
+    def _require_margins(self) -> None:
+        """formulae loses columns of an interaction of three factors that lacks its margins."""
+        written = self.formula.term_sets
+        for term in self._design.terms.values():
+            names = component_names(term)
+            factors = [c.name for c in term.components if c.kind == "categoric"] if names else []
+            margins = {names - {factor} for factor in factors}
+            if len(factors) > 2 and len(written) > 1 and not margins <= written:
+                raise InputError(
+                    f"The formula {self.formula} has the interaction {term.name} without the "
+                    f"lower ones. Write {term.name.replace(':', ' * ')}, or 0 + {term.name} alone."
+                )
+
+    def _finite(self, matrix: Any, table: pd.DataFrame) -> Floats:
+        matrix = np.asarray(matrix, dtype=float)
+        for term, values in zip(self.terms, matrix.T, strict=True):
+            if not np.isfinite(values).all():
+                rows = tables.name_rows(table.index[~np.isfinite(values)])
+                raise InputError(
+                    f"The term {term} of {self.formula} is infinite or undefined in {rows}. "
+                    "Change the transform, or remove those rows."
+                )
+        return matrix
+
+    def _rotation(self) -> Floats:
+        rows, terms = self.matrix.shape
+        if terms > rows:
+            raise InputError(
+                f"The formula {self.formula} has {terms} terms, but there are only {rows} rows. "
+                "Use fewer terms."
+            )
+        size = np.sqrt((self.matrix**2).mean(axis=0))
+        scaled = self.matrix / np.where(size > 0, size, 1) / np.sqrt(rows)
+        triangle = np.linalg.qr(scaled, mode="r")
+        diagonal = np.diagonal(triangle)
+        if (np.abs(diagonal) < _COLLINEAR).any():
+            raise self._collinear(triangle, int(np.argmax(np.abs(diagonal) < _COLLINEAR)))
+        return linalg.solve_triangular(triangle * size, np.diag(np.sign(diagonal)))
+
+    def _collinear(self, triangle: Floats, term: int) -> InputError:
+        weights = np.linalg.solve(triangle[:term, :term], triangle[:term, term])
+        others = [self.terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-7)]
+        cause = f"is a linear combination of {tables.listing(others)}" if others else "is always 0"
+        return InputError(
+            f"The formula {self.formula} has collinear terms: {self.terms[term]} {cause}. Remove "
+            "one, or merge the levels of an interaction that have no rows."
+        )
+
+
+def _labels(term: Any) -> list[str]:
+    labels = list(term.labels)
+    for component in getattr(term, "components", ()):
+        if getattr(getattr(component, "call", None), "callee", None) == "harmonic":
+            for position in range(component.value.shape[1]):
+                old = f"{component.name}[{position}]"
+                new = f"{component.name}[{functions.harmonic_label(position)}]"
+                labels = [label.replace(old, new) for label in labels]
+    return labels

@@ -1,0 +1,92 @@
+"""Priors, stated on the user's scale and owned by no engine.
+
+Give a model ``priors={"mu": sd.priors.Normal(0, 100)}``; parameters left out keep their defaults.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stan_directional.errors import InputError
+from stan_directional.stats import _checks
+
+__all__ = ["InverseGamma", "InverseWishart", "Normal", "Prior", "StudentT", "Zellner"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prior:
+    """The base of every prior. Settings are checked, and copied to read-only floats or arrays."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            name = f"The {field.name} of {type(self).__name__}"
+            value = _checks.finite(name, getattr(self, field.name))
+            if field.name == "df" and value.ndim:
+                raise InputError(f"{name} must be one number.")
+            if isinstance(self, InverseWishart) and value.ndim:
+                if value.ndim != 2 or value.shape[0] != value.shape[1]:
+                    raise InputError(f"{name} must be a number or a square matrix.")
+                _checks.cholesky(name, value)
+            elif field.name != "loc" and (value <= 0).any():
+                raise InputError(f"{name} must be positive, not {value.min():g}.")
+            value.flags.writeable = False
+            object.__setattr__(self, field.name, value if value.ndim else float(value))
+
+    def __repr__(self) -> str:
+        settings = (f"{field.name}={_brief(getattr(self, field.name))}" for field in fields(self))
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Normal(Prior):
+    """Independent normal coefficients; `scale` is the standard deviation.
+
+    Settings broadcast to (terms, components): a vector runs over components, a column over terms.
+    """
+
+    loc: ArrayLike
+    scale: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StudentT(Prior):
+    """Independent Student t coefficients. `loc` and `scale` broadcast as in `Normal`."""
+
+    df: float
+    loc: ArrayLike
+    scale: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Zellner(Prior):
+    """Zellner's g-prior: each component's coefficients are N(0, scale² n (XᵀX)⁻¹).
+
+    It gives the same fit however the covariates are scaled, centred or coded. Without covariates
+    it is ``Normal(0, scale)``. `scale` is one number, or one for each component.
+    """
+
+    scale: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class InverseGamma(Prior):
+    """Independent variances, with density proportional to v^(−shape − 1) exp(−scale / v)."""
+
+    shape: ArrayLike
+    scale: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class InverseWishart(Prior):
+    """A covariance matrix, as in SciPy and Stan. A number for `scale` multiplies the identity."""
+
+    df: float
+    scale: ArrayLike
+
+
+def _brief(value: ArrayLike) -> str:
+    text = np.array2string(
+        np.asarray(value), separator=", ", threshold=100, formatter={"float": "{:.6g}".format}
+    )
+    return " ".join(text.split())

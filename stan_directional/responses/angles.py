@@ -1,0 +1,222 @@
+"""Responses whose columns are angles."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stan_directional import tables
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputWarning, warn
+from stan_directional.responses.base import Direction
+from stan_directional.units import Scale, Units, range_start
+
+
+class _Bounds(NamedTuple):
+    """The range, in turns, of an angle that does not go round."""
+
+    noun: str
+    low: float
+    high: float
+
+
+class _Angles(Direction):
+    """Columns of angles in common units."""
+
+    #: The unit vector, with {0} and {1} for the columns.
+    _formula: ClassVar[str]
+
+    def __init__(
+        self, columns: Sequence[str], bounds: Sequence[_Bounds | None], units: Units, wrap: bool
+    ) -> None:
+        super().__init__(columns)
+        self._bounds, self._units = tuple(bounds), units
+        self.units, self.wrap = units.name, wrap
+
+    def _arguments(self) -> list[str]:
+        return [*map(repr, self.columns), repr(self.units), *["wrap=True"] * self.wrap]
+
+    def _read(self, table: pd.DataFrame) -> Floats:
+        values = np.column_stack([self._units.read(table[name]) for name in self.columns])
+        for name, angles, bounds in zip(self.columns, values.T, self._bounds, strict=True):
+            if bounds is not None:
+                self._check_bounds(table[name], angles, bounds)
+            elif not self.wrap:
+                self._check_one_period(table[name], angles)
+        return values
+
+    def _check_bounds(self, column: pd.Series, angles: Floats, bounds: _Bounds) -> None:
+        low, high = bounds.low * self._units.period, bounds.high * self._units.period
+        tables.reject(
+            column,
+            (angles < low - self._units.slack) | (angles > high + self._units.slack),
+            f"has {bounds.noun} outside {low:.4g} to {high:.4g} {self._units.label}",
+            "Check the units and the order of the columns, and make missing codes NaN.",
+        )
+
+    def _check_one_period(self, column: pd.Series, angles: Floats) -> None:
+        beyond = np.abs(angles) > self._units.period + self._units.slack
+        if not beyond.any():
+            return
+        excess = np.abs(angles[beyond])
+        if self._units.period < 360 and excess.max() <= 360 and len(set(excess)) > 1:
+            cause = f'If the column is in degrees rather than {self._units.label}, say "degrees".'
+        else:
+            cause = "If that is a code for a missing value, make it NaN; else check the units."
+        tables.reject(
+            column,
+            beyond,
+            f"has an angle more than one period ({self._units.period:.4g}) from zero",
+            f"{cause} If the angles are right, pass wrap=True.",
+        )
+
+    def _warn_if_suspicious(self, values: Floats) -> None:
+        if self.units in ("degrees", "hours") and np.abs(values).max() <= math.tau + 1e-3:
+            warn(
+                f"Every value in {tables.listing([repr(name) for name in self.columns])} lies "
+                f'within ±2π. If they are radians rather than {self.units}, say "radians". If '
+                f"they are {self.units}, units={self._units.period:g} silences this warning.",
+                InputWarning,
+            )
+
+    def _vectors(self, values: Floats) -> Floats:
+        return np.stack(self._components(*(values.T / self._units.per_radian)), axis=-1)
+
+    def _components(self, *radians: Floats) -> list[Floats]:
+        """The unit vector's components: hyperspherical, unless a subclass says otherwise."""
+        components, rest = [], np.ones_like(radians[0])
+        for angle in radians:
+            components.append(rest * np.cos(angle))
+            rest = rest * np.sin(angle)
+        return [*components, rest]
+
+    def _coordinates(self, vectors: Floats) -> Floats:
+        rest = np.sqrt(np.cumsum(vectors[..., :0:-1] ** 2, axis=-1))[..., ::-1]
+        rest[..., -1] = vectors[..., -1]  # signed, so that the last angle goes all the way round
+        return np.arctan2(rest, vectors[..., :-1])
+
+    def _scales(self, values: Floats) -> list[Scale]:
+        units = self._units
+        starts = [
+            range_start(angles / units.period) if bounds is None else None
+            for angles, bounds in zip(values.T, self._bounds, strict=True)
+        ]
+        return [Scale(units.label, units.per_radian, start) for start in starts]
+
+    def _convention(self) -> str:
+        formula = self._formula.format(*self.columns)
+        return f"{formula}, where a full turn is {self._units.period:.6g} {self._units.label}"
+
+    def _arc_scale(self) -> Scale:
+        return Scale(self._units.label, self._units.per_radian)
+
+
+class Angle(_Angles):
+    """One angle θ, which becomes (cos θ, sin θ).
+
+    Parameters
+    ----------
+    column
+        The column's name.
+    units
+        "radians", "degrees", "hours", or a number: the period. "time_of_day" reads clock texts
+        and datetimes and reports hours; "time_of_year" reads dates and reports days.
+    compass
+        Whether zero is north and angles run clockwise. It changes labels only.
+    wrap
+        Accept angles more than one period from zero.
+    """
+
+    _formula = "(cos {0}, sin {0})"
+
+    def __init__(
+        self, column: str, units: str | float, compass: bool = False, wrap: bool = False
+    ) -> None:
+        super().__init__([column], [None], Units.of(units, clocks=True), wrap)
+        self.column, self.compass = column, compass
+        self.axes = ("north", "east") if compass else ("cos", "sin")
+
+    def _arguments(self) -> list[str]:
+        return [*super()._arguments(), *["compass=True"] * self.compass]
+
+
+class LatLon(_Angles):
+    """A place on the globe: (cos lat cos lon, cos lat sin lon, sin lat)."""
+
+    axes = ("x", "y", "z")
+    _formula = "(cos {0} cos {1}, cos {0} sin {1}, sin {0})"
+
+    def __init__(self, lat: str, lon: str, units: str | float, *, wrap: bool = False) -> None:
+        bounds = [_Bounds("a latitude", -0.25, 0.25), None]
+        super().__init__([lat, lon], bounds, Units.of(units), wrap)
+
+    def _components(self, *radians: Floats) -> list[Floats]:
+        return _on_globe(*radians)
+
+    def _coordinates(self, vectors: Floats) -> Floats:
+        return _latitude_longitude(vectors)
+
+
+class DecInc(_Angles):
+    """Declination (clockwise from north) and inclination (downward): (north, east, down)."""
+
+    axes = ("north", "east", "down")
+    _formula = "(cos {1} cos {0}, cos {1} sin {0}, sin {1})"
+
+    def __init__(self, dec: str, inc: str, units: str | float, *, wrap: bool = False) -> None:
+        bounds = [None, _Bounds("an inclination", -0.25, 0.25)]
+        super().__init__([dec, inc], bounds, Units.of(units), wrap)
+
+    def _components(self, *radians: Floats) -> list[Floats]:
+        return _on_globe(*radians[::-1])
+
+    def _coordinates(self, vectors: Floats) -> Floats:
+        return _latitude_longitude(vectors)[..., ::-1]
+
+
+class Spherical(_Angles):
+    """Colatitude and longitude: (sin col cos lon, sin col sin lon, cos col)."""
+
+    axes = ("x", "y", "z")
+    _formula = "(sin {0} cos {1}, sin {0} sin {1}, cos {0})"
+
+    def __init__(
+        self, colatitude: str, longitude: str, units: str | float, *, wrap: bool = False
+    ) -> None:
+        bounds = [_Bounds("a colatitude", 0, 0.5), None]
+        super().__init__([colatitude, longitude], bounds, Units.of(units), wrap)
+
+    def _components(self, *radians: Floats) -> list[Floats]:
+        return _on_globe(np.pi / 2 - radians[0], radians[1])
+
+    def _coordinates(self, vectors: Floats) -> Floats:
+        return _latitude_longitude(vectors) * [-1, 1] + [np.pi / 2, 0]
+
+
+class Hyperspherical(_Angles):
+    """k − 1 angles: x₁ = cos θ₁, x₂ = sin θ₁ cos θ₂, …, xₖ = sin θ₁ ⋯ sin θₖ₋₁.
+
+    The last angle goes all the way round; the others lie within half a turn from zero.
+    """
+
+    _formula = "(cos a1, sin a1 cos a2, …, sin a1 sin a2 ⋯) for the columns a1, a2, …"
+
+    def __init__(self, columns: Sequence[str], units: str | float, *, wrap: bool = False) -> None:
+        super().__init__(columns, [], Units.of(units), wrap)
+        self._bounds = (*[_Bounds("a polar angle", 0, 0.5)] * (len(self.columns) - 1), None)
+        self.axes = tuple(f"x{i + 1}" for i in range(len(self.columns) + 1))
+
+    def _arguments(self) -> list[str]:
+        return [repr(list(self.columns)), *super()._arguments()[len(self.columns) :]]
+
+
+def _on_globe(latitude: Floats, longitude: Floats) -> list[Floats]:
+    ring = np.cos(latitude)
+    return [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+
+
+def _latitude_longitude(vectors: Floats) -> Floats:
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)], axis=-1)

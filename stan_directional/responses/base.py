@@ -1,0 +1,104 @@
+"""What every response does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from stan_directional import tables
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputError
+from stan_directional.units import Scale
+
+
+class Response(ABC):
+    """Columns of the user's table and their meaning."""
+
+    columns: tuple[str, ...]
+
+    def __init__(self, columns: Iterable[str], *, at_least: int = 1) -> None:
+        name = type(self).__name__
+        if isinstance(columns, str | set) or not isinstance(columns, Iterable):
+            raise InputError(f"{name} takes a list of column names, not {columns!r}.")
+        self.columns = tuple(columns)
+        if not all(isinstance(column, str | int | np.integer) for column in self.columns):
+            raise InputError(
+                f"{name} takes names of columns, not their values. Give the values to the model, "
+                "in a DataFrame or a dict."
+            )
+        if len(self.columns) < at_least:
+            raise InputError(f"{name} needs {at_least} or more columns, but got {self.columns}.")
+        if len(set(self.columns)) < len(self.columns):
+            raise InputError(f"{name} was given the same column twice: {self.columns}.")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._arguments())})"
+
+    @abstractmethod
+    def _arguments(self) -> list[str]:
+        """The constructor's arguments, as source text."""
+
+    @abstractmethod
+    def _read(self, table: pd.DataFrame) -> Floats:
+        """Checked values in the user's units, shape (rows, columns), NaN where missing."""
+
+
+class Direction(Response):
+    """A response whose rows are unit vectors.
+
+    A row has three forms: *values* in the user's units, *coordinates* (the same with angles in
+    radians) and the unit vector.
+    """
+
+    #: Names of the vector's components.
+    axes: tuple[str, ...]
+
+    def to_vectors(self, data: Any) -> Floats:
+        """The unit vector of each row of a table; NaN for a row with a missing value."""
+        values = self._read(tables.select(tables.as_table(data), self.columns))
+        complete = ~np.isnan(values).any(axis=1)
+        vectors = np.full((len(values), len(self.axes)), np.nan)
+        vectors[complete] = self._vectors(values[complete])
+        return vectors
+
+    def from_vectors(self, vectors: ArrayLike) -> dict[str, Floats]:
+        """The columns that unit vectors (..., k) stand for. Angles that go round start at 0."""
+        vectors = np.asarray(vectors, dtype=float)
+        if vectors.shape[-1:] != (len(self.axes),):
+            raise InputError(
+                f"{self!r} has vectors of {len(self.axes)} components, not shape {vectors.shape}."
+            )
+        return self._values(vectors, self._scales(np.empty((0, len(self.columns)))))
+
+    def _values(self, vectors: Floats, scales: list[Scale]) -> dict[str, Floats]:
+        coordinates = self._coordinates(vectors)
+        return {
+            column: scale.show(coordinates[..., position])
+            for position, (column, scale) in enumerate(zip(self.columns, scales, strict=True))
+        }
+
+    @abstractmethod
+    def _vectors(self, values: Floats) -> Floats:
+        """Unit vectors from complete, checked values."""
+
+    @abstractmethod
+    def _coordinates(self, vectors: Floats) -> Floats:
+        """Coordinates, shape (..., columns), of unit vectors."""
+
+    def _scales(self, values: Floats) -> list[Scale]:
+        """How to show each coordinate so that it matches the observed values."""
+        return [Scale()] * len(self.columns)
+
+    def _arc_scale(self) -> Scale:
+        """How to show the angle between two directions."""
+        return Scale("radians")
+
+    @abstractmethod
+    def _convention(self) -> str:
+        """The unit vector in terms of the columns, for readers of an exported program."""
+
+    def _warn_if_suspicious(self, values: Floats) -> None:
+        """Warn when a whole data set, though valid, suggests a mistake."""

@@ -1,0 +1,93 @@
+"""Responses with one column for each component of the vector."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from stan_directional import tables
+from stan_directional.arrays import Floats, unit
+from stan_directional.responses.base import Direction
+from stan_directional.stats._checks import UNIT_TOLERANCE
+from stan_directional.units import Scale
+
+
+class _Components(Direction):
+    def __init__(self, columns: Sequence[str]) -> None:
+        super().__init__(columns, at_least=2)
+        self.axes = tuple(map(str, self.columns))
+
+    def _arguments(self) -> list[str]:
+        return [repr(list(self.columns))]
+
+    def _read(self, table: pd.DataFrame) -> Floats:
+        values = np.column_stack([tables.numbers(table[name]) for name in self.columns])
+        tables.reject(
+            table[list(self.columns)],
+            (values == 0).all(axis=1),
+            "a zero vector, which has no direction,",
+            "Remove such rows, or make them NaN if they are missing.",
+        )
+        return values
+
+
+class UnitVector(_Components):
+    """The components of a unit vector.
+
+    Rounded vectors, whose length is within 0.02 of 1, are accepted and rescaled. With
+    `normalize`, any vector but zero is.
+    """
+
+    def __init__(self, columns: Sequence[str], normalize: bool = False) -> None:
+        super().__init__(columns)
+        self.normalize = normalize
+
+    def _arguments(self) -> list[str]:
+        return [*super()._arguments(), *["normalize=True"] * self.normalize]
+
+    def _read(self, table: pd.DataFrame) -> Floats:
+        values = super()._read(table)
+        if not self.normalize:
+            tables.reject(
+                table[list(self.columns)],
+                np.abs(np.hypot.reduce(values, axis=1) - 1) > UNIT_TOLERANCE,
+                "a vector whose length is not 1",
+                "Pass normalize=True to keep the directions and discard the lengths.",
+            )
+        return values
+
+    def _vectors(self, values: Floats) -> Floats:
+        return unit(values / np.abs(values).max(axis=1, keepdims=True))  # squares cannot overflow
+
+    def _coordinates(self, vectors: Floats) -> Floats:
+        return vectors
+
+    def _convention(self) -> str:
+        return "the columns, scaled to length 1"
+
+
+class Composition(_Components):
+    """Parts of a whole, in any common unit. A row becomes the square roots of its proportions."""
+
+    def _read(self, table: pd.DataFrame) -> Floats:
+        values = super()._read(table)
+        for name, parts in zip(self.columns, values.T, strict=True):
+            tables.reject(
+                table[name],
+                parts < 0,
+                "has a negative part of a composition",
+                "Replace codes for missing values by NaN, and detection limits by an estimate.",
+            )
+        return values
+
+    def _vectors(self, values: Floats) -> Floats:
+        return unit(np.sqrt(values / values.max(axis=1, keepdims=True)))
+
+    def _coordinates(self, vectors: Floats) -> Floats:
+        return vectors**2
+
+    def _scales(self, values: Floats) -> list[Scale]:
+        return [Scale("proportion")] * len(self.columns)
+
+    def _convention(self) -> str:
+        return "the square roots of the columns' proportions"

@@ -1,0 +1,90 @@
+"""Units of angle, and how angles are shown to the user."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from stan_directional import clock, tables
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputError
+
+_PERIODS = {"radians": math.tau, "degrees": 360.0, "hours": 24.0}
+_CLOCKS = {
+    "time_of_day": (24.0, "hours", clock.hours_of_day),
+    "time_of_year": (clock.DAYS_A_YEAR, "days", clock.days_of_year),
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    """Stated units of angle."""
+
+    name: str | float
+    period: float
+    label: str
+
+    @classmethod
+    def of(cls, units: str | float, *, clocks: bool = False) -> "Units":
+        """Look up a name or a period. `clocks` admits the units of times and dates."""
+        if isinstance(units, str):
+            if units in _PERIODS:
+                return cls(units, _PERIODS[units], units)
+            if clocks and units in _CLOCKS:
+                return cls(units, *_CLOCKS[units][:2])
+        elif isinstance(units, Real) and not isinstance(units, bool) and 0 < units < math.inf:
+            return cls(float(units), float(units), f"units of period {units:g}")
+        names = ", ".join(f'"{name}"' for name in [*_PERIODS, *(_CLOCKS if clocks else ())])
+        raise InputError(f"Units must be {names} or a positive number (the period), not {units!r}.")
+
+    @property
+    def per_radian(self) -> float:
+        return self.period / math.tau
+
+    @property
+    def slack(self) -> float:
+        """How far rounding may carry a value past a bound: π is often written 3.142."""
+        return 1e-3 if self.name == "radians" else 1e-9 * self.period
+
+    def read(self, column: pd.Series) -> Floats:
+        """The column as numbers in these units, with NaN where it is missing."""
+        if isinstance(self.name, str) and self.name in _CLOCKS:
+            return _CLOCKS[self.name][2](column)
+        return tables.numbers(column)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How a stored coordinate (radians, or a plain number) appears in the user's terms."""
+
+    label: str = ""
+    factor: float = 1.0
+    #: For a coordinate that goes round, the start of the user's range, in turns.
+    start: float | None = None
+
+    def show(self, stored: Floats) -> Floats:
+        """Convert to the user's units and range."""
+        if self.start is None:
+            return stored * self.factor
+        period = math.tau * self.factor
+        turns = np.mod(stored / math.tau - self.start, 1.0)
+        return (np.where(turns == 1.0, 0.0, turns) + self.start) * period
+
+
+def range_start(turns: Floats) -> float:
+    """The start of the one-turn range that observed angles are written in."""
+    if not (turns < 0).any():
+        return 0.0
+    return -1.0 if turns.max() <= 0 and turns.min() < -0.501 else -0.5
+
+
+def circular_mean(radians: Floats, axis: int | tuple[int, ...]) -> Floats:
+    """The mean direction along `axis`, in (−π, π]."""
+    return np.arctan2(np.sin(radians).mean(axis), np.cos(radians).mean(axis))
+
+
+def unwrap_around(radians: Floats, centre: Floats) -> Floats:
+    """The same angles, each within half a turn of `centre`."""
+    return centre + np.mod(radians - centre + np.pi, math.tau) - np.pi
