@@ -1,0 +1,17 @@
+from . import priors as priors
+from . import stats as stats
+from .analysis.summary import summary as summary
+from .errors import EngineError as EngineError
+from .errors import FitWarning as FitWarning
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .models.projected_normal.model import ProjectedNormal as ProjectedNormal
+from .responses import Angle as Angle
+from .responses import Composition as Composition
+from .responses import DecInc as DecInc
+from .responses import Hyperspherical as Hyperspherical
+from .responses import LatLon as LatLon
+from .responses import Linear as Linear
+from .responses import Spherical as Spherical
+from .responses import UnitVector as UnitVector
+from .version import __version__ as __version__

@@ -1,0 +1,50 @@
+"""Whether a fit can be trusted, and what to do if not."""
+
+import numpy as np
+import xarray as xr
+
+from stan_directional import inference_data
+from stan_directional.analysis.quantities import quantities
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+
+
+def problems(posterior: xr.Dataset, stats: xr.Dataset, target_accept: float) -> list[str]:
+    """A sentence or two for each failed check, ending in a next step."""
+    found = []
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    if diverged := int(stats["diverging"].sum()):
+        step = (
+            "Fit again with target_accept=0.99; if they stay, use"
+            if target_accept < 0.99
+            else "Use"
+        )
+        found.append(
+            f"{diverged} of {chains * draws} draws ended in a divergence, so the posterior may be "
+            f"biased. {step} tighter priors or a simpler model."
+        )
+    checked = quantities(posterior)
+    measures = inference_data.diagnostics(np.stack([q.draws for q in checked], axis=-1))
+    r_hat = measures["r_hat"]
+    ess = np.minimum(measures["ess_bulk"], measures["ess_tail"])
+    if np.isnan(r_hat).any() or np.isnan(ess).any():
+        return [
+            *found,
+            "R-hat and ESS cannot be computed: the chains are too short or did not move. "
+            "Fit again with the default draws and warmup.",
+        ]
+    longer = f"Fit again with draws={max(1000, 4 * draws)}"
+    if r_hat.max() > MAX_R_HAT:
+        found.append(
+            f"R-hat is {r_hat.max():.3f} for {checked[r_hat.argmax()].label}, above {MAX_R_HAT}: "
+            f"the chains disagree. {longer}; if they still do, the posterior may have several "
+            "modes, so compare the chains and try a simpler model or tighter priors."
+        )
+    if ess.min() < MIN_ESS:
+        found.append(
+            f"The effective sample size (ESS) is {ess.min():.0f} for "
+            f"{checked[ess.argmin()].label}, below {MIN_ESS}, so its mean and interval are "
+            f"imprecise. {longer}."
+        )
+    return found

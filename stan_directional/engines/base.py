@@ -1,0 +1,86 @@
+"""What goes into a chain, what comes out, and the interface of a Stan engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from stan_directional.arrays import Floats
+
+#: The oldest Stan that accepts every generated program.
+OLDEST_STAN = (2, 35)
+
+#: Stan's sampler columns, with ArviZ's name and the type of each.
+SAMPLER_STATS = {
+    "lp__": ("lp", float),
+    "accept_stat__": ("acceptance_rate", float),
+    "stepsize__": ("step_size", float),
+    "treedepth__": ("tree_depth", int),
+    "n_leapfrog__": ("n_steps", int),
+    "divergent__": ("diverging", bool),
+    "energy__": ("energy", float),
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    """A Stan program with its data, and the variables to keep from it."""
+
+    code: str
+    data: Mapping[str, Any]
+    outputs: tuple[str, ...]
+    metric: Literal["dense_e", "diag_e"]
+
+
+@dataclass(frozen=True)
+class Nuts:
+    """The settings that all chains of a fit share."""
+
+    warmup: int
+    draws: int
+    target_accept: float
+    max_treedepth: int
+
+    @property
+    def refresh(self) -> int:
+        """Iterations between progress reports."""
+        return max(1, (self.warmup + self.draws) // 100)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Arrays by name. The leading axis is draw for one chain, and (chain, draw) once stacked."""
+
+    variables: dict[str, Floats]
+    stats: dict[str, Any]
+
+    @classmethod
+    def stack(cls, chains: Sequence["Draws"]) -> "Draws":
+        return cls(
+            {name: np.stack([c.variables[name] for c in chains]) for name in chains[0].variables},
+            {name: np.stack([c.stats[name] for c in chains]) for name in chains[0].stats},
+        )
+
+
+class StanEngine(ABC):
+    """Runs NUTS on a program. Constructing one raises EngineError unless it is usable."""
+
+    name: ClassVar[str]
+    version: str
+
+    def preparation(self, program: Program) -> Callable[[], object] | None:
+        """Slow work to do once before the chains start, if there is any."""
+        return None
+
+    @abstractmethod
+    def sample(
+        self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int, report: bool
+    ) -> Draws:
+        """Run one chain. With `report`, print Stan's progress lines."""
+
+
+def sampler_stats(column: Callable[[str], Floats]) -> dict[str, Any]:
+    """ArviZ's sample statistics, from a function that gives one of Stan's columns."""
+    return {name: column(stan).astype(kind) for stan, (name, kind) in SAMPLER_STATS.items()}

@@ -1,0 +1,121 @@
+"""CmdStan, through cmdstanpy 1.3 or 2."""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import platform
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import cmdstanpy
+
+from stan_directional.engines import cache
+from stan_directional.engines.base import (
+    OLDEST_STAN,
+    Draws,
+    Nuts,
+    Program,
+    StanEngine,
+    sampler_stats,
+)
+from stan_directional.errors import EngineError
+
+_HOW_TO_GET = (
+    'Install it with `python -c "import cmdstanpy; cmdstanpy.install_cmdstan()"` or '
+    "`conda install -c conda-forge cmdstan`, or set the variable CMDSTAN to its folder. "
+    'engine="stanli" needs no installation.'
+)
+
+
+class CmdStan(StanEngine):
+    name = "cmdstan"
+
+    def __init__(self) -> None:
+        try:
+            self._home = Path(cmdstanpy.cmdstan_path()).resolve()
+        except ValueError as error:
+            raise EngineError(f"CmdStan was not found. {_HOW_TO_GET}") from error
+        with _quiet():
+            version = cmdstanpy.cmdstan_version()
+        self.version = ".".join(map(str, version)) if version else "of unknown version"
+        # cmdstanpy 2 would refuse an older CmdStan too, but only after compiling.
+        oldest = OLDEST_STAN if cmdstanpy.__version__.startswith("1.") else (2, 37)
+        if not version or tuple(version) < oldest:
+            raise EngineError(
+                f"CmdStan {self.version} in {self._home} is too old: with cmdstanpy "
+                f"{cmdstanpy.__version__}, {oldest[0]}.{oldest[1]} or later is needed. "
+                f"{_HOW_TO_GET}"
+            )
+
+    def preparation(self, program: Program) -> Callable[[], object] | None:
+        if (cache.folder() / self._file_name(program.code)).is_file():
+            return None
+        return functools.partial(self._executable, program.code)
+
+    def sample(
+        self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int, report: bool
+    ) -> Draws:
+        with _quiet(), tempfile.TemporaryDirectory() as output:
+            fit = cmdstanpy.CmdStanModel(exe_file=self._executable(program.code)).sample(
+                data=dict(program.data),
+                inits=dict(init),
+                chains=1,
+                seed=seed,
+                iter_warmup=nuts.warmup,
+                iter_sampling=nuts.draws,
+                adapt_delta=nuts.target_accept,
+                max_treedepth=nuts.max_treedepth,
+                metric=program.metric,
+                sig_figs=17,  # the default of 6 loses the direction of a long mean
+                output_dir=output,
+                refresh=nuts.refresh,
+                show_console=report,
+                show_progress=False,
+            )
+            columns = fit.method_variables()
+            return Draws(
+                {name: fit.stan_variable(name) for name in program.outputs},
+                sampler_stats(lambda name: columns[name][:, 0]),
+            )
+
+    def _file_name(self, code: str) -> str:
+        """A name that changes with whatever changes the executable."""
+        options = self._home / "make" / "local"
+        inputs = (code, self._home, self.version, platform.system(), platform.machine())
+        digest = hashlib.sha256("\0".join(map(str, inputs)).encode())
+        digest.update(options.read_bytes() if options.is_file() else b"")
+        return f"model_{digest.hexdigest()[:20]}{'.exe' if os.name == 'nt' else ''}"
+
+    def _executable(self, code: str) -> Path:
+        return cache.obtain(self._file_name(code), functools.partial(self._compile, code))
+
+    def _compile(self, code: str, scratch: Path) -> Path:
+        source = scratch / "model.stan"
+        source.write_text(code, encoding="utf-8")
+        try:
+            with _quiet():
+                return Path(cmdstanpy.compile_stan_file(source))
+        except (RuntimeError, ValueError) as error:
+            raise EngineError(
+                f"CmdStan in {self._home} could not compile the program. It needs make and a C++ "
+                f'compiler; engine="stanli" needs neither. It said:\n{str(error)[-1500:]}'
+            ) from error
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Hold back cmdstanpy's log: its diagnostics repeat ours, chain by chain."""
+
+    def nothing(record: logging.LogRecord) -> bool:
+        return False
+
+    logger = logging.getLogger("cmdstanpy")
+    logger.addFilter(nothing)
+    try:
+        yield
+    finally:
+        logger.removeFilter(nothing)

@@ -1,0 +1,124 @@
+"""Running calls in worker processes that are certain to be gone afterwards.
+
+Each worker leads a process group, so stopping it also stops the compiler or sampler it started.
+Unlike multiprocessing, this needs no ``if __name__ == "__main__"`` in the user's script.
+"""
+
+import collections
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from stan_directional.engines import worker
+from stan_directional.errors import EngineError
+
+T = TypeVar("T")
+Listener = Callable[[int, str], None]
+
+
+def run(calls: Sequence[Callable[[], T]], listen: Listener) -> list[T]:
+    """The calls' results, in order. `listen(call_number, line)` gets each line they print."""
+    count = min(len(calls), _cores())
+    lines: queue.SimpleQueue[tuple[_Worker, str | None]] = queue.SimpleQueue()
+    results: dict[int, T] = {}
+    with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as workers:
+        files = [Path(scratch, f"call{number}") for number in range(len(calls))]
+        for file, call in zip(files, calls, strict=True):
+            file.write_bytes(pickle.dumps(call))
+        for first in range(count):
+            workers.callback(_Worker(files, range(first, len(calls), count), lines).stop)
+        while len(results) < len(calls):
+            try:
+                source, line = lines.get(timeout=0.2)  # a wait without end would hide Ctrl-C
+            except queue.Empty:
+                continue
+            if not source.pending:
+                continue
+            if line is None:
+                raise source.failure()
+            if line != worker.DONE:
+                listen(source.pending[0], line)
+                continue
+            number = source.pending.popleft()
+            result = pickle.loads(files[number].read_bytes())
+            if isinstance(result, EngineError):
+                raise result
+            results[number] = result
+    return [results[number] for number in range(len(calls))]
+
+
+class _Worker:
+    def __init__(
+        self,
+        files: Sequence[Path],
+        numbers: Sequence[int],
+        lines: "queue.SimpleQueue[tuple[_Worker, str | None]]",
+    ) -> None:
+        self.pending = collections.deque(numbers)
+        self._last_lines: collections.deque[str] = collections.deque(maxlen=12)
+        self._process = subprocess.Popen(
+            [sys.executable, "-uP", "-m", worker.__name__, *(files[n] for n in numbers)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env=_environment(scratch=files[0].parent),
+            encoding="utf-8",
+            errors="replace",
+            start_new_session=True,
+        )
+        self._reader = threading.Thread(target=self._read, args=(lines,), daemon=True)
+        self._reader.start()
+
+    def _read(self, lines: "queue.SimpleQueue[tuple[_Worker, str | None]]") -> None:
+        for line in self._process.stdout or ():
+            self._last_lines.append(line)
+            lines.put((self, line.strip()))
+        lines.put((self, None))
+
+    def failure(self) -> EngineError:
+        status = self._process.wait()
+        cause = " It was killed, perhaps for lack of memory." if status == -9 else ""
+        return EngineError(
+            f"The sampler's process ended with status {status}.{cause} Its last output:\n"
+            + "".join(self._last_lines)
+        )
+
+    def stop(self) -> None:
+        with self._process as process:
+            if sys.platform == "win32":
+                subprocess.run(
+                    ["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True
+                )
+            else:
+                # SIGTERM first, so that make can delete a half-written target.
+                for request in (signal.SIGTERM, signal.SIGKILL):
+                    with contextlib.suppress(ProcessLookupError, PermissionError):
+                        os.killpg(process.pid, request)
+                    self._reader.join(timeout=2)
+            self._reader.join(timeout=2)
+
+
+def _environment(scratch: Path) -> dict[str, str]:
+    """The parent's imports, one thread each, and temporary files where the parent clears them."""
+    return {
+        **os.environ,
+        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+        "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+        "PYTHONIOENCODING": "utf-8",
+        "TMPDIR": str(scratch),
+    }
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,81 @@
+"""Choosing an engine, and running its chains behind one progress bar."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, as_completed
+from typing import Any
+
+from tqdm.auto import tqdm
+
+from stan_directional.engines import processes
+from stan_directional.engines.base import Draws, Nuts, Program, StanEngine
+from stan_directional.engines.stanli import Stanli
+from stan_directional.errors import EngineError, InputError, warn
+
+_ITERATION = re.compile(r"Iteration:\s*(\d+)")
+
+#: Runs one chain; its argument says whether to print progress lines.
+Chain = Callable[[bool], Draws]
+
+
+def ready_engine(name: str, program: Program, progress: bool) -> StanEngine:
+    """The named engine, with the program compiled if it needs that."""
+    if name not in ("auto", "cmdstan", "stanli"):
+        raise InputError(f'engine must be "auto", "cmdstan" or "stanli", not {name!r}.')
+    if name == "stanli":
+        return Stanli()
+
+    from stan_directional.engines.cmdstan import CmdStan
+
+    engine = None
+    try:
+        engine = CmdStan()
+        if preparation := engine.preparation(program):
+            with tqdm(bar_format="Compiling the Stan program, once only", disable=not progress):
+                processes.run([preparation], lambda call, line: None)
+    except EngineError as error:
+        if name == "cmdstan":
+            raise
+        if engine is not None:
+            warn(f"Using stanli instead of CmdStan. {error}", UserWarning)
+        return Stanli()
+    return engine
+
+
+def stan_chains(
+    engine: StanEngine,
+    program: Program,
+    nuts: Nuts,
+    starts: Sequence[tuple[Mapping[str, Any], int]],
+) -> list[Chain]:
+    """A chain for each pair of starting values and seed."""
+    return [functools.partial(engine.sample, program, nuts, init, seed) for init, seed in starts]
+
+
+def run_chains(
+    chains: Sequence[Chain], iterations: int, progress: bool, executor: Executor | None
+) -> Draws:
+    """Run chains of `iterations` each, in worker processes or on the user's executor."""
+    reached = [0] * len(chains)
+    with tqdm(total=iterations * len(chains), desc="Sampling", disable=not progress) as bar:
+
+        def advance(chain: int, iteration: int) -> None:
+            bar.update(iteration - reached[chain])
+            reached[chain] = iteration
+
+        def listen(chain: int, line: str) -> None:
+            if match := _ITERATION.search(line):
+                advance(chain, int(match[1]))
+
+        if executor is None:
+            return Draws.stack(processes.run([functools.partial(c, True) for c in chains], listen))
+        futures = [executor.submit(chain, False) for chain in chains]
+        try:
+            for future in as_completed(futures):
+                future.result()
+                advance(futures.index(future), iterations)
+        finally:
+            for future in futures:
+                future.cancel()
+        return Draws.stack([future.result() for future in futures])

@@ -1,0 +1,39 @@
+"""Stan embedded in a wheel: no compiler needed."""
+
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+from stan_directional.engines.base import Draws, Nuts, Program, StanEngine, sampler_stats
+from stan_directional.errors import EngineError
+
+
+class Stanli(StanEngine):
+    name = "stanli"
+
+    def __init__(self) -> None:
+        try:
+            self.version = metadata.version("stanli")
+        except metadata.PackageNotFoundError:
+            raise EngineError("stanli is not installed. Run: pip install stanli") from None
+
+    def sample(
+        self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int, report: bool
+    ) -> Draws:
+        import stanli
+
+        model = stanli.Model(stan_code=program.code, data=dict(program.data))
+        fit = model.sample(
+            chains=1,
+            seed=seed,
+            inits=model.unconstrain(dict(init)),
+            warmup=nuts.warmup,
+            samples=nuts.draws,
+            delta=nuts.target_accept,
+            max_depth=nuts.max_treedepth,
+            metric=program.metric,
+            refresh=nuts.refresh if report else 0,
+        )
+        return Draws(
+            {name: fit.draws(name)[0] for name in program.outputs}, sampler_stats(fit.__getitem__)
+        )

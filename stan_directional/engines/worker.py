@@ -1,0 +1,39 @@
+"""The process that runs a batch of calls: ``python -m stan_directional.engines.worker FILE...``.
+
+Each file holds a pickled call, and is replaced by its result or its EngineError. The parent keeps
+standard input open; if it closes, the parent has died, and the worker ends its own process group.
+"""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from stan_directional.errors import EngineError
+
+#: The line printed after each call.
+DONE = "stan_directional: call done"
+
+
+def main() -> None:
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    for path in map(Path, sys.argv[1:]):
+        try:
+            result = pickle.loads(path.read_bytes())()
+        except EngineError as error:
+            result = error
+        path.write_bytes(pickle.dumps(result))
+        print(f"\n{DONE}", flush=True)
+
+
+def _follow_parent() -> None:
+    os.read(0, 1)
+    if sys.platform != "win32":
+        os.killpg(0, signal.SIGTERM)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Models: a family with one formula for each parameter."""

@@ -1,0 +1,118 @@
+"""Densities, predictions and parameters for each draw and row, computed a block at a time."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stan_directional.arrays import Floats, blocks
+from stan_directional.errors import InputError
+from stan_directional.models.family import Family, Law, Parameters, linear
+from stan_directional.models.rows import Designs, usable_rows
+
+_DIMS = ("chain", "draw", "row")
+
+
+def log_density(model: Family, posterior: xr.Dataset, data: Any) -> xr.DataArray:
+    table, designs = _rows(model, data, with_response=True)
+    vectors = model._data.vectors if data is None else model.response.to_vectors(table)
+    values = np.empty((_count(posterior), len(table)))
+    for block, law in laws(model, posterior, designs, len(table)):
+        values[block] = law.logpdf(vectors)
+    return _labelled(values, posterior, table).rename("log_density")
+
+
+def predict(
+    model: Family, posterior: xr.Dataset, data: Any, rng: np.random.Generator
+) -> xr.Dataset:
+    table, designs = _rows(model, data, with_response=False)
+    response, scales = model.response, model.response._scales(model._data.values)
+    columns = {name: np.empty((_count(posterior), len(table))) for name in response.columns}
+    for block, law in laws(model, posterior, designs, len(table)):
+        for name, values in response._values(law.rvs(len(table), rng), scales).items():
+            columns[name][block] = values
+    return xr.Dataset(
+        {
+            f"{name}_" if name in _DIMS else name: _labelled(values, posterior, table)
+            for name, values in columns.items()
+        }
+    )
+
+
+def parameters(model: Family, posterior: xr.Dataset, data: Any) -> xr.Dataset:
+    table, designs = _rows(model, data, with_response=False)
+    drawn, found = draws_of(model, posterior), {}
+    last_dim = {variable.name: variable.dims[-1] for variable in model._variables()}
+    for name, predictor in model._data.predictors.items():
+        values, dim = linear(predictor, drawn, designs), last_dim[predictor.variable]
+        values = np.broadcast_to(values, (len(values), len(table), values.shape[-1])).copy()
+        found[name] = _labelled(values, posterior, table, **{dim: list(model._coords()[dim])})
+    return xr.Dataset(found)
+
+
+def laws(
+    model: Family, posterior: xr.Dataset, designs: Designs, rows: int
+) -> Iterator[tuple[slice, Law]]:
+    """The rows' distributions for successive blocks of draws, with the chains end to end."""
+    drawn, k = draws_of(model, posterior), len(model.response.axes)
+    for block in blocks(_count(posterior), max(rows, k) * k):
+        yield block, model._law({name: x[block] for name, x in drawn.items()}, designs)
+
+
+def draws_of(model: Family, posterior: xr.Dataset) -> Parameters:
+    """The model's variables as arrays, once the posterior is seen to belong to it."""
+    remedy = "Call this on the model that was fitted, and give any other rows as data=."
+    if posterior.attrs.get("model_key", key(model)) != key(model):
+        raise InputError(
+            f"These draws come from {posterior.attrs.get('model')}, whose arguments or covariates "
+            f"differ from this model's. {remedy}"
+        )
+    drawn, coords = {}, model._coords()
+    for name, dims, _ in model._variables():
+        if name not in posterior or set(posterior[name].dims) != {"chain", "draw", *dims}:
+            raise InputError(f"The posterior has no variable {name!r} over {dims}. {remedy}")
+        for dim in dims:
+            if posterior[dim].to_numpy().tolist() != list(coords[dim]):
+                raise InputError(f"The posterior's {dim} is not {list(coords[dim])}. {remedy}")
+        values = posterior[name].transpose("chain", "draw", *dims).to_numpy()
+        drawn[name] = values.reshape(-1, *values.shape[2:])
+    return drawn
+
+
+def key(model: Family) -> str:
+    """A digest of what gives the parameters their meaning: centres and knots depend on the data."""
+    digest = hashlib.sha256(model._description().encode())
+    for predictor in model._data.predictors.values():
+        if not predictor.is_constant:
+            digest.update(" ".join(f"{x:.6g}" for x in np.abs(predictor.matrix).mean(0)).encode())
+    return digest.hexdigest()[:16]
+
+
+def row_labels(table: pd.DataFrame) -> pd.Index:
+    """The user's index as a coordinate. A MultiIndex becomes text, which netCDF can hold."""
+    if isinstance(table.index, pd.MultiIndex):
+        return pd.Index([", ".join(map(str, label)) for label in table.index], dtype=object)
+    return pd.Index(table.index.to_numpy())
+
+
+def _rows(model: Family, data: Any, with_response: bool) -> tuple[pd.DataFrame, Designs]:
+    if data is None:
+        return model._data.table, model._data.designs()
+    responses = model.response.columns if with_response else ()
+    table = usable_rows(data, [*responses, *model._data.covariates])
+    return table, model._data.designs(table)
+
+
+def _count(posterior: xr.Dataset) -> int:
+    return posterior.sizes["chain"] * posterior.sizes["draw"]
+
+
+def _labelled(
+    values: Floats, posterior: xr.Dataset, table: pd.DataFrame, **last: Any
+) -> xr.DataArray:
+    coords = {"chain": posterior["chain"], "draw": posterior["draw"], "row": row_labels(table)}
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], *values.shape[1:])
+    return xr.DataArray(values.reshape(shape), dims=(*_DIMS, *last), coords={**coords, **last})

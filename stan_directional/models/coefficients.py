@@ -1,0 +1,102 @@
+"""Priors on coefficients, and a predictor's part of the Stan data. Shared by every family."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stan_directional import tables
+from stan_directional.arrays import Floats, Integers
+from stan_directional.errors import InputError
+from stan_directional.formulas import Predictor
+from stan_directional.models.rows import distinct_rows
+from stan_directional.priors import Normal, Prior, StudentT, Zellner
+
+
+def choose_priors(
+    given: Any, default: dict[str, Prior], paper: dict[str, Prior]
+) -> dict[str, Prior]:
+    """A prior for every parameter, from a model's `priors` argument."""
+    if given is None:
+        return default
+    if isinstance(given, str) and given == "paper":
+        return paper
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'priors must be "paper" or a dict such as {{"mu": sd.priors.Normal(0, 10)}}, '
+            f"not {given!r}."
+        )
+    for name in given:
+        if name not in default:
+            raise InputError(
+                f"This model takes no prior on {name!r}. {tables.suggest(name, list(default))}"
+            )
+    return {**default, **given}
+
+
+def broadcast_setting(
+    parameter: str, value: ArrayLike, shape: tuple[int, ...], axes: str
+) -> Floats:
+    """A prior's setting at full size."""
+    try:
+        return np.broadcast_to(np.asarray(value, dtype=float), shape).copy()
+    except ValueError:
+        raise InputError(
+            f"The prior on {parameter} has a setting of shape {np.shape(value)}. Give one number, "
+            f"or an array that broadcasts to {shape}: {axes}."
+        ) from None
+
+
+@dataclass(frozen=True)
+class CoefficientPrior:
+    """The entries of ``map @ coefficients`` are independent Student t, or normal if `df` is 0."""
+
+    map: Floats
+    df: float
+    loc: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, prior: object, predictor: Predictor, components: int) -> "CoefficientPrior":
+        name, terms = predictor.name, len(predictor.terms)
+
+        def full(value: ArrayLike) -> Floats:
+            axes = f"the terms {tables.listing(predictor.terms)} by {components} components"
+            return broadcast_setting(name, value, (terms, components), axes)
+
+        match prior:
+            case Normal(loc, scale):
+                return cls(np.eye(terms), 0.0, full(loc), full(scale))
+            case StudentT(df, loc, scale):
+                return cls(np.eye(terms), df, full(loc), full(scale))
+            case Zellner(scale):
+                scale = broadcast_setting(name, scale, (components,), "one for each component")
+                return cls(np.linalg.inv(predictor.rotation), 0.0, full(0), full(scale))
+        raise InputError(
+            f"The prior on {name} must be sd.priors.Normal, StudentT or Zellner, not {prior!r}."
+        )
+
+
+def template_options(predictor: Predictor, size: str) -> dict[str, Any]:
+    """What predictor.stan.j2 needs to know. `size` is the number of components, in Stan."""
+    return {"name": predictor.name, "size": size, "covariates": not predictor.is_constant}
+
+
+def stan_data(predictor: Predictor, prior: CoefficientPrior, rows: Integers) -> dict[str, Any]:
+    """The data that predictor.stan.j2 declares, for the given rows."""
+    data: dict[str, Any] = {}
+    if not predictor.is_constant:
+        matrix = predictor.matrix[rows]
+        first, setting = distinct_rows(matrix)
+        data = {
+            "terms": len(predictor.terms),
+            "settings": len(first),
+            "design": matrix[first],
+            "setting": setting + 1,
+            "rotation": predictor.rotation,
+            "prior_map": prior.map,
+        }
+    data |= {"prior_df": prior.df, "prior_loc": prior.loc, "prior_scale": prior.scale}
+    return {f"{predictor.name}_{key}": value for key, value in data.items()}

@@ -1,0 +1,74 @@
+"""Mean direction and spread: the quantities that lead every summary."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stan_directional.analysis.quantities import display_attrs, unwrap
+from stan_directional.arrays import length
+from stan_directional.errors import InputWarning, warn
+from stan_directional.models import by_row
+from stan_directional.models.family import Family
+from stan_directional.models.rows import Observations
+
+MAX_SETTINGS = 100
+
+
+def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
+    """Draws of the mean direction, spread and resultant length at each reference setting."""
+    response, settings = model.response, reference_settings(model._data)
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], len(settings))
+    laws = by_row.laws(model, posterior, model._data.designs(settings), len(settings))
+    mean = np.concatenate([law.mean() for _, law in laws]).reshape(*shape, -1)
+    resultant = np.minimum(length(mean), 1.0)
+    direction = response._coordinates(mean / length(mean)[..., None])
+    scales = response._scales(model._data.values)
+    for column, scale in enumerate(scales):
+        if scale.start is not None:  # so that ArviZ's own plots and diagnostics meet no seam
+            direction[..., column] = unwrap(direction[..., column])
+
+    dims = ("chain", "draw", "setting")
+    found = xr.Dataset(
+        {
+            "mean_direction": ((*dims, "column"), direction, display_attrs(scales)),
+            "spread": (
+                dims,
+                np.sqrt(-2 * np.log(resultant)),
+                display_attrs([response._arc_scale()]),
+            ),
+            "resultant_length": (dims, resultant),
+        },
+        coords={"setting": list(settings.index), "column": list(map(str, response.columns))},
+    )
+    if not model._data.covariates:
+        found = found.squeeze("setting", drop=True)
+    return found.squeeze("column", drop=True) if len(response.columns) == 1 else found
+
+
+def reference_settings(data: Observations) -> pd.DataFrame:
+    """Each observed combination of factor levels, with the other covariates at typical values.
+
+    The index labels each row with its values.
+    """
+    kinds = {name: kind for p in data.predictors.values() for name, kind in p.covariates.items()}
+    for predictor in data.predictors.values():  # a factor in any formula is a factor here
+        kinds |= {name: k for name, k in predictor.covariates.items() if k.levels is not None}
+    levels = {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
+    settings = pd.DataFrame(index=[0])
+    if levels:
+        codes = pd.DataFrame({name: kinds[name].codes(data.table[name]) for name in levels})
+        counts = codes.value_counts()
+        if len(counts) > MAX_SETTINGS:
+            warn(
+                f"Mean direction and spread are given for the {MAX_SETTINGS} commonest of "
+                f"{len(counts)} combinations of levels. Use model.predict for the others.",
+                InputWarning,
+            )
+        kept = counts.iloc[:MAX_SETTINGS].sort_index().index.to_frame(index=False)
+        settings = pd.DataFrame({name: levels[name][kept[name]] for name in levels})
+    text = {name: settings[name].map(str) for name in levels}
+    for name in kinds.keys() - levels.keys():
+        settings[name] = value = kinds[name].typical(data.table[name])
+        text[name] = [f"{value:.6g}" if isinstance(value, float) else str(value)] * len(settings)
+    labels = [", ".join(f"{name}={text[name][i]}" for name in kinds) for i in range(len(settings))]
+    return settings.set_axis(labels)

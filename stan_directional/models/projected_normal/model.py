@@ -1,0 +1,221 @@
+"""The projected normal as a model."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from stan_directional import tables
+from stan_directional.analysis.quantities import SECOND
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputError
+from stan_directional.formulas import Formula
+from stan_directional.models import coefficients
+from stan_directional.models.base import Model
+from stan_directional.models.coefficients import CoefficientPrior
+from stan_directional.models.family import Parameters, Variable, linear
+from stan_directional.models.projected_normal import coordinates, mle
+from stan_directional.models.projected_normal.law import ProjectedLaw, join
+from stan_directional.models.projected_normal.pilot import fit_pilot
+from stan_directional.models.projected_normal.priors import default_priors, paper_priors, star_prior
+from stan_directional.models.projected_normal.structure import Covariance, Structure
+from stan_directional.models.rows import Designs, Observations, distinct_rows
+from stan_directional.priors import Prior
+from stan_directional.responses import Direction
+
+_GAMMA = Variable("gamma", ("gamma_axis",), "Slope of the other coordinates on the last one")
+_SIGMA = Variable("Sigma", ("axis", f"axis{SECOND}"), "Covariance; its last diagonal entry is 1")
+_STAR = Variable(
+    "Sigma_star",
+    ("gamma_axis", f"gamma_axis{SECOND}"),
+    "Covariance of the other coordinates, given the last one",
+)
+
+
+class ProjectedNormal(Model):
+    """Each row is the direction of a draw from N(μ, Σ), in any dimension.
+
+    Σ = [[Σ* + γγᵀ, γ], [γᵀ, 1]]. It can be skewed or have two modes.
+
+    Parameters
+    ----------
+    data
+        A DataFrame, or anything that converts to one.
+    response
+        What the columns mean, such as ``sd.Angle("heading", "degrees")``.
+    mu, gamma
+        Right-hand sides of formulas. ``gamma=None`` fixes γ at 0.
+    covariance
+        "full" or "diagonal" is the form of Σ*, with γ free. "identity" is Σ = I.
+    lengths
+        "marginal" integrates the draws' lengths out. "latent" samples them, as the paper does:
+        the posterior is the same, and slower to reach.
+    priors
+        A dict with any of "mu", "gamma" and "Sigma_star" (see `sd.priors`), or "paper". The
+        defaults are weak and scaled to the data; ``model.priors`` shows them.
+    """
+
+    _template = "projected_normal/program.stan.j2"
+
+    def __init__(
+        self,
+        data: Any,
+        response: Direction,
+        mu: str = "1",
+        gamma: str | None = "1",
+        covariance: Covariance = "full",
+        lengths: Literal["marginal", "latent"] = "marginal",
+        priors: Mapping[str, Prior] | Literal["paper"] | None = None,
+    ) -> None:
+        if not isinstance(response, Direction):
+            raise InputError(
+                'The response must describe a direction, such as sd.Angle("heading", "degrees") '
+                f"or sd.UnitVector([...]), not {response!r}."
+            )
+        if covariance not in ("full", "diagonal", "identity"):
+            raise InputError(
+                f'covariance must be "full", "diagonal" or "identity", not {covariance!r}.'
+            )
+        if lengths not in ("marginal", "latent"):
+            raise InputError(f'lengths must be "marginal" or "latent", not {lengths!r}.')
+        self.response, self._lengths = response, lengths
+        self._data = Observations.read(data, response, _formulas(mu, gamma, covariance))
+        if covariance == "diagonal" and len(response.axes) == 2:
+            covariance = "full"  # Σ* is one number
+        predictors = self._data.predictors
+        self._structure = structure = Structure(
+            self._data.vectors, predictors["mu"], predictors.get("gamma"), covariance
+        )
+        self._pilot = fit_pilot(structure)
+        self._priors = coefficients.choose_priors(
+            priors, default_priors(structure, self._pilot), paper_priors(structure)
+        )
+        k = structure.dimension
+        self._coefficient_priors = {
+            name: CoefficientPrior.of(self._priors[name], predictor, k if name == "mu" else k - 1)
+            for name, predictor in predictors.items()
+        }
+        self._star_prior = (
+            None if covariance == "identity" else star_prior(self._priors["Sigma_star"], structure)
+        )
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return dict(self._priors)
+
+    def _description(self) -> str:
+        structure = self._structure
+        gamma = structure.gamma.formula if structure.gamma else "gamma=None"
+        parts = [repr(self.response), structure.mu.formula]
+        parts += [gamma] * (structure.covariance != "identity")
+        return f'ProjectedNormal({", ".join(map(str, parts))}, covariance="{structure.covariance}")'
+
+    def _variables(self) -> list[Variable]:
+        structure = self._structure
+        variables = [Variable.of(structure.mu, "axis", "Mean of the normal vector")]
+        if structure.gamma:
+            variables.append(Variable.of(structure.gamma, _GAMMA.dims[0], _GAMMA.meaning))
+        if structure.covariance != "identity":
+            variables += [_SIGMA, _STAR] if structure.one_sigma else [_STAR]
+        return variables
+
+    def _fixed(self) -> dict[Variable, Floats]:
+        k = self._structure.dimension
+        if self._structure.covariance == "identity":
+            return {_GAMMA: np.zeros(k - 1), _SIGMA: np.eye(k)}
+        return {} if self._structure.gamma else {_GAMMA: np.zeros(k - 1)}
+
+    def _latent(self) -> list[Variable]:
+        lengths = Variable("lengths", ("row",), "Length of each row's normal vector")
+        return [lengths] if self._lengths == "latent" else []
+
+    def _axes(self) -> dict[str, Sequence[str]]:
+        axes = self.response.axes
+        return {**dict.fromkeys(_SIGMA.dims, axes), **dict.fromkeys(_STAR.dims, axes[:-1])}
+
+    def _law(self, parameters: Parameters, designs: Designs) -> ProjectedLaw:
+        structure, size = self._structure, self._structure.dimension - 1
+        gamma = (
+            linear(structure.gamma, parameters, designs) if structure.gamma else np.zeros((1, size))
+        )
+        factor = np.linalg.cholesky(parameters.get("Sigma_star", np.eye(size)))
+        return ProjectedLaw(linear(structure.mu, parameters, designs), gamma, factor)
+
+    def _template_options(self) -> dict[str, Any]:
+        structure = self._structure
+        return {
+            "mu": coefficients.template_options(structure.mu, "K"),
+            "gamma": structure.gamma and coefficients.template_options(structure.gamma, "K - 1"),
+            "covariance": structure.covariance,
+            "coordinates": coordinates.name(structure),
+            "latent": self._lengths == "latent",
+        }
+
+    def _stan_data(self, log_lik: bool) -> dict[str, Any]:
+        vectors, predictors = self._data.vectors, self._data.predictors
+        rows, data = np.arange(len(vectors)), dict[str, Any]()
+        if self._lengths == "marginal":
+            rows, observed = distinct_rows(vectors, *(p.matrix for p in predictors.values()))
+            data["repeats"] = np.bincount(observed).astype(float)
+            if log_lik:
+                data |= {"N_observed": len(observed), "observed": observed + 1}
+        data = {"K": vectors.shape[1], "N": len(rows), "direction": vectors[rows], **data}
+        for name, predictor in predictors.items():
+            data |= coefficients.stan_data(predictor, self._coefficient_priors[name], rows)
+        if self._star_prior:
+            data |= {f"Sigma_star_prior_{key}": x for key, x in self._star_prior._asdict().items()}
+        return data | coordinates.stan_data(self._structure, self._pilot)
+
+    def _stan_init(self, rng: np.random.Generator) -> dict[str, Any]:
+        init = coordinates.stan_init(self._structure, self._pilot, rng)
+        if self._lengths == "latent":
+            init["length_raw"] = rng.uniform(-1, 1, self._structure.rows)
+        return init
+
+    def _maximise(self) -> tuple[dict[str, Floats], float]:
+        structure = self._structure
+        mu, gamma, factor, log_likelihood = mle.maximise(structure, self._pilot)
+        found = {"Sigma_star": factor @ factor.T}
+        for predictor, rotated in ((structure.mu, mu), (structure.gamma, gamma)):
+            if predictor:
+                values = predictor.rotation @ rotated
+                found[predictor.variable] = values[0] if predictor.is_constant else values
+        found["Sigma"] = join(found.get("gamma", np.zeros(len(factor))), found["Sigma_star"])
+        return {v.name: found[v.name] for v in self._variables()}, log_likelihood
+
+    def _doubts(self) -> list[str]:
+        structure, exact = self._structure, self._pilot.exact
+        if exact.any():
+            return [
+                f"{structure.mu.formula} fits {tables.name_rows(self._data.table.index[exact])} "
+                "exactly (to 1e-5 radians), so only the prior sets the spread there. Merge levels "
+                "that have one row or identical rows, or use fewer terms."
+            ]
+        if structure.covariance != "identity" and self._flat:
+            return [
+                f"The rows span fewer than {structure.dimension} dimensions, so only the prior "
+                "sets the spread in the others. Drop a column that is zero or a multiple of "
+                'another, or use covariance="identity".'
+            ]
+        return []
+
+    @cached_property
+    def _flat(self) -> bool:
+        """Whether the rows lie in a subspace onto which Σ can collapse."""
+        vectors = self._structure.vectors
+        if self._structure.covariance == "diagonal":
+            return bool((np.abs(vectors).max(axis=0) < 1e-8).any())
+        spread = np.linalg.svd(vectors, compute_uv=False)
+        return len(spread) < vectors.shape[1] or spread[-1] < 1e-8 * spread[0]
+
+
+def _formulas(mu: str, gamma: str | None, covariance: str) -> list[Formula]:
+    slope = Formula("gamma", "0" if gamma is None else gamma)
+    if covariance == "identity" and slope.columns:
+        raise InputError(
+            f'covariance="identity" fixes gamma at 0, so it cannot have the formula {slope}. '
+            'Leave gamma out, or use covariance="full".'
+        )
+    fixed = covariance == "identity" or slope.is_empty
+    return [Formula("mu", mu)] if fixed else [Formula("mu", mu), slope]

@@ -1,0 +1,118 @@
+"""A quick fit that scales the default priors, the sampler's coordinates and the starting values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stan_directional.arrays import Booleans, Floats, dot, length
+from stan_directional.models.projected_normal.law import split
+from stan_directional.models.projected_normal.structure import Structure
+from stan_directional.stats._projected_normal import whitened_logpdf
+from stan_directional.stats._ray import ray_moment
+
+# A mean this long puts a row within 1e-5 radians of its fitted direction.
+_EXACT = 1e5
+_EM_STEPS = 50
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Rotated coefficients of μ (terms, k), and one Σ for all rows with last diagonal entry 1."""
+
+    mu: Floats
+    sigma: Floats
+    #: Rows that the formula fits exactly, so that nothing in the data limits their μ.
+    exact: Booleans
+
+    @property
+    def gamma(self) -> Floats:
+        return split(self.sigma)[0]
+
+    @property
+    def star(self) -> Floats:
+        return split(self.sigma)[1]
+
+    @property
+    def frame(self) -> Floats:
+        """B with B Bᵀ = Σ, turned so that B⁻¹μ lies along the last axis as nearly as it can."""
+        factor = np.linalg.cholesky(self.sigma)
+        whitened = np.linalg.solve(factor, self.mu.T)
+        return factor @ np.linalg.eigh(whitened @ whitened.T)[1]
+
+
+def fit_pilot(structure: Structure) -> Pilot:
+    vectors, basis, k = structure.vectors, structure.mu.rotated, structure.dimension
+    ridge = np.full(structure.rows, 0.01 / _EXACT**2)
+    mu = fit_isotropic(vectors, basis, ridge)
+    lengths = length(basis @ mu)
+    exact = lengths > _EXACT
+    if exact.any():  # hold their means to the length of the others', or to 10 if there are none
+        typical = 100 if exact.all() else 1 + np.mean(lengths[~exact] ** 2)
+        mu = fit_isotropic(vectors, basis, np.where(exact, (k - 1) / typical, ridge))
+    if structure.covariance == "identity" or exact.all():
+        return Pilot(mu, np.eye(k), exact)
+    return Pilot(*_expectation_maximisation(structure, basis, mu), exact)
+
+
+def fit_isotropic(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
+    """Maximise the likelihood for Σ = I, less ridge |μ|² / 2 for each row, by Newton's method.
+
+    The objective is concave, so the maximum found is the only one.
+    """
+    (rows, k), terms = vectors.shape, basis.shape[1]
+
+    def objective(mu: Floats) -> float:
+        means = basis @ mu
+        return float((whitened_logpdf(vectors, means) - 0.5 * ridge * dot(means, means)).sum())
+
+    flat_curvature = np.kron(basis.T @ (basis * (1 + ridge[:, None])), np.eye(k))
+    mu = np.zeros((terms, k))
+    value = objective(mu)
+    for _ in range(100):
+        means = basis @ mu
+        along = dot(vectors, means)
+        lower = ray_moment(k - 1, along)[1]
+        expected = along + (k - 1) / lower  # the mean of the latent length
+        variance = 1 - (k - 1) * (expected / lower - 1)
+        gradient = basis.T @ (expected[:, None] * vectors - (1 + ridge[:, None]) * means)
+        spread = (basis[:, :, None] * vectors[:, None, :]).reshape(rows, -1)
+        curvature = flat_curvature - spread.T @ (spread * variance[:, None])
+        step = np.linalg.solve(curvature, gradient.ravel()).reshape(terms, k)
+        if abs(np.vdot(step, gradient)) < 1e-12:
+            break
+        for shrink in 0.5 ** np.arange(20):
+            if (better := objective(mu + shrink * step)) > value:
+                mu, value = mu + shrink * step, better
+                break
+        else:
+            break
+    return mu
+
+
+def _expectation_maximisation(
+    structure: Structure, basis: Floats, mu: Floats
+) -> tuple[Floats, Floats]:
+    """A fixed number of EM steps from Σ = I.
+
+    Stopping early is deliberate. What the data determine converges in a few steps, and what they
+    do not (the variance along a long mean) stays near its start instead of drifting to a boundary.
+    """
+    vectors, rows, k = structure.vectors, structure.rows, structure.dimension
+    sigma, too_few = np.eye(k), rows < basis.shape[1] + 2 * k
+    for _ in range(_EM_STEPS):
+        whitener = np.linalg.inv(np.linalg.cholesky(sigma)).T
+        rays = vectors @ whitener
+        stretch = length(rays)
+        along = dot(rays, basis @ (mu @ whitener)) / stretch
+        lower = ray_moment(k - 1, along)[1]
+        expected = along + (k - 1) / lower
+        variance = np.maximum(1 - (k - 1) * (expected / lower - 1), 0) / stretch**2
+        points = vectors * (expected / stretch)[:, None]
+        mu = basis.T @ points / rows
+        residuals = points - basis @ mu
+        scatter = (residuals.T @ residuals + vectors.T @ (vectors * variance[:, None])) / rows
+        # Keep the scatter positive definite with few rows, or with rows in one plane.
+        scatter += np.eye(k) * np.trace(scatter) / k * (1 / rows if too_few else 1e-10)
+        scale = scatter[-1, -1]
+        mu, sigma = mu / np.sqrt(scale), structure.restrict(scatter) / scale
+    return mu, sigma

@@ -1,0 +1,96 @@
+"""An engine's plain draws, with the model's data, as the labelled groups of a fit."""
+
+import sys
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stan_directional.engines.base import Draws
+from stan_directional.models import by_row
+from stan_directional.models.family import Family
+from stan_directional.models.headlines import headlines
+from stan_directional.version import __version__
+
+#: The most pointwise log-likelihood values that a fit stores: 200 MB.
+MAX_LOG_LIKELIHOOD = 25_000_000
+
+
+def groups(
+    model: Family, sampled: Draws, settings: Mapping[str, Any], announce: bool
+) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    """The groups of a fit by name, and its attributes."""
+    attrs = {
+        "model": model._description(),
+        "model_key": by_row.key(model),
+        "priors": repr(model.priors),
+        **settings,
+        "inference_library": "stan_directional",
+        "inference_library_version": __version__,
+        "arviz_version": metadata.version("arviz"),
+        "numpy_version": np.__version__,
+    }
+    posterior = _posterior(model, sampled)
+    draws = {dim: posterior[dim] for dim in ("chain", "draw")}
+    found = {
+        "posterior": headlines(model, posterior).merge(posterior),
+        "sample_stats": xr.Dataset(
+            {name: (("chain", "draw"), x) for name, x in sampled.stats.items()}, coords=draws
+        ),
+        **_data_groups(model),
+    }
+    size = posterior.sizes["chain"] * posterior.sizes["draw"] * len(model._data.table)
+    if size <= MAX_LOG_LIKELIHOOD:
+        found["log_likelihood"] = by_row.log_density(model, posterior, None).to_dataset(
+            name="response"
+        )
+    else:
+        attrs["log_likelihood_note"] = (
+            f"The log_likelihood group is left out: it would take {8e-6 * size:,.0f} MB. "
+            "model.log_density(idata) computes it."
+        )
+        if announce:
+            print(attrs["log_likelihood_note"], file=sys.stderr)
+    return found, attrs
+
+
+def _posterior(model: Family, sampled: Draws) -> xr.Dataset:
+    lead = next(iter(sampled.variables.values())).shape[:2]
+    values = model._complete(sampled.variables, lead)
+    declared = [*model._variables(), *model._fixed(), *model._latent()]
+    dims = {v.name: ("chain", "draw", *v.dims) for v in declared if v.name in values}
+    coords: dict[str, Any] = {name: list(labels) for name, labels in model._coords().items()}
+    coords |= {"chain": np.arange(lead[0]), "draw": np.arange(lead[1])}
+    coords["row"] = by_row.row_labels(model._data.table)
+    return xr.Dataset(
+        {name: (dims[name], values[name]) for name in dims},
+        coords={dim: coords[dim] for used in dims.values() for dim in used},
+    )
+
+
+def _data_groups(model: Family) -> dict[str, xr.Dataset]:
+    data, response = model._data, model.response
+    rows = {"row": by_row.row_labels(data.table)}
+    observed = {_name(c): ("row", x) for c, x in zip(response.columns, data.values.T, strict=True)}
+    constant: dict[str, Any] = {_name(c): ("row", _plain(data.table[c])) for c in data.covariates}
+    constant["unit_vector"] = (("row", "axis"), data.vectors)
+    return {
+        "observed_data": xr.Dataset(observed, coords=rows).copy(deep=True),
+        "constant_data": xr.Dataset(constant, coords={**rows, "axis": list(response.axes)}).copy(
+            deep=True
+        ),
+    }
+
+
+def _name(column: str) -> str:
+    """A column's name as netCDF allows it, and apart from the names that the groups use."""
+    taken = ("chain", "draw", "row", "axis", "unit_vector")
+    return f"{column}_" if column in taken else str(column).replace("/", "_")
+
+
+def _plain(column: pd.Series) -> np.ndarray[Any, Any]:
+    values = np.asarray(column.tolist())
+    return values if values.dtype.kind in "biuf" else np.array([str(v) for v in column])

@@ -1,0 +1,66 @@
+"""The user's table as the arrays that a model needs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stan_directional import tables
+from stan_directional.arrays import Floats, Integers
+from stan_directional.formulas import Formula, Predictor
+from stan_directional.responses import Direction
+
+#: A design matrix for each parameter. A parameter without covariates may have a single row.
+Designs = Mapping[str, Floats]
+
+
+def usable_rows(data: Any, columns: Sequence[str]) -> pd.DataFrame:
+    """A copy of the columns, without the rows that miss a value. Index labels are kept."""
+    table = tables.select(tables.as_table(data), columns)
+    return table[tables.complete_rows(table)]
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The fitted rows: as the user gave them, as numbers in their units, and as unit vectors."""
+
+    table: pd.DataFrame
+    values: Floats
+    vectors: Floats
+    predictors: dict[str, Predictor]
+
+    @classmethod
+    def read(cls, data: Any, response: Direction, formulas: Sequence[Formula]) -> "Observations":
+        covariates = [name for formula in formulas for name in formula.columns]
+        table = usable_rows(data, [*response.columns, *covariates])
+        values = response._read(table)
+        predictors = {formula.parameter: Predictor(formula, table) for formula in formulas}
+        response._warn_if_suspicious(values)
+        return cls(table, values, response._vectors(values), predictors)
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that any formula reads."""
+        return list(dict.fromkeys(name for p in self.predictors.values() for name in p.covariates))
+
+    def designs(self, table: pd.DataFrame | None = None) -> Designs:
+        """The design matrices of the fitted rows, or of `table`."""
+        return {
+            name: np.ones((1, 1))
+            if p.is_constant
+            else p.matrix
+            if table is None
+            else p.matrix_for(table)
+            for name, p in self.predictors.items()
+        }
+
+
+def distinct_rows(*matrices: Floats) -> tuple[Integers, Integers]:
+    """The position where each distinct row first occurs, and each row's number among them."""
+    codes = np.zeros(len(matrices[0]), dtype=np.intp)
+    for column in (column for matrix in matrices for column in matrix.T):
+        values, levels = pd.factorize(column)
+        codes = pd.factorize(codes * len(levels) + values)[0]
+    return np.unique(codes, return_index=True)[1], codes
