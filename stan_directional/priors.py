@@ -20,6 +20,8 @@ class Prior:
 
     def __post_init__(self) -> None:
         for field in fields(self):
+            if field.type is bool:
+                continue
             name = f"The {field.name} of {type(self).__name__}"
             value = _checks.finite(name, getattr(self, field.name))
             if field.name == "df" and value.ndim:
@@ -64,9 +66,13 @@ class Zellner(Prior):
 
     It gives the same fit however the covariates are scaled, centred or coded. Without covariates
     it is ``Normal(0, scale)``. `scale` is one number, or one for each component.
+
+    With `relative`, the components are not independent but covary as the model's Σ does, so that
+    `scale` counts standard deviations. That needs a full covariance without covariates.
     """
 
     scale: ArrayLike
+    relative: bool = False
 
 
 @dataclass(frozen=True, repr=False, eq=False)

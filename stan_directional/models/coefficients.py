@@ -57,9 +57,13 @@ class CoefficientPrior:
     df: float
     loc: Floats
     scale: Floats
+    #: Whether the components are whitened by the model's covariance first.
+    relative: bool = False
 
     @classmethod
-    def of(cls, prior: object, predictor: Predictor, components: int) -> "CoefficientPrior":
+    def of(
+        cls, prior: object, predictor: Predictor, components: int, may_be_relative: bool = False
+    ) -> "CoefficientPrior":
         name, terms = predictor.name, len(predictor.terms)
 
         def full(value: ArrayLike) -> Floats:
@@ -71,9 +75,14 @@ class CoefficientPrior:
                 return cls(np.eye(terms), 0.0, full(loc), full(scale))
             case StudentT(df, loc, scale):
                 return cls(np.eye(terms), df, full(loc), full(scale))
-            case Zellner(scale):
+            case Zellner(scale, relative):
+                if relative and (np.ndim(scale) or not may_be_relative):
+                    raise InputError(
+                        f"The prior on {name} cannot be relative: that is for mu, with one scale "
+                        "and a full covariance without covariates. Leave relative out."
+                    )
                 scale = broadcast_setting(name, scale, (components,), "one for each component")
-                return cls(np.linalg.inv(predictor.rotation), 0.0, full(0), full(scale))
+                return cls(np.linalg.inv(predictor.rotation), 0.0, full(0), full(scale), relative)
         raise InputError(
             f"The prior on {name} must be sd.priors.Normal, StudentT or Zellner, not {prior!r}."
         )

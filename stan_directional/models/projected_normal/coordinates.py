@@ -16,8 +16,7 @@ from stan_directional.models.projected_normal.structure import Structure
 def name(structure: Structure) -> str:
     if structure.covariance == "identity":
         return "identity"
-    whole = structure.covariance == "full" and structure.gamma and structure.gamma.is_constant
-    return "whole" if whole else "split"
+    return "whole" if structure.whole else "split"
 
 
 def stan_data(structure: Structure, pilot: Pilot) -> dict[str, Any]:

@@ -13,12 +13,11 @@ from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.models import coefficients
 from stan_directional.models.base import Model
-from stan_directional.models.coefficients import CoefficientPrior
 from stan_directional.models.family import Parameters, Variable, linear
 from stan_directional.models.projected_normal import coordinates, mle
 from stan_directional.models.projected_normal.law import ProjectedLaw, join
 from stan_directional.models.projected_normal.pilot import fit_pilot
-from stan_directional.models.projected_normal.priors import default_priors, paper_priors, star_prior
+from stan_directional.models.projected_normal.priors import Priors
 from stan_directional.models.projected_normal.structure import Covariance, Structure
 from stan_directional.models.rows import Designs, Observations, distinct_rows
 from stan_directional.priors import Prior
@@ -52,8 +51,9 @@ class ProjectedNormal(Model):
         "marginal" integrates the draws' lengths out. "latent" samples them, as the paper does:
         the posterior is the same, and slower to reach.
     priors
-        A dict with any of "mu", "gamma" and "Sigma_star" (see `sd.priors`), or "paper". The
-        defaults are weak and scaled to the data; ``model.priors`` shows them.
+        A dict by parameter (see `sd.priors`), or "paper". It takes "mu", and either "Sigma" or
+        any of "gamma" and "Sigma_star". The defaults are weak and scaled to the data;
+        ``model.priors`` shows them.
     """
 
     _template = "projected_normal/program.stan.j2"
@@ -88,21 +88,11 @@ class ProjectedNormal(Model):
             self._data.vectors, predictors["mu"], predictors.get("gamma"), covariance
         )
         self._pilot = fit_pilot(structure)
-        self._priors = coefficients.choose_priors(
-            priors, default_priors(structure, self._pilot), paper_priors(structure)
-        )
-        k = structure.dimension
-        self._coefficient_priors = {
-            name: CoefficientPrior.of(self._priors[name], predictor, k if name == "mu" else k - 1)
-            for name, predictor in predictors.items()
-        }
-        self._star_prior = (
-            None if covariance == "identity" else star_prior(self._priors["Sigma_star"], structure)
-        )
+        self._priors = Priors.resolve(priors, structure, self._pilot)
 
     @property
     def priors(self) -> dict[str, Prior]:
-        return dict(self._priors)
+        return dict(self._priors.stated)
 
     def _description(self) -> str:
         structure = self._structure
@@ -162,9 +152,8 @@ class ProjectedNormal(Model):
                 data |= {"N_observed": len(observed), "observed": observed + 1}
         data = {"K": vectors.shape[1], "N": len(rows), "direction": vectors[rows], **data}
         for name, predictor in predictors.items():
-            data |= coefficients.stan_data(predictor, self._coefficient_priors[name], rows)
-        if self._star_prior:
-            data |= {f"Sigma_star_prior_{key}": x for key, x in self._star_prior._asdict().items()}
+            data |= coefficients.stan_data(predictor, self._priors.coefficients[name], rows)
+        data |= self._priors.covariance_data(self._structure)
         return data | coordinates.stan_data(self._structure, self._pilot)
 
     def _stan_init(self, rng: np.random.Generator) -> dict[str, Any]:

@@ -1,51 +1,23 @@
-"""The family's default priors and the paper's, and the prior on Σ* as numbers."""
+"""The family's priors: the defaults, the paper's, and any of them as numbers."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
-from stan_directional.models.coefficients import broadcast_setting
+from stan_directional.models.coefficients import CoefficientPrior, broadcast_setting, choose_priors
 from stan_directional.models.projected_normal.pilot import Pilot
 from stan_directional.models.projected_normal.structure import Structure
 from stan_directional.priors import InverseGamma, InverseWishart, Normal, Prior, Zellner
 
-_WIDTH = 2.5
+_WIDTH = 2.0
+_PARTS_OF_SIGMA = ("gamma", "Sigma_star")
 
 
-def default_priors(structure: Structure, pilot: Pilot) -> dict[str, Prior]:
-    """Weak, conjugate priors on the scale of the pilot fit.
-
-    The prior on Σ* has the pilot's value as its mean and no finite variance.
-    """
-    variances, k = np.diagonal(pilot.sigma), structure.dimension
-    priors: dict[str, Prior] = {
-        "mu": Zellner(_WIDTH * np.sqrt(np.sum(pilot.mu**2) + variances.max()))
-    }
-    if structure.gamma is not None:
-        priors["gamma"] = Zellner(_WIDTH * np.sqrt(variances[:-1]))
-    if structure.covariance == "full":
-        priors["Sigma_star"] = InverseWishart(k + 1, pilot.star)
-    elif structure.covariance == "diagonal":
-        priors["Sigma_star"] = InverseGamma(1.5, 0.5 * np.diagonal(pilot.star))
-    return priors
-
-
-def paper_priors(structure: Structure) -> dict[str, Prior]:
-    """Those of sections 3.1 (circle), 4.1 (full) and 5 (diagonal)."""
-    k, vague = structure.dimension, Normal(0, np.sqrt(1e5))
-    priors: dict[str, Prior] = {"mu": vague}
-    if structure.gamma is not None:
-        priors["gamma"] = vague
-    if structure.covariance == "full":
-        priors["Sigma_star"] = InverseGamma(0.01, 0.01) if k == 2 else InverseWishart(k + 1, 1)
-    elif structure.covariance == "diagonal":
-        priors["Sigma_star"] = InverseGamma(0.1, 0.1)
-    return priors
-
-
-class FullPrior(NamedTuple):
+class MatrixPrior(NamedTuple):
     """An inverse Wishart prior."""
 
     df: float
@@ -59,28 +31,118 @@ class DiagonalPrior(NamedTuple):
     scale: Floats
 
 
-def star_prior(prior: object, structure: Structure) -> FullPrior | DiagonalPrior:
-    """The prior on Σ* at full size. On the circle the two kinds are the same."""
+@dataclass(frozen=True)
+class Priors:
+    """The priors as stated, and at full size.
+
+    `whole`, the prior on Σ before it is scaled, takes the place of those on γ and Σ* if it is set.
+    """
+
+    stated: dict[str, Prior]
+    coefficients: dict[str, CoefficientPrior]
+    star: MatrixPrior | DiagonalPrior | None
+    whole: MatrixPrior | None
+
+    @classmethod
+    def resolve(cls, given: Any, structure: Structure, pilot: Pilot) -> "Priors":
+        k = structure.dimension
+        if isinstance(given, Mapping) and "Sigma" in given:
+            _check_whole_prior_fits(given, structure)
+        every = choose_priors(given, default_priors(structure, pilot), paper_priors(structure))
+        by_parts = "Sigma" not in every or any(name in (given or ()) for name in _PARTS_OF_SIGMA)
+        unused = ("Sigma",) if by_parts else _PARTS_OF_SIGMA
+        coefficients = {"mu": CoefficientPrior.of(every["mu"], structure.mu, k, structure.whole)}
+        if structure.gamma:
+            coefficients["gamma"] = CoefficientPrior.of(every["gamma"], structure.gamma, k - 1)
+        return cls(
+            {name: prior for name, prior in every.items() if name not in unused},
+            coefficients,
+            _star_prior(every["Sigma_star"], structure) if "Sigma_star" in every else None,
+            None if by_parts else _matrix_prior("Sigma", every["Sigma"], k),
+        )
+
+    def covariance_data(self, structure: Structure) -> dict[str, Any]:
+        """The Stan data of the priors that involve Σ."""
+        star = self.star._asdict() if self.star else {}
+        data = {f"Sigma_star_prior_{setting}": value for setting, value in star.items()}
+        if structure.whole:
+            whole = self.whole or MatrixPrior(0.0, np.eye(structure.dimension))
+            data |= {"Sigma_prior_df": whole.df, "Sigma_prior_scale": whole.scale}
+            data["mu_prior_relative"] = int(self.coefficients["mu"].relative)
+        return data
+
+
+def default_priors(structure: Structure, pilot: Pilot) -> dict[str, Prior]:
+    """Weak, conjugate priors on the scale of the pilot fit.
+
+    Each prior on a covariance has the pilot's value as its mean, and no finite variance. Where Σ
+    is free, the priors favour no axis, and so stay smooth along the ridge of concentrated data.
+    """
+    variances, k = np.diagonal(pilot.sigma), structure.dimension
+    priors: dict[str, Prior] = {
+        "mu": Zellner(_WIDTH * np.sqrt(np.sum(pilot.mu**2) + variances.max()))
+    }
+    if structure.gamma:
+        priors["gamma"] = Zellner(np.sqrt(variances[:-1]))  # |γⱼ| is at most √Σⱼⱼ
+    if structure.covariance == "full":
+        priors["Sigma_star"] = InverseWishart(k + 1, pilot.star)
+    elif structure.covariance == "diagonal":
+        priors["Sigma_star"] = InverseGamma(1.5, 0.5 * np.diagonal(pilot.star))
+    if structure.whole:
+        whitened = np.linalg.solve(pilot.frame, pilot.mu.T)
+        priors["mu"] = Zellner(_WIDTH * np.sqrt(np.sum(whitened**2) + 1), relative=True)
+        priors["Sigma"] = InverseWishart(k + 2, pilot.sigma)
+    return priors
+
+
+def paper_priors(structure: Structure) -> dict[str, Prior]:
+    """Those of sections 3.1 (circle), 4.1 (full) and 5 (diagonal)."""
+    k, vague = structure.dimension, Normal(0, np.sqrt(1e5))
+    priors: dict[str, Prior] = {"mu": vague}
+    if structure.gamma:
+        priors["gamma"] = vague
+    if structure.covariance == "full":
+        priors["Sigma_star"] = InverseGamma(0.01, 0.01) if k == 2 else InverseWishart(k + 1, 1)
+    elif structure.covariance == "diagonal":
+        priors["Sigma_star"] = InverseGamma(0.1, 0.1)
+    return priors
+
+
+def _check_whole_prior_fits(given: Mapping[str, Any], structure: Structure) -> None:
+    if any(name in given for name in _PARTS_OF_SIGMA):
+        raise InputError("Give a prior on Sigma, or on its parts gamma and Sigma_star, not both.")
+    if structure.covariance != "identity" and not structure.whole:
+        raise InputError(
+            'A prior on Sigma needs covariance="full" and gamma="1". For this model, give priors '
+            "on its parts, gamma and Sigma_star."
+        )
+
+
+def _star_prior(prior: object, structure: Structure) -> MatrixPrior | DiagonalPrior:
     size = structure.dimension - 1
     if isinstance(prior, InverseGamma) and (structure.covariance == "diagonal" or size == 1):
         shape, scale = (
             broadcast_setting("Sigma_star", value, (size,), "one for each diagonal entry")
             for value in (prior.shape, prior.scale)
         )
-        if size == 1:
-            return FullPrior(2 * float(shape[0]), 2 * scale[None])
+        if size == 1:  # on the circle the two kinds are the same
+            return MatrixPrior(2 * float(shape[0]), 2 * scale[None])
         return DiagonalPrior(shape, scale)
-    if isinstance(prior, InverseWishart) and structure.covariance == "full":
-        scale = np.asarray(prior.scale, dtype=float)
-        scale = scale * np.eye(size) if scale.ndim == 0 else (scale + scale.T) / 2
-        if scale.shape != (size, size) or prior.df <= size - 1:
-            raise InputError(
-                f"Sigma_star is {size} × {size}, so its InverseWishart needs a scale of that shape "
-                f"and df above {size - 1}; it has shape {scale.shape} and df {prior.df:g}."
-            )
-        return FullPrior(prior.df, scale)
-    needed = "InverseWishart" if structure.covariance == "full" else "InverseGamma"
-    raise InputError(
-        f'With covariance="{structure.covariance}", the prior on Sigma_star must be '
-        f"sd.priors.{needed}, not {prior!r}."
-    )
+    if structure.covariance == "diagonal":
+        raise InputError(
+            f"The prior on a diagonal Sigma_star must be sd.priors.InverseGamma, not {prior!r}."
+        )
+    return _matrix_prior("Sigma_star", prior, size)
+
+
+def _matrix_prior(name: str, prior: object, size: int) -> MatrixPrior:
+    if not isinstance(prior, InverseWishart):
+        raise InputError(f"The prior on {name} must be sd.priors.InverseWishart, not {prior!r}.")
+    scale = np.asarray(prior.scale, dtype=float)
+    scale = scale * np.eye(size) if scale.ndim == 0 else (scale + scale.T) / 2
+    if scale.shape != (size, size) or prior.df <= size - 1:
+        raise InputError(
+            f"{name} is {size} × {size}, so its InverseWishart needs a scale of that shape and df "
+            f"above {size - 1}; it has shape {scale.shape} and df {prior.df:g}."
+        )
+    return MatrixPrior(prior.df, scale)

@@ -34,6 +34,11 @@ class Structure:
         """Whether all rows share one Σ."""
         return self.gamma is None or self.gamma.is_constant
 
+    @property
+    def whole(self) -> bool:
+        """Whether Σ is one matrix for all rows, free but for its scale."""
+        return self.covariance == "full" and self.gamma is not None and self.gamma.is_constant
+
     def restrict(self, scatter: Floats) -> Floats:
         """The covariance of this form, with a constant γ, that best fits a scatter matrix."""
         slope, star = split(scatter)
