@@ -1,11 +1,12 @@
 """Array types and small array helpers shared by every layer."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.intp]
 Booleans = NDArray[np.bool_]
 

@@ -45,7 +45,7 @@ def days_of_year(column: pd.Series) -> Floats:
     parts = _split(column, _TIME_OF_YEAR)
     date = pd.to_datetime(parts["date"].str.replace("/", "-"), format="%Y-%m-%d", errors="coerce")
     hours = np.where(parts["hour"].isna(), 0.0, _hours(parts))
-    elapsed = date.dt.dayofyear.to_numpy(dtype=float, na_value=np.nan) - 1 + hours / 24
+    elapsed = date.dt.day_of_year.to_numpy(dtype=float, na_value=np.nan) - 1 + hours / 24
     tables.reject(
         column,
         (np.isnan(elapsed) | (hours > 24)) & ~tables.is_missing(column),

@@ -75,10 +75,8 @@ class StanEngine(ABC):
         return None
 
     @abstractmethod
-    def sample(
-        self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int, report: bool
-    ) -> Draws:
-        """Run one chain. With `report`, print Stan's progress lines."""
+    def sample(self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int) -> Draws:
+        """Run one chain, printing Stan's progress lines."""
 
 
 def sampler_stats(column: Callable[[str], Floats]) -> dict[str, Any]:

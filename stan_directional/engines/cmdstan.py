@@ -56,9 +56,7 @@ class CmdStan(StanEngine):
             return None
         return functools.partial(self._executable, program.code)
 
-    def sample(
-        self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int, report: bool
-    ) -> Draws:
+    def sample(self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int) -> Draws:
         with _quiet(), tempfile.TemporaryDirectory() as output:
             fit = cmdstanpy.CmdStanModel(exe_file=self._executable(program.code)).sample(
                 data=dict(program.data),
@@ -73,7 +71,7 @@ class CmdStan(StanEngine):
                 sig_figs=17,  # the default of 6 loses the direction of a long mean
                 output_dir=output,
                 refresh=nuts.refresh,
-                show_console=report,
+                show_console=True,
                 show_progress=False,
             )
             columns = fit.method_variables()

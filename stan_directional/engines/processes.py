@@ -25,7 +25,7 @@ T = TypeVar("T")
 Listener = Callable[[int, str], None]
 
 
-def run(calls: Sequence[Callable[[], T]], listen: Listener) -> list[T]:
+def run(calls: Sequence[Callable[[], T]], listen: Listener = lambda number, line: None) -> list[T]:
     """The calls' results, in order. `listen(call_number, line)` gets each line they print."""
     count = min(len(calls), _cores())
     lines: queue.SimpleQueue[tuple[_Worker, str | None]] = queue.SimpleQueue()

@@ -15,8 +15,8 @@ from stan_directional.errors import EngineError, InputError, warn
 
 _ITERATION = re.compile(r"Iteration:\s*(\d+)")
 
-#: Runs one chain; its argument says whether to print progress lines.
-Chain = Callable[[bool], Draws]
+#: Runs one chain, printing "Iteration: n" from time to time.
+Chain = Callable[[], Draws]
 
 
 def ready_engine(name: str, program: Program, progress: bool) -> StanEngine:
@@ -33,7 +33,7 @@ def ready_engine(name: str, program: Program, progress: bool) -> StanEngine:
         engine = CmdStan()
         if preparation := engine.preparation(program):
             with tqdm(bar_format="Compiling the Stan program, once only", disable=not progress):
-                processes.run([preparation], lambda call, line: None)
+                processes.run([preparation])
     except EngineError as error:
         if name == "cmdstan":
             raise
@@ -69,8 +69,9 @@ def run_chains(
                 advance(chain, int(match[1]))
 
         if executor is None:
-            return Draws.stack(processes.run([functools.partial(c, True) for c in chains], listen))
-        futures = [executor.submit(chain, False) for chain in chains]
+            return Draws.stack(processes.run(chains, listen))
+        # Still a process for each chain: stanli crashes in the threads that executors use.
+        futures = [executor.submit(processes.run, [chain]) for chain in chains]
         try:
             for future in as_completed(futures):
                 future.result()
@@ -78,4 +79,4 @@ def run_chains(
         finally:
             for future in futures:
                 future.cancel()
-        return Draws.stack([future.result() for future in futures])
+        return Draws.stack([future.result()[0] for future in futures])

@@ -17,9 +17,7 @@ class Stanli(StanEngine):
         except metadata.PackageNotFoundError:
             raise EngineError("stanli is not installed. Run: pip install stanli") from None
 
-    def sample(
-        self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int, report: bool
-    ) -> Draws:
+    def sample(self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int) -> Draws:
         import stanli
 
         model = stanli.Model(stan_code=program.code, data=dict(program.data))
@@ -32,7 +30,7 @@ class Stanli(StanEngine):
             delta=nuts.target_accept,
             max_depth=nuts.max_treedepth,
             metric=program.metric,
-            refresh=nuts.refresh if report else 0,
+            refresh=nuts.refresh,
         )
         return Draws(
             {name: fit.draws(name)[0] for name in program.outputs}, sampler_stats(fit.__getitem__)

@@ -125,7 +125,7 @@ class Predictor:
             )
         size = np.sqrt((self.matrix**2).mean(axis=0))
         scaled = self.matrix / np.where(size > 0, size, 1) / np.sqrt(rows)
-        triangle = np.linalg.qr(scaled, mode="r")
+        triangle = linalg.qr(scaled, mode="r")[0][:terms]
         diagonal = np.diagonal(triangle)
         if (np.abs(diagonal) < _COLLINEAR).any():
             raise self._collinear(triangle, int(np.argmax(np.abs(diagonal) < _COLLINEAR)))

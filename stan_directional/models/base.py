@@ -21,7 +21,7 @@ from stan_directional.inference_data import InferenceData
 from stan_directional.models import by_row, results
 from stan_directional.models.family import Family, MaximumLikelihood
 
-_TARGET_ACCEPT = 0.9
+_TARGET_ACCEPT = 0.95
 _WARMUP = 1000
 _EXPORTED_CHAINS = 4
 # A dense metric pays until warm-up is too short to estimate it.

@@ -103,8 +103,9 @@ def maximise(structure: Structure, pilot: Pilot) -> tuple[Floats, Floats, Floats
     starts[0] = 0
     if structure.covariance == "identity":  # concave, and the pilot is at the top already
         starts = starts[:1]
-    method, options = ("BFGS", {}) if size <= 300 else ("L-BFGS-B", {"ftol": 0, "maxcor": 30})
-    options |= {"gtol": 1e-9, "maxiter": 3000}
+    method, options = "BFGS", {"gtol": 1e-9, "maxiter": 3000}
+    if size > 300:
+        method, options = "L-BFGS-B", {**options, "ftol": 0, "maxcor": 30}
     results = [
         optimize.minimize(likelihood.guarded_loss, start, jac=True, method=method, options=options)
         for start in starts

@@ -165,7 +165,7 @@ class ProjectedNormal(Model):
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         structure = self._structure
         mu, gamma, factor, log_likelihood = mle.maximise(structure, self._pilot)
-        found = {"Sigma_star": factor @ factor.T}
+        found: dict[str, Floats] = {"Sigma_star": factor @ factor.T}
         for predictor, rotated in ((structure.mu, mu), (structure.gamma, gamma)):
             if predictor:
                 values = predictor.rotation @ rotated

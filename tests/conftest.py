@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import stan_directional as sd
+from helpers import headings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("STAN_DIRECTIONAL_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set STAN_DIRECTIONAL_DATA to the folder of real data sets")
+    return lambda name: pd.read_csv(Path(folder) / f"{name}.csv")
+
+
+@pytest.fixture(scope="session")
+def regression():
+    """A small model with a factor and a covariate, and its fit."""
+    model = sd.ProjectedNormal(headings(), sd.Angle("heading", "degrees"), mu="site + wind")
+    return model, model.fit(engine="stanli", seed=1, progress=False)

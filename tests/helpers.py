@@ -1,0 +1,91 @@
+"""Data and statistical checks that several test files use."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import stan_directional as sd
+from stan_directional.inference_data import diagnostics
+
+ROOT = Path(__file__).parents[1]
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def headings(rows=90, seed=0):
+    """Headings in degrees that depend on a factor and on a covariate, with text row labels."""
+    rng = np.random.default_rng(seed)
+    site = np.resize(["north", "east", "south"], rows)
+    wind = rng.normal(10, 3, rows)
+    x = rng.normal(1.5 - 2.0 * (site == "south"), 1.2)
+    y = rng.normal(0.2 * (wind - 10) + 1.5 * (site == "east"))
+    table = {"heading": np.degrees(np.arctan2(y, x)) % 360, "site": site, "wind": wind}
+    return pd.DataFrame(table, index=[f"bird{i}" for i in range(rows)])
+
+
+def simulate(mu, cov, rows, seed=0):
+    """A table of projected normal vectors with a spare covariate x, and its response."""
+    rng = np.random.default_rng(seed)
+    points = rng.multivariate_normal(mu, np.eye(len(mu)) if cov is None else cov, rows)
+    columns = [f"u{j}" for j in range(len(mu))]
+    table = pd.DataFrame(points / np.linalg.norm(points, axis=1, keepdims=True), columns=columns)
+    return table.assign(x=rng.standard_normal(rows)), sd.UnitVector(columns)
+
+
+def fit(model, seed=1, **options):
+    """A fit on stanli. Any FitWarning fails the test."""
+    return model.fit(**{"engine": "stanli", "seed": seed, "progress": False, **options})
+
+
+def short_fit(model, **options):
+    """A fit for tests of shapes and labels, too short to converge."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sd.FitWarning)
+        return fit(model, **{"chains": 2, "draws": 20, "warmup": 100, **options})
+
+
+def columns(idata, names):
+    """Draws (chain, draw, quantity) of the entries of the named variables that vary."""
+    arrays = [idata.posterior[name].to_numpy() for name in names]
+    draws = np.concatenate([a.reshape(*a.shape[:2], -1) for a in arrays], axis=-1)
+    return draws[:, :, np.ptp(draws, axis=(0, 1)) > 0]
+
+
+def critical(comparisons):
+    """The z beyond which any of so many comparisons fails by chance once in a thousand."""
+    return stats.norm.isf(0.0005 / comparisons)
+
+
+def assert_same_distribution(a, b):
+    """Two sets of draws (chain, draw, quantity) agree at their 10%, 50% and 90% points."""
+    cuts = np.quantile(
+        np.concatenate([x.reshape(-1, x.shape[2]) for x in (a, b)]), [0.1, 0.5, 0.9], 0
+    )
+    means, variances = [], []
+    for draws in (a, b):
+        below = np.concatenate([draws < cut for cut in cuts], axis=-1).astype(float)
+        means.append(below.mean(axis=(0, 1)))
+        variances.append(below.var(axis=(0, 1)) / diagnostics(below)["ess_bulk"])
+    z = (means[0] - means[1]) / np.sqrt(variances[0] + variances[1])
+    assert np.abs(z).max() < critical(z.size), z.round(1)
+
+
+def assert_recovers(draws, truth):
+    """The truth lies within the posterior, allowing for the number of entries."""
+    draws = np.asarray(draws).reshape(-1, np.size(truth))
+    free = np.ptp(draws, axis=0) > 0
+    z = (draws.mean(axis=0) - np.ravel(truth))[free] / draws.std(axis=0)[free]
+    assert np.abs(z).max() < critical(z.size), z.round(1)
+
+
+def assert_converged(idata):
+    table = sd.summary(idata)
+    assert not idata.sample_stats["diverging"].any()
+    assert table["r_hat"].max() <= 1.01
+    assert table["ess_bulk"].min() >= 400

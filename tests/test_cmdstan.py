@@ -1,0 +1,78 @@
+"""The CmdStan engine and exported folders, on a real CmdStan."""
+
+import os
+import re
+import subprocess
+
+import cmdstanpy
+import numpy as np
+import pytest
+
+import stan_directional as sd
+from helpers import assert_same_distribution, columns, fit, headings, short_fit, simulate
+from interrupts import interrupt
+from stan_directional.engines import cache
+from stan_directional.engines.cmdstan import CmdStan
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    try:
+        CmdStan()
+    except sd.EngineError as error:
+        pytest.skip(str(error).split(". Install")[0])
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def compiled(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.iterdir() if path.suffix != ".lock"}
+
+
+def test_it_agrees_with_stanli_and_compiles_once(regression, own_cache):
+    model, on_stanli = regression
+    idata = fit(model, engine="auto", seed=2)
+    assert idata.attrs["engine"] == "cmdstan"
+    assert set(idata.sample_stats.data_vars) == set(on_stanli.sample_stats.data_vars)
+    assert_same_distribution(*(columns(x, ["mu_coef", "Sigma"]) for x in (idata, on_stanli)))
+
+    before = compiled(own_cache)
+    other = sd.ProjectedNormal(*simulate(np.ones(4), None, 70), mu="x", priors="paper")
+    a, b = (short_fit(other, engine="cmdstan").posterior["mu_coef"] for _ in range(2))
+    assert a.equals(b)
+    assert len(before) == 1
+    assert compiled(own_cache) == before
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"covariance": "diagonal", "gamma": "x", "lengths": "latent"}, {"gamma": None}],
+    ids=str,
+)
+def test_the_other_forms_agree_with_stanli(options):
+    model = sd.ProjectedNormal(*simulate([1, -1, 0.5], None, 100), **options)
+    fits = [fit(model, engine="cmdstan", seed=2), fit(model)]
+    assert_same_distribution(*(columns(idata, ["mu", "Sigma_star"]) for idata in fits))
+
+
+def test_ctrl_c_while_compiling_and_while_sampling(tmp_path, own_cache):
+    interrupt("cmdstan", "SIGINT", tmp_path, lambda child: child.name() in ("cc1plus", "clang"))
+    assert not compiled(own_cache)
+    interrupt("cmdstan", "SIGINT", tmp_path, lambda child: child.name().startswith("model_"))
+    assert len(compiled(own_cache)) == 1
+    assert not list((tmp_path / "tmp").iterdir())
+
+
+def test_an_export_runs_by_its_own_readme(regression, tmp_path):
+    model, idata = regression
+    folder = model.export(tmp_path / "for_r", log_lik=True)
+    script = re.search(r"```sh\n(.*?)```", (folder / "README.md").read_text(), re.DOTALL)[1]
+    environment = {**os.environ, "CMDSTAN": cmdstanpy.cmdstan_path()}
+    subprocess.run(["bash", "-ec", script], cwd=folder, env=environment, check=True)
+    run = cmdstanpy.from_csv(sorted(map(str, folder.glob("draws_*.csv"))))
+    coef = run.stan_variable("mu_coef").reshape(4, 1000, -1)
+    assert_same_distribution(coef, columns(idata, ["mu_coef"]))
+    log_lik = run.stan_variable("log_lik").reshape(4, 1000, len(headings()))
+    assert_same_distribution(log_lik[:, :, :5], idata.log_likelihood["response"].values[:, :, :5])
