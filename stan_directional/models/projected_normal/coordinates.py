@@ -21,6 +21,9 @@ def name(structure: Structure) -> str:
 
 def stan_data(structure: Structure, pilot: Pilot) -> dict[str, Any]:
     data: dict[str, Any] = {"frame": pilot.frame}
+    if name(structure) == "whole":
+        data["frame_inverse"] = np.linalg.inv(pilot.frame)
+        data["frame_log_det"] = float(np.linalg.slogdet(pilot.frame)[1])
     if name(structure) == "split":
         data["frame_star"] = np.linalg.cholesky(pilot.star)
     if name(structure) != "identity":
