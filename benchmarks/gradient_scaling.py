@@ -11,6 +11,7 @@ import numpy as np
 import stanli
 
 import stan_directional as sd
+from stan_directional.models import programs
 
 ROWS = (2_000, 20_000, 200_000)
 MODELS = {
@@ -29,7 +30,7 @@ def nanoseconds_per_row(rows, k, **options):
     columns = {f"u{j}": vectors[:, j] for j in range(k)}
     model = sd.ProjectedNormal({**columns, "x": x}, sd.UnitVector(list(columns)), "x", **options)
     program = stanli.Model(stan_code=model.stan_code(), data=model.stan_data())
-    point = program.unconstrain(model._stan_init(rng))
+    point = program.unconstrain(programs.starts(model, 1, 1)[0][0])
     calls = 400_000 // rows
     times = timeit.repeat(lambda: program.log_prob_grad(point), number=calls, repeat=5)
     return 1e9 * statistics.median(times) / calls / rows

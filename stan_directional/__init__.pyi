@@ -1,5 +1,10 @@
 from . import priors as priors
 from . import stats as stats
+from .analysis.comparison import choose_components as choose_components
+from .analysis.comparison import compare as compare
+from .analysis.crosscheck import crosscheck as crosscheck
+from .analysis.crps import crps as crps
+from .analysis.scores import score as score
 from .analysis.summary import summary as summary
 from .errors import EngineError as EngineError
 from .errors import FitWarning as FitWarning

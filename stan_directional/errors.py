@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from numbers import Integral
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
@@ -29,3 +30,10 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """An argument that must be an integer no less than `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)

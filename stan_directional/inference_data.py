@@ -55,6 +55,24 @@ def diagnostics(draws: Floats) -> dict[str, Floats]:
         }
 
 
+def standard_error(draws: Floats) -> Floats:
+    """The Monte Carlo standard error of the mean of draws (chain, draw, quantity)."""
+    dataset = xr.Dataset({"x": (("chain", "draw", "quantity"), draws)})
+    with np.errstate(all="ignore"):
+        size = _arviz().ess(dataset, method="mean")["x"].to_numpy()
+        return draws.std(axis=(0, 1)) / np.sqrt(size)
+
+
+def leave_one_out_weights(log_density: Floats) -> tuple[Floats, Floats]:
+    """Normalised, Pareto-smoothed log weights (row, draw), and each row's Pareto k."""
+    with np.errstate(all="ignore"):
+        if _arviz().__version__.startswith("0."):
+            return _arviz().psislw(-log_density)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(log_density)
+
+
 def _arviz() -> ModuleType:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning)  # 0.23 announces 1.0 daily

@@ -11,7 +11,16 @@ from numpy.typing import ArrayLike
 from stan_directional.errors import InputError
 from stan_directional.stats import _checks
 
-__all__ = ["InverseGamma", "InverseWishart", "Normal", "Prior", "StudentT", "Zellner"]
+__all__ = [
+    "Dirichlet",
+    "Hierarchical",
+    "InverseGamma",
+    "InverseWishart",
+    "Normal",
+    "Prior",
+    "StudentT",
+    "Zellner",
+]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,7 +33,7 @@ class Prior:
                 continue
             name = f"The {field.name} of {type(self).__name__}"
             value = _checks.finite(name, getattr(self, field.name))
-            if field.name == "df" and value.ndim:
+            if field.name in ("df", "centre_scale", "concentration") and value.ndim:
                 raise InputError(f"{name} must be one number.")
             if isinstance(self, InverseWishart) and value.ndim:
                 if value.ndim != 2 or value.shape[0] != value.shape[1]:
@@ -73,6 +82,24 @@ class Zellner(Prior):
 
     scale: ArrayLike
     relative: bool = False
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Hierarchical(Prior):
+    """For a mixture: coefficients are N(centre, scale²), with centre ~ N(0, centre_scale²).
+
+    Each coefficient has its own centre, which the components share.
+    """
+
+    scale: ArrayLike
+    centre_scale: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Dirichlet(Prior):
+    """A mixture's weights. A concentration of 1 is uniform."""
+
+    concentration: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -86,6 +86,15 @@ def assert_recovers(draws, truth):
 
 def assert_converged(idata):
     table = sd.summary(idata)
-    assert not idata.sample_stats["diverging"].any()
+    assert not np.any(idata.sample_stats.get("diverging", False))
     assert table["r_hat"].max() <= 1.01
     assert table["ess_bulk"].min() >= 400
+
+
+def two_modes(rows=150, seed=0):
+    """Angles in degrees: 60% near 0, across the seam, and 40% near 110."""
+    rng = np.random.default_rng(seed)
+    first = np.arange(rows) % 5 < 3
+    angles = np.where(first, rng.normal(0, 15, rows), rng.normal(110, 12, rows)) % 360
+    table = pd.DataFrame({"heading": angles, "first": first, "x": rng.standard_normal(rows)})
+    return table, sd.Angle("heading", "degrees")

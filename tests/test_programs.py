@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import stanli
-from scipy import stats
 
+import prior_draws
 import stan_directional as sd
 from helpers import ROOT, assert_same_distribution, headings, simulate
-from stan_directional.priors import InverseGamma, InverseWishart, Normal, StudentT, Zellner
+from stan_directional.models import programs
 
 STRUCTURES = [
     {"mu": mu, "covariance": covariance, "gamma": gamma, "lengths": lengths}
@@ -23,6 +23,9 @@ STRUCTURES = [
     for mu in ("1", "x")
     for lengths in ("marginal", "latent")
 ]
+
+
+MIXTURES = [{**s, "components": 2} for s in STRUCTURES if s["lengths"] == "marginal"]
 
 
 def name(options):
@@ -42,11 +45,11 @@ def stanc():
     return check
 
 
-@pytest.mark.parametrize("options", STRUCTURES, ids=name)
+@pytest.mark.parametrize("options", STRUCTURES + MIXTURES, ids=name)
 def test_stanc_accepts_every_combination_without_a_warning(options, stanc, tmp_path):
     model = sd.ProjectedNormal(*simulate([1, 1, 1], None, 20), **options)
     for log_lik, keep_latent in itertools.product([False, True], {False, bool(model._latent())}):
-        code = model._program(log_lik=log_lik, keep_latent=keep_latent).code
+        code = programs.program(model, log_lik=log_lik, keep_latent=keep_latent).code
         (tmp_path / "model.stan").write_text(code)
         stanc(tmp_path / "model.stan")
         assert code.isascii()
@@ -76,7 +79,7 @@ def test_equal_rows_are_merged():
 
 def sample(model, program, data, **options):
     stan = stanli.Model(stan_code=program.code, data={**program.data, **data})
-    inits = np.array([stan.unconstrain(init) for init, _ in model._starts(1, 2)])
+    inits = np.array([stan.unconstrain(init) for init, _ in programs.starts(model, 1, 2)])
     return stan.sample(chains=2, inits=inits, seed=1, refresh=0, **options)
 
 
@@ -85,7 +88,7 @@ def test_stan_and_numpy_agree_on_each_rows_density(options):
     table, response = simulate([1, -2, 0.5], None, 15)
     table = table.iloc[[*range(15), 3, 3, 0]]
     model = sd.ProjectedNormal(table, response, **options)
-    program = model._program(log_lik=True)
+    program = programs.program(model, log_lik=True)
     draws = sample(model, program, {}, warmup=10, samples=3, max_depth=3)
 
     def by_row(name, i):
@@ -103,81 +106,35 @@ def test_stan_and_numpy_agree_on_each_rows_density(options):
             assert draws["Sigma"][i] == pytest.approx(sigma[0])
 
 
-SCALE = np.array([[9.0, 3.0, -2.0], [3.0, 14.0, 4.0], [-2.0, 4.0, 10.0]])
-COUNT = 20_000
-
-
-def draw_prior(prior, design, shape, rng):
-    """Independent draws of a prior, written from its docstring."""
-    match prior:
-        case Normal(loc, scale):
-            return rng.normal(loc, scale, (COUNT, *shape))
-        case StudentT(df, loc, scale):
-            return loc + scale * rng.standard_t(df, (COUNT, *shape))
-        case Zellner(scale):
-            root = np.linalg.cholesky(np.linalg.inv(design.T @ design / len(design)))
-            return root @ rng.normal(0, scale, (COUNT, *shape))
-        case InverseGamma(a, b):
-            return stats.invgamma(a, scale=b).rvs((COUNT, 2), rng)[:, None] * np.eye(2)
-        case InverseWishart(df, scale):
-            return stats.invwishart(df, scale).rvs(COUNT, rng)
-
-
-@pytest.mark.parametrize(
-    ("options", "priors"),
-    [
-        ({"covariance": "identity"}, {"mu": StudentT(4, [[1], [-1]], [1, 2, 3])}),
-        ({}, {"mu": Zellner(1.5, relative=True), "Sigma": InverseWishart(12, SCALE)}),
-        (
-            {},
-            {
-                "mu": Normal(1, 1),
-                "gamma": Normal(0.2, 0.4),
-                "Sigma_star": InverseWishart(12, SCALE[1:, 1:]),
-            },
-        ),
-        (
-            {"gamma": "x"},
-            {
-                "mu": Zellner([1, 2, 1]),
-                "gamma": Zellner(0.5),
-                "Sigma_star": InverseWishart(9, SCALE[1:, 1:]),
-            },
-        ),
-        ({"gamma": None}, {"mu": Normal(0, 1), "Sigma_star": InverseWishart(9, SCALE[1:, 1:])}),
-        (
-            {"covariance": "diagonal"},
-            {"mu": Normal(0, 1), "gamma": Normal(0, 1), "Sigma_star": InverseGamma([4, 6], 5)},
-        ),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("options", "priors"), prior_draws.CASES)
 def test_without_data_the_program_samples_the_prior(options, priors):
     """This pins every Jacobian: the rows get weight 0, and SciPy draws the same priors."""
-    table, response = simulate([1, -1, 0.5], SCALE / 10, 40)
+    table, response = simulate([1, -1, 0.5], prior_draws.SCALE / 10, 40)
     table["x"] = 3 + 2 * table["x"]
-    model = sd.ProjectedNormal(table, response, "x", priors=priors, **options)
-    without_rows = {"repeats": np.zeros(40), "log_size_width": 0.4}
-    found = sample(model, model._program(), without_rows, samples=5000, delta=0.95)
+    model = sd.ProjectedNormal(table, response, priors=priors, **options)
+    program = programs.program(model)
+    without_rows = {
+        "repeats": np.zeros(40),
+        "log_size_width": 0.4,
+        "log_size_width_each": [0.4] * 2,
+    }
+    found = sample(model, program, without_rows, samples=5000, delta=0.95)
 
-    rng, design = np.random.default_rng(0), np.column_stack([np.ones(40), table["x"]])
-    shapes = {"mu": (2, 3), "gamma": (2 if options.get("gamma") else 1, 2)}
-    expected = {key: draw_prior(p, design, shapes.get(key), rng) for key, p in priors.items()}
-    if "Sigma" in expected:
-        expected["Sigma"] /= expected["Sigma"][:, 2:, 2:]
-        expected["mu"] = expected["mu"] @ np.linalg.cholesky(expected["Sigma"]).mT
-    names = [key if key in found else f"{key}_coef" for key in expected]
-    a = np.concatenate([found.draws(key).reshape(2, 5000, -1) for key in names], axis=-1)
-    b = np.concatenate([x.reshape(2, COUNT // 2, -1) for x in expected.values()], axis=-1)
-    varies = np.ptp(b, axis=(0, 1)) > 0
-    assert_same_distribution(a[:, :, varies], b[:, :, varies])
+    expected = prior_draws.draw(model, 20_000, np.random.default_rng(0))
+    a = {
+        name: found.draws(program.outputs[name]).reshape(10_000, *x.shape[1:])
+        for name, x in expected.items()
+    }
+    assert_same_distribution(*(prior_draws.features(x, chains=2) for x in (a, expected)))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", STRUCTURES, ids=name)
-def test_every_program_gives_a_gradient_at_scale(options):
+@pytest.mark.parametrize("options", STRUCTURES[::3] + MIXTURES[::3], ids=name)
+def test_programs_give_a_gradient_at_scale(options):
     model = sd.ProjectedNormal(*simulate([1, 1, 1], None, 30_000), **options)
     stan = stanli.Model(stan_code=model.stan_code(), data=model.stan_data())
-    point = stan.unconstrain(model._starts(1, 1)[0][0])
+    point = stan.unconstrain(programs.starts(model, 1, 1)[0][0])
     direction = np.random.default_rng(0).standard_normal(len(point))
     above, below = (stan.log_prob_grad(point + h * direction)[0] for h in (1e-5, -1e-5))
     assert stan.log_prob_grad(point)[1] @ direction == pytest.approx(

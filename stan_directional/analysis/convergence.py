@@ -14,7 +14,7 @@ def problems(posterior: xr.Dataset, stats: xr.Dataset, target_accept: float) -> 
     """A sentence or two for each failed check, ending in a next step."""
     found = []
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    if diverged := int(stats["diverging"].sum()):
+    if diverged := int(np.sum(stats.get("diverging", 0))):
         step = (
             "Fit again with target_accept=0.99; if they stay, use"
             if target_accept < 0.99
@@ -35,6 +35,8 @@ def problems(posterior: xr.Dataset, stats: xr.Dataset, target_accept: float) -> 
             "Fit again with the default draws and warmup.",
         ]
     longer = f"Fit again with draws={max(1000, 4 * draws)}"
+    if "sweeps" in stats and draws >= 1000:
+        longer = f"Fit again with thin={4 * int(stats['sweeps'].max())}, or on a Stan engine"
     if r_hat.max() > MAX_R_HAT:
         found.append(
             f"R-hat is {r_hat.max():.3f} for {checked[r_hat.argmax()].label}, above {MAX_R_HAT}: "

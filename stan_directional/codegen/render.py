@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from stan_directional.codegen import declarations
 from stan_directional.version import __version__
 
 _PACKAGE = Path(__file__).parents[1]
@@ -35,4 +36,5 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(stan_functions=stan_functions, version=__version__)
+    environment.filters.update(declared=declarations.declared, as_arrays=declarations.as_arrays)
     return environment

@@ -12,6 +12,9 @@ from stan_directional.arrays import Floats
 #: The oldest Stan that accepts every generated program.
 OLDEST_STAN = (2, 35)
 
+#: Above Stan's 0.8, at which concentrated data give a few divergences.
+TARGET_ACCEPT = 0.95
+
 #: Stan's sampler columns, with ArviZ's name and the type of each.
 SAMPLER_STATS = {
     "lp__": ("lp", float),
@@ -30,7 +33,8 @@ class Program:
 
     code: str
     data: Mapping[str, Any]
-    outputs: tuple[str, ...]
+    #: The name in the program of each variable to keep.
+    outputs: Mapping[str, str]
     metric: Literal["dense_e", "diag_e"]
 
 
@@ -51,16 +55,20 @@ class Nuts:
 
 @dataclass(frozen=True)
 class Draws:
-    """Arrays by name. The leading axis is draw for one chain, and (chain, draw) once stacked."""
+    """Arrays by name, with leading axes (chain, draw)."""
 
     variables: dict[str, Floats]
     stats: dict[str, Any]
 
     @classmethod
-    def stack(cls, chains: Sequence["Draws"]) -> "Draws":
+    def join(cls, parts: Sequence["Draws"]) -> "Draws":
+        """The chains of all the parts."""
         return cls(
-            {name: np.stack([c.variables[name] for c in chains]) for name in chains[0].variables},
-            {name: np.stack([c.stats[name] for c in chains]) for name in chains[0].stats},
+            {
+                name: np.concatenate([p.variables[name] for p in parts])
+                for name in parts[0].variables
+            },
+            {name: np.concatenate([p.stats[name] for p in parts]) for name in parts[0].stats},
         )
 
 
@@ -81,4 +89,4 @@ class StanEngine(ABC):
 
 def sampler_stats(column: Callable[[str], Floats]) -> dict[str, Any]:
     """ArviZ's sample statistics, from a function that gives one of Stan's columns."""
-    return {name: column(stan).astype(kind) for stan, (name, kind) in SAMPLER_STATS.items()}
+    return {name: column(stan)[None].astype(kind) for stan, (name, kind) in SAMPLER_STATS.items()}

@@ -76,7 +76,7 @@ class CmdStan(StanEngine):
             )
             columns = fit.method_variables()
             return Draws(
-                {name: fit.stan_variable(name) for name in program.outputs},
+                {name: fit.stan_variable(stan)[None] for name, stan in program.outputs.items()},
                 sampler_stats(lambda name: columns[name][:, 0]),
             )
 

@@ -1,28 +1,24 @@
 """Choosing an engine, and running its chains behind one progress bar."""
 
-import functools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
-from typing import Any
 
 from tqdm.auto import tqdm
 
 from stan_directional.engines import processes
-from stan_directional.engines.base import Draws, Nuts, Program, StanEngine
+from stan_directional.engines.base import Draws, Program, StanEngine
 from stan_directional.engines.stanli import Stanli
-from stan_directional.errors import EngineError, InputError, warn
+from stan_directional.errors import EngineError, warn
 
 _ITERATION = re.compile(r"Iteration:\s*(\d+)")
 
-#: Runs one chain, printing "Iteration: n" from time to time.
+#: Runs one chain, or several in step, printing "Iteration: n" from time to time.
 Chain = Callable[[], Draws]
 
 
 def ready_engine(name: str, program: Program, progress: bool) -> StanEngine:
     """The named engine, with the program compiled if it needs that."""
-    if name not in ("auto", "cmdstan", "stanli"):
-        raise InputError(f'engine must be "auto", "cmdstan" or "stanli", not {name!r}.')
     if name == "stanli":
         return Stanli()
 
@@ -43,16 +39,6 @@ def ready_engine(name: str, program: Program, progress: bool) -> StanEngine:
     return engine
 
 
-def stan_chains(
-    engine: StanEngine,
-    program: Program,
-    nuts: Nuts,
-    starts: Sequence[tuple[Mapping[str, Any], int]],
-) -> list[Chain]:
-    """A chain for each pair of starting values and seed."""
-    return [functools.partial(engine.sample, program, nuts, init, seed) for init, seed in starts]
-
-
 def run_chains(
     chains: Sequence[Chain], iterations: int, progress: bool, executor: Executor | None
 ) -> Draws:
@@ -69,7 +55,7 @@ def run_chains(
                 advance(chain, int(match[1]))
 
         if executor is None:
-            return Draws.stack(processes.run(chains, listen))
+            return Draws.join(processes.run(chains, listen))
         # Still a process for each chain: stanli crashes in the threads that executors use.
         futures = [executor.submit(processes.run, [chain]) for chain in chains]
         try:
@@ -79,4 +65,4 @@ def run_chains(
         finally:
             for future in futures:
                 future.cancel()
-        return Draws.stack([future.result()[0] for future in futures])
+        return Draws.join([future.result()[0] for future in futures])

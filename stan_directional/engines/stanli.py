@@ -33,5 +33,6 @@ class Stanli(StanEngine):
             refresh=nuts.refresh,
         )
         return Draws(
-            {name: fit.draws(name)[0] for name in program.outputs}, sampler_stats(fit.__getitem__)
+            {name: fit.draws(stan) for name, stan in program.outputs.items()},
+            sampler_stats(fit.__getitem__),
         )

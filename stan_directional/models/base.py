@@ -4,28 +4,25 @@ import copy
 import os
 import secrets
 from concurrent.futures import Executor
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stan_directional import inference_data
 from stan_directional.analysis import convergence
-from stan_directional.codegen import export, render
-from stan_directional.engines import running
-from stan_directional.engines.base import OLDEST_STAN, Nuts, Program
-from stan_directional.errors import FitWarning, InputError, warn
+from stan_directional.engines.base import TARGET_ACCEPT, Draws
+from stan_directional.errors import FitWarning, InputError, warn, whole_number
 from stan_directional.inference_data import InferenceData
-from stan_directional.models import by_row, results
+from stan_directional.models import by_row, labels, programs, results, sampling
 from stan_directional.models.family import Family, MaximumLikelihood
 
-_TARGET_ACCEPT = 0.95
+_ENGINES = ("auto", "cmdstan", "stanli", "gibbs")
 _WARMUP = 1000
-_EXPORTED_CHAINS = 4
-# A dense metric pays until warm-up is too short to estimate it.
-_DENSE_UP_TO = 100
+_MAX_TREEDEPTH = 10
 
 
 class Model(Family):
@@ -44,8 +41,10 @@ class Model(Family):
         progress: bool = True,
         executor: Executor | None = None,
         *,
-        target_accept: float = _TARGET_ACCEPT,
-        max_treedepth: int = 10,
+        target_accept: float = TARGET_ACCEPT,
+        max_treedepth: int = _MAX_TREEDEPTH,
+        scale_move: bool = True,
+        thin: int | None = None,
         keep_latent: bool = False,
     ) -> InferenceData:
         """Draw from the posterior. Warns with `FitWarning` if the draws cannot be trusted.
@@ -53,7 +52,7 @@ class Model(Family):
         Parameters
         ----------
         engine
-            "cmdstan", "stanli", or "auto": CmdStan when a usable one is installed, else stanli.
+            "cmdstan", "stanli", "gibbs", or "auto": a usable CmdStan if there is one, else stanli.
         chains, draws, warmup
             The number of chains, and of kept and warm-up iterations (1000 by default) in each.
         seed
@@ -65,33 +64,49 @@ class Model(Family):
             Run the chains on this executor rather than in local worker processes.
         target_accept, max_treedepth
             NUTS's settings. A higher `target_accept` takes smaller steps.
+        scale_move, thin
+            The Gibbs sampler's settings. Without `scale_move` it is the paper's plain sampler.
+            `thin` is the number of sweeps for each draw; by default, a longer warm-up chooses it.
         keep_latent
             Store the latent variables of each row.
         """
-        chains = _whole("chains", chains, 1)
-        seed = secrets.randbits(31) if seed is None else _whole("seed", seed, 0)
+        if engine not in _ENGINES:
+            raise InputError(f"engine must be one of {_ENGINES}, not {engine!r}.")
         if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
             raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-        nuts = Nuts(
-            _WARMUP if warmup is None else _whole("warmup", warmup, 1),
-            _whole("draws", draws, 1),
-            float(target_accept),
-            _whole("max_treedepth", max_treedepth, 1),
-        )
+        if engine == "gibbs" and (target_accept, max_treedepth) != (TARGET_ACCEPT, _MAX_TREEDEPTH):
+            raise InputError(
+                'engine="gibbs" has no target_accept or max_treedepth. Leave them out.'
+            )
+        if engine != "gibbs" and (thin is not None or not scale_move):
+            raise InputError('thin and scale_move belong to engine="gibbs". Leave them out.')
         if keep_latent and not self._latent():
             raise InputError("This model has no latent variables. Leave out keep_latent.")
-        program = self._program(keep_latent=keep_latent)
-        stan = running.ready_engine(engine, program, progress)
+        run = sampling.Run(
+            whole_number("chains", chains, 1),
+            whole_number("draws", draws, 1),
+            _WARMUP if warmup is None else whole_number("warmup", warmup, 1),
+            secrets.randbits(31) if seed is None else whole_number("seed", seed, 0),
+            progress,
+            executor,
+            keep_latent,
+        )
         for doubt in self._doubts():
             warn(doubt, FitWarning)
+        if engine == "gibbs":
+            thin = None if thin is None else whole_number("thin", thin, 1)
+            sampled, record = sampling.by_gibbs(self, run, scale_move, thin)
+        else:
+            depth = whole_number("max_treedepth", max_treedepth, 1)
+            sampled, record = sampling.by_stan(self, run, engine, float(target_accept), depth)
 
-        calls = running.stan_chains(stan, program, nuts, self._starts(seed, chains))
-        sampled = running.run_chains(calls, nuts.warmup + nuts.draws, progress, executor)
-        settings = {"engine": stan.name, "engine_version": stan.version, "seed": seed, **vars(nuts)}
-        groups, attrs = results.groups(self, sampled, settings, announce=progress)
-        if problems := convergence.problems(
-            groups["posterior"], groups["sample_stats"], nuts.target_accept
-        ):
+        problems: list[str] = []
+        if self.components > 1:
+            relabelled, problems = labels.relabel(self, sampled.variables)
+            sampled = Draws(relabelled, sampled.stats)
+        groups, attrs = results.groups(self, sampled, {**record, "seed": run.seed}, progress)
+        problems += convergence.problems(groups["posterior"], groups["sample_stats"], target_accept)
+        if problems:
             warn(" ".join(problems), FitWarning)
         if notes := [*self._doubts(), *problems]:
             attrs["fit_warnings"] = " ".join(notes)
@@ -99,6 +114,11 @@ class Model(Family):
 
     def mle(self) -> MaximumLikelihood:
         """The maximum-likelihood estimate. Warns with `FitWarning` if the data do not fix it."""
+        if self.components > 1:
+            raise InputError(
+                "A mixture's likelihood has no maximum: a component can shrink onto one row. "
+                "Use fit()."
+            )
         if doubts := self._doubts():
             raise InputError(f"The likelihood has no maximum. {' '.join(doubts)}")
         parameters, log_likelihood = self._maximise()
@@ -118,20 +138,26 @@ class Model(Family):
 
         The rows are the fitted ones, or those in `data`, which needs only the covariates.
         """
-        rng = np.random.default_rng(None if seed is None else _whole("seed", seed, 0))
+        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
         return by_row.predict(self, inference_data.posterior(idata), data, rng)
 
     def row_parameters(self, idata: InferenceData, data: Any = None) -> xr.Dataset:
-        """Draws (chain, draw, row, component) of each parameter that has a formula."""
+        """Draws (chain, draw, row, ...) of each parameter that has a formula."""
         return by_row.parameters(self, inference_data.posterior(idata), data)
+
+    def membership(self, idata: InferenceData, data: Any = None) -> pd.DataFrame:
+        """The posterior probability that each row (fitted, or in `data`) is from each component."""
+        if self.components == 1:
+            raise InputError("membership needs a mixture. Give the model components=2 or more.")
+        return by_row.membership(self, inference_data.posterior(idata), data)
 
     def stan_code(self, *, log_lik: bool = False) -> str:
         """The Stan program. With `log_lik`, it also generates the pointwise log-likelihood."""
-        return self._program(log_lik=log_lik).code
+        return programs.program(self, log_lik=log_lik).code
 
     def stan_data(self, *, log_lik: bool = False) -> dict[str, Any]:
         """The data for `stan_code`, as numbers and NumPy arrays."""
-        return copy.deepcopy(self._stan_data(log_lik))
+        return copy.deepcopy(programs.data(self, log_lik))
 
     def export(
         self, folder: str | os.PathLike[str], *, log_lik: bool = False, overwrite: bool = False
@@ -141,53 +167,13 @@ class Model(Family):
         With `log_lik`, the program also generates the pointwise log-likelihood. Files that
         differ from the new ones are replaced only with `overwrite`.
         """
-        program = self._program(log_lik=log_lik)
-        variables = self._variables()
-        readme = render.render(
-            "export_readme.md.j2",
-            description=self._description(),
-            convention=self.response._convention(),
-            oldest_stan=".".join(map(str, OLDEST_STAN)),
-            rows=len(self._data.table),
-            chains=_EXPORTED_CHAINS,
-            target_accept=_TARGET_ACCEPT,
-            metric=program.metric,
-            variables=variables,
-            coords={dim: self._coords()[dim] for v in variables for dim in v.dims},
-            log_lik=log_lik,
-            priors=self.priors,
-        )
         for doubt in self._doubts():
             warn(doubt, FitWarning)
         folder = Path(folder).expanduser()
-        export.write_folder(
-            folder,
-            code=program.code,
-            data=program.data,
-            inits=[init for init, _ in self._starts(0, _EXPORTED_CHAINS)],
-            readme=readme,
-            overwrite=overwrite,
-        )
+        programs.write(self, folder, log_lik, overwrite)
         return folder
 
-    def _program(self, *, log_lik: bool = False, keep_latent: bool = False) -> Program:
-        options = {**self._template_options(), "log_lik": log_lik, "keep_latent": keep_latent}
-        outputs = [*self._variables(), *(self._latent() if keep_latent else ())]
-        unknowns = sum(np.size(value) for value in self._starts(0, 1)[0][0].values())
-        return Program(
-            render.render(self._template, **options),
-            self._stan_data(log_lik),
-            tuple(variable.name for variable in outputs),
-            "dense_e" if unknowns <= _DENSE_UP_TO and not self._latent() else "diag_e",
-        )
-
-    def _starts(self, seed: int, chains: int) -> list[tuple[dict[str, Any], int]]:
-        """Starting values and a seed for each chain. Adding chains leaves the first ones alone."""
-        streams = np.random.default_rng(seed).spawn(chains)
-        return [(self._stan_init(rng), int(rng.integers(1, 2**31))) for rng in streams]
-
-
-def _whole(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
+    def _with_components(self, components: int) -> Self:
+        """The same model and rows with another number of components."""
+        arguments = {**self._arguments, "data": self._data.table, "components": components}
+        return type(self)(**arguments)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from stan_directional.arrays import Floats, blocks
 from stan_directional.errors import InputError
+from stan_directional.models import mixture
 from stan_directional.models.family import Family, Law, Parameters, linear
 from stan_directional.models.rows import Designs, usable_rows
 
@@ -17,7 +18,7 @@ _DIMS = ("chain", "draw", "row")
 
 
 def log_density(model: Family, posterior: xr.Dataset, data: Any) -> xr.DataArray:
-    table, designs = _rows(model, data, with_response=True)
+    table, designs = read_rows(model, data, with_response=True)
     vectors = model._data.vectors if data is None else model.response.to_vectors(table)
     values = np.empty((_count(posterior), len(table)))
     for block, law in laws(model, posterior, designs, len(table)):
@@ -28,7 +29,7 @@ def log_density(model: Family, posterior: xr.Dataset, data: Any) -> xr.DataArray
 def predict(
     model: Family, posterior: xr.Dataset, data: Any, rng: np.random.Generator
 ) -> xr.Dataset:
-    table, designs = _rows(model, data, with_response=False)
+    table, designs = read_rows(model, data, with_response=False)
     response, scales = model.response, model.response._scales(model._data.values)
     columns = {name: np.empty((_count(posterior), len(table))) for name in response.columns}
     for block, law in laws(model, posterior, designs, len(table)):
@@ -43,14 +44,26 @@ def predict(
 
 
 def parameters(model: Family, posterior: xr.Dataset, data: Any) -> xr.Dataset:
-    table, designs = _rows(model, data, with_response=False)
+    table, designs = read_rows(model, data, with_response=False)
     drawn, found = draws_of(model, posterior), {}
-    last_dim = {variable.name: variable.dims[-1] for variable in model._variables()}
+    dims = {variable.name: variable.dims for variable in mixture.variables(model)}
     for name, predictor in model._data.predictors.items():
-        values, dim = linear(predictor, drawn, designs), last_dim[predictor.variable]
-        values = np.broadcast_to(values, (len(values), len(table), values.shape[-1])).copy()
-        found[name] = _labelled(values, posterior, table, **{dim: list(model._coords()[dim])})
+        kept = [dim for dim in dims[predictor.variable] if dim != f"{name}_term"]
+        values = np.moveaxis(linear(predictor, drawn, designs), -2, 1)
+        values = np.broadcast_to(values, (len(values), len(table), *values.shape[2:])).copy()
+        coords = {dim: list(model._coords()[dim]) for dim in kept}
+        found[name] = _labelled(values, posterior, table, **coords)
     return xr.Dataset(found)
+
+
+def membership(model: Family, posterior: xr.Dataset, data: Any) -> pd.DataFrame:
+    table, designs = read_rows(model, data, with_response=True)
+    vectors, total = model.response.to_vectors(table), np.zeros((model.components, len(table)))
+    for _, law in laws(model, posterior, designs, len(table)):
+        assert isinstance(law, mixture.MixtureLaw)
+        total += law.membership(vectors).sum(axis=0)
+    columns = pd.RangeIndex(model.components, name="component")
+    return pd.DataFrame(total.T / _count(posterior), index=table.index, columns=columns)
 
 
 def laws(
@@ -58,8 +71,8 @@ def laws(
 ) -> Iterator[tuple[slice, Law]]:
     """The rows' distributions for successive blocks of draws, with the chains end to end."""
     drawn, k = draws_of(model, posterior), len(model.response.axes)
-    for block in blocks(_count(posterior), max(rows, k) * k):
-        yield block, model._law({name: x[block] for name, x in drawn.items()}, designs)
+    for block in blocks(_count(posterior), max(rows, k) * k * model.components):
+        yield block, mixture.law(model, {name: x[block] for name, x in drawn.items()}, designs)
 
 
 def draws_of(model: Family, posterior: xr.Dataset) -> Parameters:
@@ -71,7 +84,7 @@ def draws_of(model: Family, posterior: xr.Dataset) -> Parameters:
             f"differ from this model's. {remedy}"
         )
     drawn, coords = {}, model._coords()
-    for name, dims, _ in model._variables():
+    for name, dims, _ in mixture.variables(model):
         if name not in posterior or set(posterior[name].dims) != {"chain", "draw", *dims}:
             raise InputError(f"The posterior has no variable {name!r} over {dims}. {remedy}")
         for dim in dims:
@@ -98,7 +111,8 @@ def row_labels(table: pd.DataFrame) -> pd.Index:
     return pd.Index(table.index.to_numpy())
 
 
-def _rows(model: Family, data: Any, with_response: bool) -> tuple[pd.DataFrame, Designs]:
+def read_rows(model: Family, data: Any, with_response: bool) -> tuple[pd.DataFrame, Designs]:
+    """The fitted rows, or the usable ones in `data`, and their design matrices."""
     if data is None:
         return model._data.table, model._data.designs()
     responses = model.response.columns if with_response else ()

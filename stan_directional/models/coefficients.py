@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from stan_directional import tables
 from stan_directional.arrays import Floats, Integers
+from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.errors import InputError
 from stan_directional.formulas import Predictor
 from stan_directional.models.rows import distinct_rows
-from stan_directional.priors import Normal, Prior, StudentT, Zellner
+from stan_directional.priors import Hierarchical, Normal, Prior, StudentT, Zellner
 
 
 def choose_priors(
@@ -33,6 +34,9 @@ def choose_priors(
             raise InputError(
                 f"This model takes no prior on {name!r}. {tables.suggest(name, list(default))}"
             )
+    for name, prior in given.items():
+        if isinstance(prior, Hierarchical) and "weight" not in default:
+            raise InputError(f"A Hierarchical prior on {name} needs a mixture. Use Normal instead.")
     return {**default, **given}
 
 
@@ -59,6 +63,8 @@ class CoefficientPrior:
     scale: Floats
     #: Whether the components are whitened by the model's covariance first.
     relative: bool = False
+    #: The scale of a location that the components of a mixture share.
+    centre_scale: float = 0.0
 
     @classmethod
     def of(
@@ -75,6 +81,8 @@ class CoefficientPrior:
                 return cls(np.eye(terms), 0.0, full(loc), full(scale))
             case StudentT(df, loc, scale):
                 return cls(np.eye(terms), df, full(loc), full(scale))
+            case Hierarchical(scale, centre_scale):
+                return cls(np.eye(terms), 0.0, full(0), full(scale), centre_scale=centre_scale)
             case Zellner(scale, relative):
                 if relative and (np.ndim(scale) or not may_be_relative):
                     raise InputError(
@@ -87,13 +95,26 @@ class CoefficientPrior:
             f"The prior on {name} must be sd.priors.Normal, StudentT or Zellner, not {prior!r}."
         )
 
+    def for_gibbs(self, predictor: Predictor) -> NormalPrior:
+        """The same prior on the rotated coefficients."""
+        if self.df:
+            raise InputError(
+                f'engine="gibbs" cannot honour the StudentT prior on {predictor.name}: it is not '
+                "conjugate. Use Normal or Zellner, or a Stan engine."
+            )
+        return NormalPrior(
+            self.map @ predictor.rotation, self.loc.T, self.scale.T, self.centre_scale
+        )
+
 
 def template_options(predictor: Predictor, size: str) -> dict[str, Any]:
     """What predictor.stan.j2 needs to know. `size` is the number of components, in Stan."""
     return {"name": predictor.name, "size": size, "covariates": not predictor.is_constant}
 
 
-def stan_data(predictor: Predictor, prior: CoefficientPrior, rows: Integers) -> dict[str, Any]:
+def stan_data(
+    predictor: Predictor, prior: CoefficientPrior, rows: Integers, mixture: bool
+) -> dict[str, Any]:
     """The data that predictor.stan.j2 declares, for the given rows."""
     data: dict[str, Any] = {}
     if not predictor.is_constant:
@@ -108,4 +129,6 @@ def stan_data(predictor: Predictor, prior: CoefficientPrior, rows: Integers) -> 
             "prior_map": prior.map,
         }
     data |= {"prior_df": prior.df, "prior_loc": prior.loc, "prior_scale": prior.scale}
+    if mixture:
+        data["prior_centre_scale"] = prior.centre_scale
     return {f"{predictor.name}_{key}": value for key, value in data.items()}

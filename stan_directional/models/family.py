@@ -7,7 +7,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Booleans, Floats, Integers
+from stan_directional.engines.gibbs.mixture import Components
 from stan_directional.formulas import Predictor
 from stan_directional.models.rows import Designs, Observations
 from stan_directional.priors import Prior
@@ -55,11 +56,23 @@ class MaximumLikelihood:
 
 
 class Family(ABC):
-    """The part of a model that differs between families. It deals in plain arrays only."""
+    """The part of a model that differs between families. It deals in plain arrays only.
+
+    Its methods describe one distribution; models/mixture.py makes mixtures of it.
+    """
 
     response: Direction
     _data: Observations
     _template: ClassVar[str]
+    #: The constructor's arguments other than the data.
+    _arguments: dict[str, Any]
+    #: Which rows (component, row) start in each component. There is one unless it is a mixture.
+    _clusters: Booleans
+
+    @property
+    def components(self) -> int:
+        """The number of mixture components: 1 if the model is no mixture."""
+        return len(self._clusters)
 
     @property
     @abstractmethod
@@ -95,12 +108,24 @@ class Family(ABC):
         """The choices that change the program's text. Sizes and prior settings are data."""
 
     @abstractmethod
-    def _stan_data(self, log_lik: bool) -> dict[str, Any]:
-        """The program's data."""
+    def _stan_data(self, rows: Integers) -> dict[str, Any]:
+        """What the template's data block declares, for the given rows."""
 
     @abstractmethod
-    def _stan_init(self, rng: np.random.Generator) -> dict[str, Any]:
-        """Random starting values near the data, for the program's parameters block."""
+    def _own_data(self, component: int) -> dict[str, Any]:
+        """What the template's own_data block declares."""
+
+    @abstractmethod
+    def _stan_init(self, component: int, rng: np.random.Generator) -> dict[str, Any]:
+        """Random starting values near the data, for the template's parameters block."""
+
+    @abstractmethod
+    def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Components:
+        """A Gibbs sampler, started near the data."""
+
+    @abstractmethod
+    def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
+        """`_variables` from the sampler's parameters, which may have any leading axes."""
 
     @abstractmethod
     def _maximise(self) -> tuple[dict[str, Floats], float]:
@@ -110,9 +135,9 @@ class Family(ABC):
         """Reasons why the likelihood is unbounded, so that the prior alone decides something."""
         return []
 
-    def _coords(self) -> dict[str, Sequence[str]]:
+    def _coords(self) -> dict[str, Sequence[Any]]:
         terms = {f"{name}_term": p.terms for name, p in self._data.predictors.items()}
-        return {**self._axes(), **terms}
+        return {**self._axes(), **terms, "component": range(self.components)}
 
     def _complete(
         self, values: Mapping[str, Floats], lead: tuple[int, ...] = ()
@@ -125,4 +150,4 @@ class Family(ABC):
 def linear(predictor: Predictor, parameters: Parameters, designs: Designs) -> Floats:
     """A parameter's value (draws, rows, components); one row stands for all if it is constant."""
     values = parameters[predictor.variable]
-    return values[:, None] if predictor.is_constant else designs[predictor.name] @ values
+    return values[..., None, :] if predictor.is_constant else designs[predictor.name] @ values

@@ -1,14 +1,17 @@
 """Mean direction and spread: the quantities that lead every summary."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from stan_directional.analysis.quantities import display_attrs, unwrap
-from stan_directional.arrays import length
+from stan_directional.arrays import Floats, length
 from stan_directional.errors import InputWarning, warn
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
+from stan_directional.models.mixture import MixtureLaw
 from stan_directional.models.rows import Observations
 
 MAX_SETTINGS = 100
@@ -16,10 +19,27 @@ MAX_SETTINGS = 100
 
 def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
     """Draws of the mean direction, spread and resultant length at each reference setting."""
-    response, settings = model.response, reference_settings(model._data)
-    shape = (posterior.sizes["chain"], posterior.sizes["draw"], len(settings))
+    settings, lead = (
+        reference_settings(model._data),
+        (posterior.sizes["chain"], posterior.sizes["draw"]),
+    )
     laws = by_row.laws(model, posterior, model._data.designs(settings), len(settings))
-    mean = np.concatenate([law.mean() for _, law in laws]).reshape(*shape, -1)
+    if model.components == 1:
+        mean = np.concatenate([law.mean() for _, law in laws]).reshape(*lead, len(settings), -1)
+        return _describe(model, mean, ("chain", "draw", "setting"), settings)
+    parts = np.concatenate([cast(MixtureLaw, law).component_means() for _, law in laws])
+    parts = parts.reshape(*lead, *parts.shape[1:])
+    mean = np.einsum("...c,...crk->...rk", posterior["weight"].to_numpy(), parts)
+    each = _describe(model, parts, ("chain", "draw", "component", "setting"), settings)
+    return _describe(model, mean, ("chain", "draw", "setting"), settings).assign(
+        component_direction=each["mean_direction"], component_spread=each["spread"]
+    )
+
+
+def _describe(
+    model: Family, mean: Floats, dims: tuple[str, ...], settings: pd.DataFrame
+) -> xr.Dataset:
+    response = model.response
     resultant = np.minimum(length(mean), 1.0)
     direction = response._coordinates(mean / length(mean)[..., None])
     scales = response._scales(model._data.values)
@@ -27,7 +47,6 @@ def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
         if scale.start is not None:  # so that ArviZ's own plots and diagnostics meet no seam
             direction[..., column] = unwrap(direction[..., column])
 
-    dims = ("chain", "draw", "setting")
     found = xr.Dataset(
         {
             "mean_direction": ((*dims, "column"), direction, display_attrs(scales)),

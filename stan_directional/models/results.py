@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from stan_directional.engines.base import Draws
-from stan_directional.models import by_row
+from stan_directional.models import by_row, mixture
 from stan_directional.models.family import Family
 from stan_directional.models.headlines import headlines
 from stan_directional.version import __version__
@@ -59,8 +59,14 @@ def groups(
 
 def _posterior(model: Family, sampled: Draws) -> xr.Dataset:
     lead = next(iter(sampled.variables.values())).shape[:2]
-    values = model._complete(sampled.variables, lead)
-    declared = [*model._variables(), *model._fixed(), *model._latent()]
+    values = model._complete(
+        sampled.variables, (*lead, model.components) if model.components > 1 else lead
+    )
+    declared = [
+        *mixture.variables(model),
+        *mixture.each(model, list(model._fixed())),
+        *model._latent(),
+    ]
     dims = {v.name: ("chain", "draw", *v.dims) for v in declared if v.name in values}
     coords: dict[str, Any] = {name: list(labels) for name, labels in model._coords().items()}
     coords |= {"chain": np.arange(lead[0]), "draw": np.arange(lead[1])}

@@ -57,6 +57,11 @@ class Observations:
         }
 
 
+def some_rows(designs: Designs, rows: Integers | slice) -> Designs:
+    """The designs of the given rows."""
+    return {name: matrix if len(matrix) == 1 else matrix[rows] for name, matrix in designs.items()}
+
+
 def distinct_rows(*matrices: Floats) -> tuple[Integers, Integers]:
     """The position where each distinct row first occurs, and each row's number among them."""
     codes = np.zeros(len(matrices[0]), dtype=np.intp)

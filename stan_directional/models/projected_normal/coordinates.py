@@ -28,13 +28,13 @@ def stan_data(structure: Structure, pilot: Pilot) -> dict[str, Any]:
         data["frame_star"] = np.linalg.cholesky(pilot.star)
     if name(structure) != "identity":
         data["log_size_centre"] = float(np.log(_size(_at_pilot(structure, pilot))))
-        data["log_size_width"] = 1 / float(np.sqrt(structure.rows + 100))
+        data["log_size_width"] = 1 / float(np.sqrt(pilot.rows + 100))
     return data
 
 
 def stan_init(structure: Structure, pilot: Pilot, rng: np.random.Generator) -> dict[str, Any]:
     """The pilot, moved by about two posterior standard deviations so that R-hat has meaning."""
-    jitter = min(0.5, 2 / np.sqrt(structure.rows))
+    jitter = min(0.5, 2 / np.sqrt(pilot.rows))
     centre, init = _at_pilot(structure, pilot), {}
     for key, value in centre.items():
         noise = jitter * rng.standard_normal(value.shape)

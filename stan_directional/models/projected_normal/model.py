@@ -1,5 +1,6 @@
 """The projected normal as a model."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
@@ -8,18 +9,19 @@ import numpy as np
 
 from stan_directional import tables
 from stan_directional.analysis.quantities import SECOND
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, Integers
+from stan_directional.engines.gibbs.mixture import Components
 from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
-from stan_directional.models import coefficients
+from stan_directional.models import coefficients, mixture
 from stan_directional.models.base import Model
 from stan_directional.models.family import Parameters, Variable, linear
-from stan_directional.models.projected_normal import coordinates, mle
+from stan_directional.models.projected_normal import coordinates, gibbs, mle
 from stan_directional.models.projected_normal.law import ProjectedLaw, join
 from stan_directional.models.projected_normal.pilot import fit_pilot
 from stan_directional.models.projected_normal.priors import Priors
 from stan_directional.models.projected_normal.structure import Covariance, Structure
-from stan_directional.models.rows import Designs, Observations, distinct_rows
+from stan_directional.models.rows import Designs, Observations
 from stan_directional.priors import Prior
 from stan_directional.responses import Direction
 
@@ -54,6 +56,8 @@ class ProjectedNormal(Model):
         A dict by parameter (see `sd.priors`), or "paper". It takes "mu", and either "Sigma" or
         any of "gamma" and "Sigma_star". The defaults are weak and scaled to the data;
         ``model.priors`` shows them.
+    components
+        The number of components of a finite mixture.
     """
 
     _template = "projected_normal/program.stan.j2"
@@ -67,7 +71,12 @@ class ProjectedNormal(Model):
         covariance: Covariance = "full",
         lengths: Literal["marginal", "latent"] = "marginal",
         priors: Mapping[str, Prior] | Literal["paper"] | None = None,
+        components: int | None = None,
     ) -> None:
+        self._arguments = {
+            "response": response, "mu": mu, "gamma": gamma, "covariance": covariance,
+            "lengths": lengths, "priors": copy.copy(priors),
+        }  # fmt: skip
         if not isinstance(response, Direction):
             raise InputError(
                 'The response must describe a direction, such as sd.Angle("heading", "degrees") '
@@ -87,8 +96,12 @@ class ProjectedNormal(Model):
         self._structure = structure = Structure(
             self._data.vectors, predictors["mu"], predictors.get("gamma"), covariance
         )
-        self._pilot = fit_pilot(structure)
-        self._priors = Priors.resolve(priors, structure, self._pilot)
+        self._clusters = mixture.clusters(structure.vectors, components)
+        if self.components > 1 and lengths == "latent":
+            raise InputError('A mixture integrates the lengths out. Leave out lengths="latent".')
+        self._pilots = [fit_pilot(structure, rows) for rows in self._clusters]
+        self._priors = Priors.resolve(priors, structure, self._pilots)
+        mixture.concentration(self)
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -99,7 +112,9 @@ class ProjectedNormal(Model):
         gamma = structure.gamma.formula if structure.gamma else "gamma=None"
         parts = [repr(self.response), structure.mu.formula]
         parts += [gamma] * (structure.covariance != "identity")
-        return f'ProjectedNormal({", ".join(map(str, parts))}, covariance="{structure.covariance}")'
+        parts += [f'covariance="{structure.covariance}"']
+        parts += [f"components={self.components}"] * (self.components > 1)
+        return f"ProjectedNormal({', '.join(map(str, parts))})"
 
     def _variables(self) -> list[Variable]:
         structure = self._structure
@@ -134,52 +149,60 @@ class ProjectedNormal(Model):
 
     def _template_options(self) -> dict[str, Any]:
         structure = self._structure
+        mu = coefficients.template_options(structure.mu, "K")
+        gamma = structure.gamma and coefficients.template_options(structure.gamma, "K - 1")
         return {
-            "mu": coefficients.template_options(structure.mu, "K"),
-            "gamma": structure.gamma and coefficients.template_options(structure.gamma, "K - 1"),
+            "mu": mu,
+            "gamma": gamma,
+            "predictors": [mu, gamma] if gamma else [mu],
             "covariance": structure.covariance,
             "coordinates": coordinates.name(structure),
             "latent": self._lengths == "latent",
         }
 
-    def _stan_data(self, log_lik: bool) -> dict[str, Any]:
-        vectors, predictors = self._data.vectors, self._data.predictors
-        rows, data = np.arange(len(vectors)), dict[str, Any]()
-        if self._lengths == "marginal":
-            rows, observed = distinct_rows(vectors, *(p.matrix for p in predictors.values()))
-            data["repeats"] = np.bincount(observed).astype(float)
-            if log_lik:
-                data |= {"N_observed": len(observed), "observed": observed + 1}
-        data = {"K": vectors.shape[1], "N": len(rows), "direction": vectors[rows], **data}
-        for name, predictor in predictors.items():
-            data |= coefficients.stan_data(predictor, self._priors.coefficients[name], rows)
-        data |= self._priors.covariance_data(self._structure)
-        return data | coordinates.stan_data(self._structure, self._pilot)
+    def _stan_data(self, rows: Integers) -> dict[str, Any]:
+        vectors = self._data.vectors[rows]
+        data = {"K": vectors.shape[1], "N": len(rows), "direction": vectors}
+        for name, predictor in self._data.predictors.items():
+            prior = self._priors.coefficients[name]
+            data |= coefficients.stan_data(predictor, prior, rows, self.components > 1)
+        return data | self._priors.covariance_data(self._structure)
 
-    def _stan_init(self, rng: np.random.Generator) -> dict[str, Any]:
-        init = coordinates.stan_init(self._structure, self._pilot, rng)
+    def _own_data(self, component: int) -> dict[str, Any]:
+        return coordinates.stan_data(self._structure, self._pilots[component])
+
+    def _stan_init(self, component: int, rng: np.random.Generator) -> dict[str, Any]:
+        init = coordinates.stan_init(self._structure, self._pilots[component], rng)
         if self._lengths == "latent":
             init["length_raw"] = rng.uniform(-1, 1, self._structure.rows)
         return init
 
+    def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Components:
+        return gibbs.sampler(self._structure, self._priors, self._pilots, chains, plain, rng)
+
+    def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
+        found = {"Sigma_star": state["star"]}
+        for name, predictor in self._data.predictors.items():
+            values = predictor.rotation @ state[name]
+            found[predictor.variable] = values[..., 0, :] if predictor.is_constant else values
+        found["Sigma"] = join(found.get("gamma", np.zeros(state["star"].shape[:-1])), state["star"])
+        return {variable.name: found[variable.name] for variable in self._variables()}
+
     def _maximise(self) -> tuple[dict[str, Floats], float]:
-        structure = self._structure
-        mu, gamma, factor, log_likelihood = mle.maximise(structure, self._pilot)
-        found: dict[str, Floats] = {"Sigma_star": factor @ factor.T}
-        for predictor, rotated in ((structure.mu, mu), (structure.gamma, gamma)):
-            if predictor:
-                values = predictor.rotation @ rotated
-                found[predictor.variable] = values[0] if predictor.is_constant else values
-        found["Sigma"] = join(found.get("gamma", np.zeros(len(factor))), found["Sigma_star"])
-        return {v.name: found[v.name] for v in self._variables()}, log_likelihood
+        mu, gamma, factor, log_likelihood = mle.maximise(self._structure, self._pilots[0])
+        state = {"mu": mu, "gamma": gamma, "star": factor @ factor.T}
+        return self._from_sampler(state), log_likelihood
 
     def _doubts(self) -> list[str]:
-        structure, exact = self._structure, self._pilot.exact
+        structure, exact = self._structure, np.zeros(self._structure.rows, dtype=bool)
+        for rows, pilot in zip(self._clusters, self._pilots, strict=True):
+            # A component may rightly have a single row of some level.
+            exact[rows] = pilot.exact if self.components == 1 else pilot.exact.all()
         if exact.any():
             return [
                 f"{structure.mu.formula} fits {tables.name_rows(self._data.table.index[exact])} "
                 "exactly (to 1e-5 radians), so only the prior sets the spread there. Merge levels "
-                "that have one row or identical rows, or use fewer terms."
+                "that have one row or identical rows, or use fewer terms or components."
             ]
         if structure.covariance != "identity" and self._flat:
             return [

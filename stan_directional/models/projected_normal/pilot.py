@@ -25,6 +25,10 @@ class Pilot:
     exact: Booleans
 
     @property
+    def rows(self) -> int:
+        return len(self.exact)
+
+    @property
     def gamma(self) -> Floats:
         return split(self.sigma)[0]
 
@@ -40,9 +44,10 @@ class Pilot:
         return factor @ np.linalg.eigh(whitened @ whitened.T)[1]
 
 
-def fit_pilot(structure: Structure) -> Pilot:
-    vectors, basis, k = structure.vectors, structure.mu.rotated, structure.dimension
-    ridge = np.full(structure.rows, 0.01 / _EXACT**2)
+def fit_pilot(structure: Structure, rows: Booleans) -> Pilot:
+    """The pilot fit of the chosen rows: all, or one cluster of a mixture."""
+    vectors, basis, k = structure.vectors[rows], structure.mu.rotated[rows], structure.dimension
+    ridge = np.full(len(vectors), 0.01 / _EXACT**2)
     mu = fit_isotropic(vectors, basis, ridge)
     lengths = length(basis @ mu)
     exact = lengths > _EXACT
@@ -51,7 +56,7 @@ def fit_pilot(structure: Structure) -> Pilot:
         mu = fit_isotropic(vectors, basis, np.where(exact, (k - 1) / typical, ridge))
     if structure.covariance == "identity" or exact.all():
         return Pilot(mu, np.eye(k), exact)
-    return Pilot(*_expectation_maximisation(structure, basis, mu), exact)
+    return Pilot(*_expectation_maximisation(structure, vectors, basis, mu), exact)
 
 
 def fit_isotropic(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
@@ -66,6 +71,7 @@ def fit_isotropic(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
         return float((whitened_logpdf(vectors, means) - 0.5 * ridge * dot(means, means)).sum())
 
     flat_curvature = np.kron(basis.T @ (basis * (1 + ridge[:, None])), np.eye(k))
+    flat_curvature += 1e-14 * rows * np.eye(terms * k)  # a cluster may lack some levels
     mu = np.zeros((terms, k))
     value = objective(mu)
     for _ in range(100):
@@ -90,14 +96,14 @@ def fit_isotropic(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
 
 
 def _expectation_maximisation(
-    structure: Structure, basis: Floats, mu: Floats
+    structure: Structure, vectors: Floats, basis: Floats, mu: Floats
 ) -> tuple[Floats, Floats]:
     """A fixed number of EM steps from Σ = I.
 
     Stopping early is deliberate. What the data determine converges in a few steps, and what they
     do not (the variance along a long mean) stays near its start instead of drifting to a boundary.
     """
-    vectors, rows, k = structure.vectors, structure.rows, structure.dimension
+    (rows, k), projector = vectors.shape, np.linalg.pinv(basis)
     sigma, too_few = np.eye(k), rows < basis.shape[1] + 2 * k
     for _ in range(_EM_STEPS):
         whitener = np.linalg.inv(np.linalg.cholesky(sigma)).T
@@ -108,7 +114,7 @@ def _expectation_maximisation(
         expected = along + (k - 1) / lower
         variance = np.maximum(1 - (k - 1) * (expected / lower - 1), 0) / stretch**2
         points = vectors * (expected / stretch)[:, None]
-        mu = basis.T @ points / rows
+        mu = projector @ points
         residuals = points - basis @ mu
         scatter = (residuals.T @ residuals + vectors.T @ (vectors * variance[:, None])) / rows
         # Keep the scatter positive definite with few rows, or with rows in one plane.

@@ -1,17 +1,25 @@
 """The family's priors: the defaults, the paper's, and any of them as numbers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
+from stan_directional.models import mixture
 from stan_directional.models.coefficients import CoefficientPrior, broadcast_setting, choose_priors
 from stan_directional.models.projected_normal.pilot import Pilot
 from stan_directional.models.projected_normal.structure import Structure
-from stan_directional.priors import InverseGamma, InverseWishart, Normal, Prior, Zellner
+from stan_directional.priors import (
+    Hierarchical,
+    InverseGamma,
+    InverseWishart,
+    Normal,
+    Prior,
+    Zellner,
+)
 
 _WIDTH = 2.0
 _PARTS_OF_SIGMA = ("gamma", "Sigma_star")
@@ -44,11 +52,16 @@ class Priors:
     whole: MatrixPrior | None
 
     @classmethod
-    def resolve(cls, given: Any, structure: Structure, pilot: Pilot) -> "Priors":
+    def resolve(cls, given: Any, structure: Structure, pilots: Sequence[Pilot]) -> "Priors":
         k = structure.dimension
         if isinstance(given, Mapping) and "Sigma" in given:
             _check_whole_prior_fits(given, structure)
-        every = choose_priors(given, default_priors(structure, pilot), paper_priors(structure))
+        default, paper = default_priors(structure, _common(pilots)), paper_priors(structure)
+        if len(pilots) > 1:
+            default |= mixture.DEFAULT_PRIORS
+            paper |= {name: Hierarchical(10, 10) for name in ("mu", "gamma") if name in paper}
+            paper |= mixture.DEFAULT_PRIORS
+        every = choose_priors(given, default, paper)
         by_parts = "Sigma" not in every or any(name in (given or ()) for name in _PARTS_OF_SIGMA)
         unused = ("Sigma",) if by_parts else _PARTS_OF_SIGMA
         coefficients = {"mu": CoefficientPrior.of(every["mu"], structure.mu, k, structure.whole)}
@@ -93,6 +106,14 @@ def default_priors(structure: Structure, pilot: Pilot) -> dict[str, Prior]:
         priors["mu"] = Zellner(_WIDTH * np.sqrt(np.sum(whitened**2) + 1), relative=True)
         priors["Sigma"] = InverseWishart(k + 2, pilot.sigma)
     return priors
+
+
+def _common(pilots: Sequence[Pilot]) -> Pilot:
+    """One pilot for all components, whose priors must be equal: round, and as long as any."""
+    if len(pilots) == 1:
+        return pilots[0]
+    means = [np.linalg.solve(pilot.frame, pilot.mu.T).T for pilot in pilots]
+    return replace(pilots[0], mu=max(means, key=np.linalg.norm), sigma=np.eye(len(pilots[0].sigma)))
 
 
 def paper_priors(structure: Structure) -> dict[str, Prior]:

@@ -1,0 +1,175 @@
+"""Predictive scores of a fit, for any family. They hold one block of rows in memory at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from stan_directional import inference_data, tables
+from stan_directional.analysis.crps import arc, kernel_score
+from stan_directional.arrays import Floats, blocks
+from stan_directional.errors import FitWarning, InputError, warn
+from stan_directional.models import by_row, mixture
+from stan_directional.models.family import Family
+from stan_directional.models.rows import Designs, some_rows
+
+FITTED = ("elpd_loo", "elpd_waic", "lpml", "dic")
+HELD_OUT = ("plsl", "elpd", "crps")
+HIGHER_IS_BETTER = ("elpd_loo", "elpd_waic", "lpml", "elpd")
+
+_BLOCK_VALUES = 2_000_000
+_MAX_PARETO_K = 0.7
+_MAX_WAIC_PENALTY = 0.4
+
+
+def score(
+    model: Family,
+    idata: inference_data.InferenceData,
+    data: Any = None,
+    scores: str | Sequence[str] | None = None,
+    *,
+    pointwise: bool = False,
+    seed: int = 0,
+) -> pd.Series | pd.DataFrame:
+    """Scores of a fit, each with its effective number of parameters if it has one.
+
+    Parameters
+    ----------
+    data
+        Held-out rows, for "plsl", "elpd" and "crps". Without it, the fitted rows give "elpd_loo",
+        "elpd_waic", "lpml" and "dic".
+    scores
+        Which of those to compute; by default all.
+    pointwise
+        Return each row's part, and the Pareto k of "elpd_loo", rather than the totals.
+    seed
+        For the predictive draws of "crps".
+    """
+    names = chosen(scores, held_out=data is not None)
+    posterior, rng = inference_data.posterior(idata), np.random.default_rng(seed)
+    table, designs = by_row.read_rows(model, data, with_response=True)
+    vectors, parts = model.response.to_vectors(table), []
+    step = max(1, _BLOCK_VALUES // (posterior.sizes["chain"] * posterior.sizes["draw"]))
+    for rows in (slice(start, start + step) for start in range(0, len(table), step)):
+        block = _Block(model, posterior, some_rows(designs, rows), vectors[rows], rng)
+        parts.append(
+            pd.DataFrame({k: v for name in names for k, v in _SCORES[name](block).items()})
+        )
+    found = pd.concat(parts).set_axis(table.index)
+    _warn_if_unreliable(found)
+    return found if pointwise else totals(found)
+
+
+def chosen(scores: str | Sequence[str] | None, held_out: bool) -> list[str]:
+    """The requested scores, which must suit the rows."""
+    possible = HELD_OUT if held_out else FITTED
+    names = [scores] if isinstance(scores, str) else list(scores or possible)
+    for name in names:
+        if name not in possible:
+            raise InputError(
+                f"There is no score {name!r} for {'held-out' if held_out else 'the fitted'} rows. "
+                f"Without data= there are {tables.listing(FITTED)}; with it, "
+                f"{tables.listing(HELD_OUT)}."
+            )
+    return names
+
+
+def totals(pointwise: pd.DataFrame) -> pd.Series:
+    """Sums over rows; but the mean CRPS, so that it is an angle."""
+    found = pointwise.drop(columns="pareto_k", errors="ignore").sum(skipna=False)
+    return found / np.where(found.index == "crps", len(pointwise), 1)
+
+
+@dataclass
+class _Block:
+    """Some rows under every draw."""
+
+    model: Family
+    posterior: xr.Dataset
+    designs: Designs
+    vectors: Floats
+    rng: np.random.Generator
+
+    @cached_property
+    def log_density(self) -> Floats:
+        laws = by_row.laws(self.model, self.posterior, self.designs, len(self.vectors))
+        return np.concatenate([law.logpdf(self.vectors) for _, law in laws])
+
+    @cached_property
+    def log_mean_density(self) -> Floats:
+        return _log_mean_exp(self.log_density)
+
+
+def _loo(block: _Block) -> dict[str, Floats]:
+    by_draw = np.ascontiguousarray(block.log_density.T)
+    log_weights, pareto_k = inference_data.leave_one_out_weights(by_draw)
+    elpd = special.logsumexp(log_weights + by_draw, axis=1)
+    return {"elpd_loo": elpd, "p_loo": block.log_mean_density - elpd, "pareto_k": pareto_k}
+
+
+def _waic(block: _Block) -> dict[str, Floats]:
+    penalty = block.log_density.var(axis=0, ddof=1)
+    return {"elpd_waic": block.log_mean_density - penalty, "p_waic": penalty}
+
+
+def _dic(block: _Block) -> dict[str, Floats]:
+    drawn = by_row.draws_of(block.model, block.posterior)
+    means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
+    at_mean = -2 * mixture.law(block.model, means, block.designs).logpdf(block.vectors)[0]
+    deviance = -2 * block.log_density.mean(axis=0)
+    return {"dic": 2 * deviance - at_mean, "p_dic": deviance - at_mean}
+
+
+def _crps(block: _Block) -> dict[str, Floats]:
+    found = []
+    count = block.posterior.sizes["chain"] * block.posterior.sizes["draw"]
+    for rows in blocks(len(block.vectors), count * block.vectors.shape[1]):
+        vectors = block.vectors[rows]
+        laws = by_row.laws(
+            block.model, block.posterior, some_rows(block.designs, rows), len(vectors)
+        )
+        draws = np.concatenate([law.rvs(len(vectors), block.rng) for _, law in laws])
+        found.append(kernel_score(draws, vectors, arc))
+    return {"crps": np.concatenate(found) * block.model.response._arc_scale().factor}
+
+
+def _log_mean_exp(values: Floats) -> Floats:
+    return special.logsumexp(values, axis=0) - np.log(len(values))
+
+
+_SCORES: dict[str, Callable[[_Block], dict[str, Floats]]] = {
+    "elpd_loo": _loo,
+    "elpd_waic": _waic,
+    "lpml": lambda block: {"lpml": -_log_mean_exp(-block.log_density)},
+    "dic": _dic,
+    "plsl": lambda block: {"plsl": -2 * block.log_density.mean(axis=0)},
+    "elpd": lambda block: {"elpd": block.log_mean_density},
+    "crps": _crps,
+}
+
+
+def _warn_if_unreliable(found: pd.DataFrame) -> None:
+    remedy = "Check those rows for errors, or score held-out rows with data=."
+    if "pareto_k" in found and (bad := ~(found["pareto_k"] <= _MAX_PARETO_K)).any():
+        rows = tables.name_rows(found.index[bad])
+        warn(
+            f"elpd_loo and lpml are unreliable: Pareto k is above 0.7 in {rows}. {remedy}",
+            FitWarning,
+        )
+    if "p_waic" in found and (bad := found["p_waic"] > _MAX_WAIC_PENALTY).any():
+        rows = tables.name_rows(found.index[bad])
+        warn(
+            f"elpd_waic is unreliable: its penalty is above 0.4 in {rows}. Use elpd_loo.",
+            FitWarning,
+        )
+    if "p_dic" in found and found["p_dic"].sum() < 0:
+        warn(
+            "dic is unreliable: its effective number of parameters is negative, because the "
+            "posterior mean fits worse than a typical draw. Use elpd_loo.",
+            FitWarning,
+        )

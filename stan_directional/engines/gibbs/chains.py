@@ -1,0 +1,92 @@
+"""Running a sampler: warm-up, the choice of thinning, and storing draws."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from stan_directional.arrays import Floats
+from stan_directional.engines.base import Draws
+
+_WINDOW = 500  # states from which an autocorrelation time is estimated
+_TRUSTED = 15  # a longer time is underestimated in so short a window
+_AIM = 1.5  # the autocorrelation time to leave in the kept draws
+
+
+class Sampler(Protocol):
+    """Several chains that advance together."""
+
+    def sweep(self, rng: np.random.Generator) -> None:
+        """Update every unknown once."""
+
+    def parameters(self) -> dict[str, Floats]:
+        """The current parameters, each with chain as its first axis."""
+
+    def latent(self) -> dict[str, Floats]:
+        """The current latent variables (chain, row)."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How long to run. Without `thin`, warm-up chooses it, up to `max_thin`."""
+
+    warmup: int
+    draws: int
+    thin: int | None
+    max_thin: int
+    keep_latent: bool
+
+
+def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
+    """Draws (chain, draw, ...). Nothing is stored for a row unless `keep_latent` asks."""
+    rng = np.random.default_rng(seed)
+    for done in range(schedule.warmup):
+        sampler.sweep(rng)
+        _report(done + 1)
+    thin = schedule.thin or _choose_thinning(sampler, schedule.max_thin, rng)
+    kept: dict[str, Floats] = {}
+    for draw in range(schedule.draws):
+        for _ in range(thin):
+            sampler.sweep(rng)
+        state = sampler.parameters() | (sampler.latent() if schedule.keep_latent else {})
+        for name, value in state.items():
+            if draw == 0:
+                kept[name] = np.empty((len(value), schedule.draws, *value.shape[1:]))
+            kept[name][:, draw] = value
+        _report(schedule.warmup + draw + 1, last=draw + 1 == schedule.draws)
+    return Draws(kept, {"sweeps": np.full(next(iter(kept.values())).shape[:2], thin)})
+
+
+def _report(iteration: int, last: bool = False) -> None:
+    if last or iteration % 20 == 0:
+        print(f"Iteration: {iteration}", flush=True)
+
+
+def _choose_thinning(sampler: Sampler, limit: int, rng: np.random.Generator) -> int:
+    """Extend the warm-up, at ever wider spacing, until the slowest parameter's pace is known."""
+    spacing = 1
+    while spacing < limit:
+        states = []
+        for _ in range(_WINDOW):
+            for _ in range(spacing):
+                sampler.sweep(rng)
+            states.append(np.hstack([x.reshape(len(x), -1) for x in sampler.parameters().values()]))
+        time = autocorrelation_time(np.stack(states, axis=-1))
+        thin = math.ceil(spacing * time / _AIM)
+        if time < _TRUSTED or thin >= limit:
+            return min(thin, limit)
+        spacing = thin // 3
+    return limit
+
+
+def autocorrelation_time(series: Floats) -> float:
+    """The longest among series (chain, quantity, step), from the ranks within each chain."""
+    series = series[:, (np.ptp(series, axis=-1) > 0).all(axis=0)]
+    steps = series.shape[-1]
+    ranks = series.argsort().argsort() - (steps - 1) / 2
+    spectrum = (np.abs(np.fft.rfft(ranks, 2 * steps)) ** 2).mean(axis=0)
+    covariance = np.fft.irfft(spectrum)[:, :steps]
+    correlation = covariance / covariance[:, :1]
+    before_noise = np.logical_and.accumulate(correlation > 0.1, axis=-1)
+    return float((2 * (correlation * before_noise).sum(axis=-1) - 1).max(initial=1))

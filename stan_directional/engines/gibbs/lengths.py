@@ -1,0 +1,39 @@
+"""Updates of latent lengths, whose density in whitened units is xᵏ⁻¹ exp(−(x − d)² / 2)."""
+
+import numpy as np
+
+from stan_directional.arrays import Floats
+
+
+def slice_step(x: Floats, d: Floats, k: int, rng: np.random.Generator) -> Floats:
+    """The paper's slice update, in logs and ratios so that it cannot overflow for large k."""
+    reach = np.sqrt((x - d) ** 2 + 2 * rng.standard_exponential(x.shape))
+    upper = d + reach
+    floor = (np.maximum(d - reach, 0) / upper) ** k
+    return upper * (1 - (1 - floor) * rng.random(x.shape)) ** (1 / k)
+
+
+def exact_draw(d: Floats, k: int, rng: np.random.Generator) -> Floats:
+    """Independent draws, by rejection. More than half the proposals are accepted for any d."""
+    x = np.empty(d.shape)
+    for waiting, propose in ((d > 0, _from_normal), (d <= 0, _from_gamma)):
+        left = np.flatnonzero(waiting)
+        while left.size:
+            x.flat[left], deficit = propose(d.flat[left], k, rng)
+            left = left[deficit > rng.standard_exponential(left.size)]
+    return x
+
+
+def _from_normal(d: Floats, k: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Proposals from the envelope that replaces (k − 1) log x by its tangent at the mode."""
+    mode = (d + np.sqrt(d**2 + 4 * (k - 1))) / 2
+    x = mode + rng.standard_normal(d.shape)
+    ratio = np.maximum(x / mode, 1e-300)
+    return x, np.where(x > 0, (k - 1) * (ratio - 1 - np.log(ratio)), np.inf)
+
+
+def _from_gamma(d: Floats, k: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Proposals from the envelope that replaces the square by its tangent at their mean."""
+    mean = 2 * k / (np.sqrt(d**2 + 4 * k) - d)
+    x = rng.standard_gamma(k, d.shape) * mean / k
+    return x, (x - mean) ** 2 / 2

@@ -1,0 +1,44 @@
+"""A finite mixture of any family that has a sampler."""
+
+from typing import Protocol
+
+import numpy as np
+
+from stan_directional.arrays import Booleans, Floats
+from stan_directional.engines.gibbs.chains import Sampler
+
+
+class Components(Sampler, Protocol):
+    """A family's sampler, holding one set of parameters for each chain and component."""
+
+    def log_density(self) -> Floats:
+        """Of each row under each component (chain, component, row), up to a common constant."""
+
+    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
+        """Update each component on its own rows, drawing the rows' latent variables afresh."""
+
+
+class Mixture:
+    """Draws allocations with the latent variables integrated out.
+
+    Given its latent length, a row could hardly move between components of different spread.
+    """
+
+    def __init__(self, components: Components, weight: Floats, concentration: float) -> None:
+        self.components, self.weight, self.concentration = components, weight, concentration
+
+    def sweep(self, rng: np.random.Generator) -> None:
+        log_odds = self.components.log_density() + np.log(self.weight)[..., None]
+        running = np.exp(log_odds - log_odds.max(axis=1, keepdims=True)).cumsum(axis=1)
+        total = running[:, -1:]
+        chosen = (running < total * rng.random(total.shape)).sum(axis=1, keepdims=True)
+        members = chosen == np.arange(self.weight.shape[1])[:, None]
+        mass = np.maximum(rng.standard_gamma(self.concentration + members.sum(axis=-1)), 1e-300)
+        self.weight = mass / mass.sum(axis=1, keepdims=True)
+        self.components.sweep(rng, members)
+
+    def parameters(self) -> dict[str, Floats]:
+        return {"weight": self.weight, **self.components.parameters()}
+
+    def latent(self) -> dict[str, Floats]:
+        return {}

@@ -1,0 +1,88 @@
+"""A model as a Stan program with its data and starting values, in memory or in a folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stan_directional.codegen import export, render
+from stan_directional.engines.base import OLDEST_STAN, TARGET_ACCEPT, Program
+from stan_directional.models import mixture
+from stan_directional.models.family import Family, Variable
+from stan_directional.models.rows import distinct_rows
+
+_EXPORTED_CHAINS = 4
+# A dense metric pays until warm-up is too short to estimate it.
+_DENSE_UP_TO = 100
+
+
+def program(model: Family, *, log_lik: bool = False, keep_latent: bool = False) -> Program:
+    options = {"log_lik": log_lik, "keep_latent": keep_latent, "mixture": model.components > 1}
+    outputs = [*mixture.variables(model), *(model._latent() if keep_latent else ())]
+    unknowns = sum(np.size(value) for value in starts(model, 0, 1)[0][0].values())
+    return Program(
+        render.render(model._template, **model._template_options(), **options),
+        data(model, log_lik),
+        {variable.name: _stan_name(model, variable) for variable in outputs},
+        "dense_e" if unknowns <= _DENSE_UP_TO and not model._latent() else "diag_e",
+    )
+
+
+def data(model: Family, log_lik: bool) -> dict[str, Any]:
+    """The program's data. Equal rows are merged, unless each has latent variables."""
+    if model._latent():
+        found = model._stan_data(np.arange(len(model._data.table)))
+    else:
+        designs = (predictor.matrix for predictor in model._data.predictors.values())
+        rows, observed = distinct_rows(model._data.vectors, *designs)
+        found = {**model._stan_data(rows), "repeats": np.bincount(observed).astype(float)}
+        if log_lik:
+            found |= {"N_observed": len(observed), "observed": observed + 1}
+    if model.components > 1:
+        found |= {"J": model.components, "weight_prior_concentration": mixture.concentration(model)}
+    return found | _gather([model._own_data(j) for j in range(model.components)])
+
+
+def starts(model: Family, seed: int, chains: int) -> list[tuple[dict[str, Any], int]]:
+    """Starting values and a seed for each chain. Adding chains leaves the first ones alone."""
+    found = []
+    for rng in np.random.default_rng(seed).spawn(chains):
+        init = _gather([model._stan_init(j, rng) for j in range(model.components)])
+        if model.components > 1:
+            init["weight"] = mixture.starting_weights(model, rng)
+        found.append((init, int(rng.integers(1, 2**31))))
+    return found
+
+
+def write(model: Family, folder: Path, log_lik: bool, overwrite: bool) -> None:
+    stan, variables = program(model, log_lik=log_lik), mixture.variables(model)
+    readme = render.render(
+        "export_readme.md.j2",
+        description=model._description(),
+        convention=model.response._convention(),
+        oldest_stan=".".join(map(str, OLDEST_STAN)),
+        rows=len(model._data.table),
+        chains=_EXPORTED_CHAINS,
+        target_accept=TARGET_ACCEPT,
+        metric=stan.metric,
+        variables=[v._replace(name=stan.outputs[v.name]) for v in variables],
+        coords={d: model._coords()[d] for v in variables for d in v.dims if d != "component"},
+        mixture=model.components > 1,
+        log_lik=log_lik,
+        priors=model.priors,
+    )
+    inits = [init for init, _ in starts(model, 0, _EXPORTED_CHAINS)]
+    export.write_folder(
+        folder, code=stan.code, data=stan.data, inits=inits, readme=readme, overwrite=overwrite
+    )
+
+
+def _stan_name(model: Family, variable: Variable) -> str:
+    plain = model.components == 1 or variable == mixture.WEIGHT
+    return variable.name if plain else f"{variable.name}_each"
+
+
+def _gather(components: list[dict[str, Any]]) -> dict[str, Any]:
+    if len(components) == 1:
+        return components[0]
+    return {f"{name}_each": np.array([c[name] for c in components]) for name in components[0]}

@@ -1,0 +1,81 @@
+"""From a model to plain draws, by either route."""
+
+import functools
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stan_directional.engines import running
+from stan_directional.engines.base import Draws, Nuts
+from stan_directional.engines.gibbs import chains as gibbs
+from stan_directional.engines.gibbs.mixture import Mixture
+from stan_directional.models import mixture, programs
+from stan_directional.models.family import Family
+from stan_directional.version import __version__
+
+# Below this many values in a sweep, NumPy's overhead outweighs its work, so chains share sweeps.
+_IN_STEP_UP_TO = 2_000
+# Automatic thinning stops where the default 1,000 draws would take about a minute for each chain.
+_MAX_THIN = 200
+_VALUES_PER_DRAW = 1_000_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """The settings that all engines take."""
+
+    chains: int
+    draws: int
+    warmup: int
+    seed: int
+    progress: bool
+    executor: Executor | None
+    keep_latent: bool
+
+    def execute(self, calls: list[running.Chain]) -> Draws:
+        return running.run_chains(calls, self.warmup + self.draws, self.progress, self.executor)
+
+
+def by_stan(
+    model: Family, run: Run, engine: str, target_accept: float, max_treedepth: int
+) -> tuple[Draws, dict[str, Any]]:
+    """Draws from NUTS, and a record of how they were made."""
+    program = programs.program(model, keep_latent=run.keep_latent)
+    stan = running.ready_engine(engine, program, run.progress)
+    nuts = Nuts(run.warmup, run.draws, target_accept, max_treedepth)
+    starts = programs.starts(model, run.seed, run.chains)
+    sampled = run.execute([functools.partial(stan.sample, program, nuts, *s) for s in starts])
+    return sampled, {"engine": stan.name, "engine_version": stan.version, **vars(nuts)}
+
+
+def by_gibbs(
+    model: Family, run: Run, scale_move: bool, thin: int | None
+) -> tuple[Draws, dict[str, Any]]:
+    """Draws from the Gibbs sampler, and a record of how they were made."""
+    work = model._data.vectors.size * model.components
+    max_thin = int(np.clip(_VALUES_PER_DRAW // work, 8, _MAX_THIN))
+    schedule = gibbs.Schedule(run.warmup, run.draws, thin, max_thin, run.keep_latent)
+    groups = [run.chains] if work <= _IN_STEP_UP_TO else [1] * run.chains
+    calls: list[running.Chain] = []
+    for chains, rng in zip(groups, np.random.default_rng(run.seed).spawn(len(groups)), strict=True):
+        family = model._sampler(chains, not scale_move, rng)
+        sampler: gibbs.Sampler = family
+        if model.components > 1:
+            weight = np.array([mixture.starting_weights(model, rng) for _ in range(chains)])
+            sampler = Mixture(family, weight, mixture.concentration(model))
+        calls.append(functools.partial(gibbs.run, sampler, schedule, int(rng.integers(2**63))))
+    sampled = run.execute(calls)
+
+    variables = model._from_sampler(sampled.variables)
+    if model.components == 1:
+        variables = {name: values[:, :, 0] for name, values in variables.items()}
+    others = {v.name for v in (mixture.WEIGHT, *model._latent())} & set(sampled.variables)
+    variables |= {name: sampled.variables[name] for name in others}
+    record = {"warmup": run.warmup, "draws": run.draws, "scale_move": int(scale_move)}
+    return Draws(variables, sampled.stats), {
+        "engine": "gibbs",
+        "engine_version": __version__,
+        **record,
+    }
