@@ -1,9 +1,10 @@
 """Set up a virtual environment beside this file, then run a task in it.
 
-python3 run.py example      fit a model and print its summary
-python3 run.py test         the tests; further arguments go to pytest
-python3 run.py lint         ruff and mypy
-python3 run.py benchmark    time per gradient against the number of rows
+python3 run.py example [NAME]    a script in examples/; by default, fit a model and summarise it
+python3 run.py test              the tests; further arguments go to pytest
+python3 run.py lint              ruff and mypy
+python3 run.py benchmark NAME    a script in benchmarks/
+python3 run.py study NAME        a script in studies/
 """
 
 import os
@@ -16,15 +17,10 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv-{}.{}".format(*sys.version_info)
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
-# Each task's requirement, and its commands.
-TASKS = {
-    "example": (".", [["examples/animal_headings.py"]]),
-    "test": (".[dev]", [["-m", "pytest", "--numprocesses=2", "--dist=worksteal"]]),
-    "lint": (
-        ".[dev]",
-        [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
-    ),
-    "benchmark": (".", [["benchmarks/gradient_scaling.py"]]),
+FOLDERS = {"example": "examples", "benchmark": "benchmarks", "study": "studies"}
+CHECKS = {
+    "test": [["pytest", "--numprocesses=2", "--dist=worksteal"]],
+    "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]],
 }
 
 
@@ -44,16 +40,26 @@ def install(requirement):
         stamp.write_bytes(project)
 
 
-def main():
+def script(task, name="animal_headings", *arguments):
+    names = sorted(path.stem for path in (ROOT / FOLDERS[task]).glob("[!_]*.py"))
+    if name not in names:
+        sys.exit(f"Name one {task}: {', '.join(names)}.")
+    install(".")
+    python(f"{FOLDERS[task]}/{name}.py", *arguments)
+
+
+def main(task=None, *arguments):
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("stan_directional needs Python 3.11 or later.")
-    if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
+    if task in FOLDERS:
+        script(task, *arguments)
+    elif task in CHECKS:
+        install(".[dev]")
+        for command in CHECKS[task]:
+            python("-m", *command, *arguments)
+    else:
         sys.exit(__doc__)
-    requirement, commands = TASKS[sys.argv[1]]
-    install(requirement)
-    for command in commands:
-        python(*command, *sys.argv[2:])
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

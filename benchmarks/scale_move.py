@@ -1,0 +1,47 @@
+"""The default Gibbs sampler against the paper's plain one, on concentrated data.
+
+It reads fle_b2_argentina_remanence.csv from the folder in STAN_DIRECTIONAL_DATA. Run it with
+nothing else running.
+"""
+
+import contextlib
+import io
+import os
+import statistics
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import stan_directional as sd
+from stan_directional.engines.gibbs import chains
+from stan_directional.inference_data import diagnostics
+
+SWEEPS = 40_000
+
+
+def ess_per_second(model, plain, seed):
+    """The smallest bulk ESS of μ over four chains, per CPU second with warm-up included."""
+    sampler = model._sampler(4, plain, np.random.default_rng(seed))
+    started = time.process_time()
+    with contextlib.redirect_stdout(io.StringIO()):
+        draws = chains.run(sampler, chains.Schedule(1000, SWEEPS, 1, 1, keep_latent=False), seed)
+    seconds = time.process_time() - started
+    return diagnostics(draws.variables["mu"].reshape(4, SWEEPS, -1))["ess_bulk"].min() / seconds
+
+
+def main():
+    path = Path(os.environ["STAN_DIRECTIONAL_DATA"], "fle_b2_argentina_remanence.csv")
+    response = sd.DecInc("dec_deg", "inc_deg", "degrees")
+    model = sd.ProjectedNormal(pd.read_csv(path), response, covariance="identity")
+    default, plain = (
+        statistics.median(ess_per_second(model, plain, seed) for seed in (1, 2, 3))
+        for plain in (False, True)
+    )
+    print(f"ESS per CPU second: default {default:.0f}, plain {plain:.0f}")
+    print(f"Ratio: {default / plain:.0f}")
+
+
+if __name__ == "__main__":
+    main()
