@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import stan_directional as sd
-from helpers import assert_same_distribution, columns, fit, headings, short_fit, simulate
+from helpers import assert_same_distribution, columns, fit, headings, short_fit, simulate, two_modes
 from interrupts import interrupt
 from stan_directional.engines import cache
 from stan_directional.engines.cmdstan import CmdStan
@@ -55,6 +55,12 @@ def test_the_other_forms_agree_with_stanli(options):
     model = sd.ProjectedNormal(*simulate([1, -1, 0.5], None, 100), **options)
     fits = [fit(model, engine="cmdstan", seed=2), fit(model)]
     assert_same_distribution(*(columns(idata, ["mu", "Sigma_star"]) for idata in fits))
+
+
+def test_a_mixture_agrees_with_gibbs():
+    model = sd.ProjectedNormal(*two_modes(), components=2)
+    result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False)
+    assert result.agree, result
 
 
 def test_ctrl_c_while_compiling_and_while_sampling(tmp_path, own_cache):

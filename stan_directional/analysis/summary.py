@@ -50,11 +50,11 @@ def summary(
 def _describe(quantity: Quantity, prob: float) -> list[float]:
     draws, scale = quantity.draws.ravel(), quantity.scale
     if quantity.goes_round:
-        mean = circular_mean(draws, axis=0)
+        mean = float(circular_mean(draws, axis=0))
         # The resultant length is 1 − 2 E sin²(half the deviation), which keeps small spreads.
         sd = np.sqrt(-2 * np.log1p(-2 * np.mean(np.sin((draws - mean) / 2) ** 2)))
     else:
-        mean, sd = draws.mean(), draws.std(ddof=1) if draws.size > 1 else np.nan
+        mean, sd = float(draws.mean()), draws.std(ddof=1) if draws.size > 1 else np.nan
     bounds = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
     centre = float(scale.show(mean))
     return [centre, sd * scale.factor, *(centre + (bounds - mean) * scale.factor)]

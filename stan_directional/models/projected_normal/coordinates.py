@@ -48,7 +48,7 @@ def stan_init(structure: Structure, pilot: Pilot, rng: np.random.Generator) -> d
 
 def _at_pilot(structure: Structure, pilot: Pilot) -> dict[str, Floats]:
     k = structure.dimension
-    raw = {"mu_raw": np.linalg.solve(pilot.frame, pilot.mu.T).T}
+    raw: dict[str, Floats] = {"mu_raw": np.linalg.solve(pilot.frame, pilot.mu.T).T}
     if name(structure) == "whole":
         raw["L_raw"] = np.eye(k)
     elif name(structure) == "split":
