@@ -2,6 +2,7 @@ from . import priors as priors
 from . import stats as stats
 from .analysis.comparison import choose_components as choose_components
 from .analysis.comparison import compare as compare
+from .analysis.composition import mean_composition as mean_composition
 from .analysis.crosscheck import crosscheck as crosscheck
 from .analysis.crps import crps as crps
 from .analysis.scores import score as score
@@ -10,6 +11,7 @@ from .errors import EngineError as EngineError
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .models.esag.model import ESAG as ESAG
 from .models.projected_normal.model import ProjectedNormal as ProjectedNormal
 from .responses import Angle as Angle
 from .responses import Composition as Composition

@@ -1,4 +1,6 @@
 import os
+import subprocess
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -6,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 import stan_directional as sd
-from helpers import headings
+from helpers import ROOT, headings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -25,3 +27,24 @@ def regression():
     """A small model with a factor and a covariate, and its fit."""
     model = sd.ProjectedNormal(headings(), sd.Angle("heading", "degrees"), mu="site + wind")
     return model, model.fit(engine="stanli", seed=1, progress=False)
+
+
+@pytest.fixture
+def stanc(tmp_path):
+    """A check that the real compiler takes a program without a warning, and that it reads well."""
+    if not (package := find_spec("httpstan")):
+        pytest.skip("install httpstan, whose wheel has stanc")
+
+    def check(code):
+        (path := tmp_path / "model.stan").write_text(code)
+        command = [
+            Path(package.origin).with_name("stanc"),
+            f"--include-paths={ROOT / 'stan'}",
+            path,
+        ]
+        result = subprocess.run(command, capture_output=True, text=True)
+        assert (result.returncode, result.stderr) == (0, "")
+        assert code.isascii()
+        assert [line for line in code.splitlines() if len(line) > 100] == []
+
+    return check

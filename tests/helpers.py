@@ -6,12 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
+import stanli
 from scipy import stats
 
 import stan_directional as sd
 from stan_directional.inference_data import diagnostics
+from stan_directional.models import programs
 
 ROOT = Path(__file__).parents[1]
+IONS = sd.Composition(["K", "Na", "Ca", "Mg"])
 
 
 def reference(name):
@@ -98,3 +102,26 @@ def two_modes(rows=150, seed=0):
     angles = np.where(first, rng.normal(0, 15, rows), rng.normal(110, 12, rows)) % 360
     table = pd.DataFrame({"heading": angles, "first": first, "x": rng.standard_normal(rows)})
     return table, sd.Angle("heading", "degrees")
+
+
+def esag_rows(mu, gamma, rows, seed=0):
+    """A table of ESAG vectors with a spare covariate x and factor g, and its response."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(sd.stats.esag(mu, gamma).rvs(rows, rng)).add_prefix("u")
+    spare = {"x": rng.standard_normal(rows), "g": np.resize(["a", "b"], rows)}
+    return table.assign(**spare), sd.UnitVector(list(table))
+
+
+def llobregat(real_data, *locations):
+    table = real_data("llobregat_hydrochem")
+    return table[table["location"].isin(locations)]
+
+
+def assert_gradient(model):
+    """The model's program loads on stanli, and its gradient matches a finite difference."""
+    stan = stanli.Model(stan_code=model.stan_code(), data=model.stan_data())
+    point = stan.unconstrain(programs.starts(model, 1, 1)[0][0])
+    direction = np.random.default_rng(0).standard_normal(len(point))
+    above, below = (stan.log_prob_grad(point + h * direction)[0] for h in (1e-5, -1e-5))
+    slope = stan.log_prob_grad(point)[1] @ direction
+    assert slope == pytest.approx((above - below) / 2e-5, abs=0.01)

@@ -9,7 +9,16 @@ import numpy as np
 import pytest
 
 import stan_directional as sd
-from helpers import assert_same_distribution, columns, fit, headings, short_fit, simulate, two_modes
+from helpers import (
+    assert_same_distribution,
+    columns,
+    esag_rows,
+    fit,
+    headings,
+    short_fit,
+    simulate,
+    two_modes,
+)
 from interrupts import interrupt
 from stan_directional.engines import cache
 from stan_directional.engines.cmdstan import CmdStan
@@ -59,6 +68,13 @@ def test_the_other_forms_agree_with_stanli(options):
 
 def test_a_mixture_agrees_with_gibbs():
     model = sd.ProjectedNormal(*two_modes(), components=2)
+    result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False)
+    assert result.agree, result
+
+
+@pytest.mark.parametrize("options", [{}, {"mu": "x", "gamma": "g"}], ids=str)
+def test_esag_agrees_with_metropolis(options):
+    model = sd.ESAG(*esag_rows([2, 3, 1, 4], [1, 2, 0, 1, 1], 60), **options)
     result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False)
     assert result.agree, result
 

@@ -1,9 +1,6 @@
 """The generated programs: that Stan accepts them, and that they state the intended posterior."""
 
 import itertools
-import subprocess
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +8,7 @@ import stanli
 
 import prior_draws
 import stan_directional as sd
-from helpers import ROOT, assert_same_distribution, headings, simulate
+from helpers import ROOT, assert_gradient, assert_same_distribution, headings, simulate
 from stan_directional.models import programs
 
 STRUCTURES = [
@@ -32,35 +29,16 @@ def name(options):
     return "-".join(map(str, options.values()))
 
 
-@pytest.fixture(scope="module")
-def stanc():
-    if not (package := find_spec("httpstan")):
-        pytest.skip("install httpstan, whose wheel has stanc")
-
-    def check(path, *options):
-        command = [Path(package.origin).with_name("stanc"), *options, path]
-        result = subprocess.run(command, capture_output=True, text=True)
-        assert (result.returncode, result.stderr) == (0, "")
-
-    return check
-
-
 @pytest.mark.parametrize("options", STRUCTURES + MIXTURES, ids=name)
-def test_stanc_accepts_every_combination_without_a_warning(options, stanc, tmp_path):
+def test_stanc_accepts_every_combination_without_a_warning(options, stanc):
     model = sd.ProjectedNormal(*simulate([1, 1, 1], None, 20), **options)
     for log_lik, keep_latent in itertools.product([False, True], {False, bool(model._latent())}):
-        code = programs.program(model, log_lik=log_lik, keep_latent=keep_latent).code
-        (tmp_path / "model.stan").write_text(code)
-        stanc(tmp_path / "model.stan")
-        assert code.isascii()
-        assert max(map(len, code.splitlines())) <= 100
+        stanc(programs.program(model, log_lik=log_lik, keep_latent=keep_latent).code)
 
 
-def test_the_function_files_can_be_included(stanc, tmp_path):
-    files = sorted((ROOT / "stan").iterdir(), key=lambda path: "ray" not in path.name)
-    includes = "".join(f"#include {path.name}\n" for path in files)
-    (tmp_path / "model.stan").write_text(f"functions {{\n{includes}}}\nparameters {{ real x; }}\n")
-    stanc(tmp_path / "model.stan", f"--include-paths={ROOT / 'stan'}")
+def test_the_function_files_can_be_included(stanc):
+    includes = "".join(f"#include {path.name}\n" for path in sorted((ROOT / "stan").iterdir()))
+    stanc(f"functions {{\n{includes}}}\nparameters {{ real x; }}\n")
 
 
 def test_data_names_and_priors_never_change_the_program():
@@ -132,11 +110,4 @@ def test_without_data_the_program_samples_the_prior(options, priors):
 @pytest.mark.slow
 @pytest.mark.parametrize("options", STRUCTURES[::3] + MIXTURES[::3], ids=name)
 def test_programs_give_a_gradient_at_scale(options):
-    model = sd.ProjectedNormal(*simulate([1, 1, 1], None, 30_000), **options)
-    stan = stanli.Model(stan_code=model.stan_code(), data=model.stan_data())
-    point = stan.unconstrain(programs.starts(model, 1, 1)[0][0])
-    direction = np.random.default_rng(0).standard_normal(len(point))
-    above, below = (stan.log_prob_grad(point + h * direction)[0] for h in (1e-5, -1e-5))
-    assert stan.log_prob_grad(point)[1] @ direction == pytest.approx(
-        (above - below) / 2e-5, abs=0.01
-    )
+    assert_gradient(sd.ProjectedNormal(*simulate([1, 1, 1], None, 30_000), **options))

@@ -56,5 +56,5 @@ def _describe(quantity: Quantity, prob: float) -> list[float]:
     else:
         mean, sd = float(draws.mean()), draws.std(ddof=1) if draws.size > 1 else np.nan
     bounds = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
-    centre = float(scale.show(mean))
+    centre = float(scale.show(np.asarray(mean)))
     return [centre, sd * scale.factor, *(centre + (bounds - mean) * scale.factor)]

@@ -8,13 +8,13 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from stan_directional import inference_data
 from stan_directional.analysis import convergence
 from stan_directional.engines.base import TARGET_ACCEPT, Draws
+from stan_directional.engines.replicates import generator
 from stan_directional.errors import FitWarning, InputError, warn, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.models import by_row, labels, programs, results, sampling
@@ -91,8 +91,7 @@ class Model(Family):
             executor,
             keep_latent,
         )
-        for doubt in self._doubts():
-            warn(doubt, FitWarning)
+        doubts = self._warn_of_doubts()
         if engine == "gibbs":
             thin = None if thin is None else whole_number("thin", thin, 1)
             sampled, record = sampling.by_gibbs(self, run, scale_move, thin)
@@ -108,21 +107,17 @@ class Model(Family):
         problems += convergence.problems(groups["posterior"], groups["sample_stats"], target_accept)
         if problems:
             warn(" ".join(problems), FitWarning)
-        if notes := [*self._doubts(), *problems]:
+        if notes := [*doubts, *problems]:
             attrs["fit_warnings"] = " ".join(notes)
         return inference_data.assemble(groups, attrs)
 
     def mle(self) -> MaximumLikelihood:
         """The maximum-likelihood estimate. Warns with `FitWarning` if the data do not fix it."""
-        if self.components > 1:
-            raise InputError(
-                "A mixture's likelihood has no maximum: a component can shrink onto one row. "
-                "Use fit()."
-            )
-        if doubts := self._doubts():
-            raise InputError(f"The likelihood has no maximum. {' '.join(doubts)}")
+        self._require_maximum()
         parameters, log_likelihood = self._maximise()
-        return MaximumLikelihood(self._complete(parameters), log_likelihood)
+        derived = self._derived({name: x[None] for name, x in parameters.items()}, (1,))
+        params = parameters | {variable.name: x[0] for variable, x in derived.items()}
+        return MaximumLikelihood(params, log_likelihood, by_row.key(self))
 
     def log_density(self, idata: InferenceData, data: Any = None) -> xr.DataArray:
         """The log density (chain, draw, row) of the fitted rows, or of those in `data`.
@@ -138,8 +133,7 @@ class Model(Family):
 
         The rows are the fitted ones, or those in `data`, which needs only the covariates.
         """
-        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
-        return by_row.predict(self, inference_data.posterior(idata), data, rng)
+        return by_row.predict(self, inference_data.posterior(idata), data, generator(seed))
 
     def row_parameters(self, idata: InferenceData, data: Any = None) -> xr.Dataset:
         """Draws (chain, draw, row, ...) of each parameter that has a formula."""
@@ -167,11 +161,16 @@ class Model(Family):
         With `log_lik`, the program also generates the pointwise log-likelihood. Files that
         differ from the new ones are replaced only with `overwrite`.
         """
-        for doubt in self._doubts():
-            warn(doubt, FitWarning)
+        self._warn_of_doubts()
         folder = Path(folder).expanduser()
         programs.write(self, folder, log_lik, overwrite)
         return folder
+
+    def _warn_of_doubts(self) -> list[str]:
+        doubts = [*self._doubts(), *self._cautions()]
+        for doubt in doubts:
+            warn(doubt, FitWarning)
+        return doubts
 
     def _with_components(self, components: int) -> Self:
         """The same model and rows with another number of components."""

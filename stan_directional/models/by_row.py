@@ -11,7 +11,7 @@ import xarray as xr
 from stan_directional.arrays import Floats, blocks
 from stan_directional.errors import InputError
 from stan_directional.models import mixture
-from stan_directional.models.family import Family, Law, Parameters, linear
+from stan_directional.models.family import Family, Law, Parameters
 from stan_directional.models.rows import Designs, usable_rows
 
 _DIMS = ("chain", "draw", "row")
@@ -45,14 +45,13 @@ def predict(
 
 def parameters(model: Family, posterior: xr.Dataset, data: Any) -> xr.Dataset:
     table, designs = read_rows(model, data, with_response=False)
-    drawn, found = draws_of(model, posterior), {}
-    dims = {variable.name: variable.dims for variable in mixture.variables(model)}
-    for name, predictor in model._data.predictors.items():
-        kept = [dim for dim in dims[predictor.variable] if dim != f"{name}_term"]
-        values = np.moveaxis(linear(predictor, drawn, designs), -2, 1)
+    found = {}
+    for variable, values in model._by_row(draws_of(model, posterior), designs).items():
+        dims = mixture.each(model, [variable])[0].dims
+        values = np.moveaxis(values, 1 + dims.index("row"), 1)
         values = np.broadcast_to(values, (len(values), len(table), *values.shape[2:])).copy()
-        coords = {dim: list(model._coords()[dim]) for dim in kept}
-        found[name] = _labelled(values, posterior, table, **coords)
+        coords = {dim: list(model._coords()[dim]) for dim in dims if dim != "row"}
+        found[variable.name] = _labelled(values, posterior, table, **coords)
     return xr.Dataset(found)
 
 

@@ -96,15 +96,18 @@ class CoefficientPrior:
         )
 
     def for_gibbs(self, predictor: Predictor) -> NormalPrior:
-        """The same prior on the rotated coefficients."""
+        """The rotated prior, which must be conjugate."""
         if self.df:
             raise InputError(
                 f'engine="gibbs" cannot honour the StudentT prior on {predictor.name}: it is not '
                 "conjugate. Use Normal or Zellner, or a Stan engine."
             )
-        return NormalPrior(
-            self.map @ predictor.rotation, self.loc.T, self.scale.T, self.centre_scale
-        )
+        return self.rotated(predictor)
+
+    def rotated(self, predictor: Predictor) -> NormalPrior:
+        """The same prior on the rotated coefficients."""
+        to_prior = self.map @ predictor.rotation
+        return NormalPrior(to_prior, self.loc.T, self.scale.T, self.centre_scale, self.df)
 
 
 def template_options(predictor: Predictor, size: str) -> dict[str, Any]:

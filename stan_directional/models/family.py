@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.engines.gibbs.mixture import Components
+from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.formulas import Predictor
 from stan_directional.models.rows import Designs, Observations
 from stan_directional.priors import Prior
@@ -46,6 +47,9 @@ class Law(Protocol):
     def mean(self) -> Floats:
         """Mean vectors (draws, rows, k)."""
 
+    def mean_square(self) -> Floats:
+        """Means of the squared components (draws, rows, k): the mean composition."""
+
 
 @dataclass(frozen=True)
 class MaximumLikelihood:
@@ -53,6 +57,7 @@ class MaximumLikelihood:
 
     params: dict[str, Floats]
     log_likelihood: float
+    _model_key: str = field(repr=False)
 
 
 class Family(ABC):
@@ -87,16 +92,26 @@ class Family(ABC):
     def _variables(self) -> list[Variable]:
         """The variables that the Stan program generates."""
 
-    def _fixed(self) -> dict[Variable, Floats]:
-        """Variables of the family that this model holds constant."""
+    def _derived(self, parameters: Parameters, lead: tuple[int, ...]) -> dict[Variable, Floats]:
+        """Further variables. `lead` is the shape of the axes for draws and any components."""
         return {}
+
+    def _by_row(self, parameters: Parameters, designs: Designs) -> dict[Variable, Floats]:
+        """The rows' own parameters. Their dimensions start with "row", which may have length 1."""
+        declared, found = {variable.name: variable for variable in self._variables()}, {}
+        for name, predictor in self._data.predictors.items():
+            _, dims, meaning = declared[predictor.variable]
+            found[Variable(name, ("row", dims[-1]), meaning)] = linear(
+                predictor, parameters, designs
+            )
+        return found
 
     def _latent(self) -> list[Variable]:
         """Variables by row that the program samples, and generates on request."""
         return []
 
     @abstractmethod
-    def _axes(self) -> dict[str, Sequence[str]]:
+    def _axes(self) -> dict[str, Sequence[Any]]:
         """Labels of the variables' dimensions, other than terms and rows."""
 
     @abstractmethod
@@ -116,16 +131,16 @@ class Family(ABC):
         """What the template's own_data block declares."""
 
     @abstractmethod
-    def _stan_init(self, component: int, rng: np.random.Generator) -> dict[str, Any]:
+    def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
         """Random starting values near the data, for the template's parameters block."""
 
     @abstractmethod
     def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Components:
         """A Gibbs sampler, started near the data."""
 
-    @abstractmethod
     def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
         """`_variables` from the sampler's parameters, which may have any leading axes."""
+        return {variable.name: state[variable.name] for variable in self._variables()}
 
     @abstractmethod
     def _maximise(self) -> tuple[dict[str, Floats], float]:
@@ -135,16 +150,34 @@ class Family(ABC):
         """Reasons why the likelihood is unbounded, so that the prior alone decides something."""
         return []
 
+    def _cautions(self) -> list[str]:
+        """Other reasons to distrust any fit of this model."""
+        return []
+
+    def _require_maximum(self) -> None:
+        """Refuse a likelihood without a maximum, and warn of any other trouble."""
+        if self.components > 1:
+            raise InputError(
+                "A mixture's likelihood has no maximum: a component can shrink onto one row. "
+                "Use fit()."
+            )
+        if doubts := self._doubts():
+            raise InputError(f"The likelihood has no maximum. {' '.join(doubts)}")
+        for caution in self._cautions():
+            warn(caution, FitWarning)
+
     def _coords(self) -> dict[str, Sequence[Any]]:
         terms = {f"{name}_term": p.terms for name, p in self._data.predictors.items()}
         return {**self._axes(), **terms, "component": range(self.components)}
 
-    def _complete(
-        self, values: Mapping[str, Floats], lead: tuple[int, ...] = ()
-    ) -> dict[str, Floats]:
-        """`values` with the fixed variables added, repeated over leading axes of shape `lead`."""
-        fixed = {v.name: np.tile(x, lead + (1,) * x.ndim) for v, x in self._fixed().items()}
-        return {**values, **fixed}
+
+def require_direction(response: object) -> Direction:
+    if not isinstance(response, Direction):
+        raise InputError(
+            'The response must describe a direction, such as sd.Angle("heading", "degrees") '
+            f"or sd.UnitVector([...]), not {response!r}."
+        )
+    return response
 
 
 def linear(predictor: Predictor, parameters: Parameters, designs: Designs) -> Floats:

@@ -98,6 +98,9 @@ class MixtureLaw:
     def mean(self) -> Floats:
         return np.einsum("dc,dcrk->drk", self.weight, self.component_means())
 
+    def mean_square(self) -> Floats:
+        return np.einsum("dc,dcrk->drk", self.weight, self._by_component(self.parts.mean_square()))
+
     def component_means(self) -> Floats:
         """Mean vectors (draws, components, rows, k)."""
         return self._by_component(self.parts.mean())

@@ -46,8 +46,8 @@ def data(model: Family, log_lik: bool) -> dict[str, Any]:
 def starts(model: Family, seed: int, chains: int) -> list[tuple[dict[str, Any], int]]:
     """Starting values and a seed for each chain. Adding chains leaves the first ones alone."""
     found = []
-    for rng in np.random.default_rng(seed).spawn(chains):
-        init = _gather([model._stan_init(j, rng) for j in range(model.components)])
+    for chain, rng in enumerate(np.random.default_rng(seed).spawn(chains)):
+        init = _gather([model._stan_init(j, chain, rng) for j in range(model.components)])
         if model.components > 1:
             init["weight"] = mixture.starting_weights(model, rng)
         found.append((init, int(rng.integers(1, 2**31))))

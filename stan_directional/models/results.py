@@ -11,7 +11,7 @@ import xarray as xr
 
 from stan_directional.engines.base import Draws
 from stan_directional.models import by_row, mixture
-from stan_directional.models.family import Family
+from stan_directional.models.family import Family, Parameters
 from stan_directional.models.headlines import headlines
 from stan_directional.version import __version__
 
@@ -33,7 +33,7 @@ def groups(
         "arviz_version": metadata.version("arviz"),
         "numpy_version": np.__version__,
     }
-    posterior = _posterior(model, sampled)
+    posterior = labelled(model, sampled.variables)
     draws = {dim: posterior[dim] for dim in ("chain", "draw")}
     found = {
         "posterior": headlines(model, posterior).merge(posterior),
@@ -57,16 +57,14 @@ def groups(
     return found, attrs
 
 
-def _posterior(model: Family, sampled: Draws) -> xr.Dataset:
-    lead = next(iter(sampled.variables.values())).shape[:2]
-    values = model._complete(
-        sampled.variables, (*lead, model.components) if model.components > 1 else lead
-    )
-    declared = [
-        *mixture.variables(model),
-        *mixture.each(model, list(model._fixed())),
-        *model._latent(),
-    ]
+def labelled(model: Family, variables: Parameters) -> xr.Dataset:
+    """The variables (chain, draw, ...) and those derived from them, with their labels."""
+    lead = next(iter(variables.values())).shape[:2]
+    flat = {name: x.reshape(-1, *x.shape[2:]) for name, x in variables.items()}
+    each = (model.components,) if model.components > 1 else ()
+    derived = model._derived(flat, (lead[0] * lead[1], *each))
+    values = {**variables, **{v.name: x.reshape(*lead, *x.shape[1:]) for v, x in derived.items()}}
+    declared = [*mixture.variables(model), *mixture.each(model, list(derived)), *model._latent()]
     dims = {v.name: ("chain", "draw", *v.dims) for v in declared if v.name in values}
     coords: dict[str, Any] = {name: list(labels) for name, labels in model._coords().items()}
     coords |= {"chain": np.arange(lead[0]), "draw": np.arange(lead[1])}

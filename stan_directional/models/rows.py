@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from stan_directional import tables
 from stan_directional.arrays import Floats, Integers
 from stan_directional.formulas import Formula, Predictor
+from stan_directional.models.settings import reference_settings
 from stan_directional.responses import Direction
 
 #: A design matrix for each parameter. A parameter without covariates may have a single row.
@@ -44,6 +46,11 @@ class Observations:
     def covariates(self) -> list[str]:
         """The columns that any formula reads."""
         return list(dict.fromkeys(name for p in self.predictors.values() for name in p.covariates))
+
+    @cached_property
+    def settings(self) -> pd.DataFrame:
+        """The covariates' values at which a fit is described, with a label for each row."""
+        return reference_settings(self.table, self.predictors.values())
 
     def designs(self, table: pd.DataFrame | None = None) -> Designs:
         """The design matrices of the fitted rows, or of `table`."""

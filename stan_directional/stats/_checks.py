@@ -54,6 +54,15 @@ def unit_vectors(x: ArrayLike, dimension: int) -> Floats:
     return unit(x)
 
 
+def broadcast(**batches: tuple[int, ...]) -> tuple[int, ...]:
+    """The common shape of the parameters' leading axes."""
+    try:
+        return np.broadcast_shapes(*batches.values())
+    except ValueError:
+        shapes = " and ".join(f"{name} {shape}" for name, shape in batches.items())
+        raise InputError(f"The leading axes of {shapes} do not broadcast together.") from None
+
+
 def sample_shape(size: Size, batch: tuple[int, ...]) -> tuple[int, ...]:
     """The shape of a sample: `size`, to which the parameters must broadcast."""
     if size is None:

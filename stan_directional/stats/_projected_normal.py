@@ -32,12 +32,7 @@ class projected_normal:
                 f"cov must be {self.dim} × {self.dim} to match mu, but has shape {self.cov.shape}."
             )
         self._factor = _checks.cholesky("cov", self.cov)
-        try:
-            self._batch = np.broadcast_shapes(self.mu.shape[:-1], self.cov.shape[:-2])
-        except ValueError:
-            raise InputError(
-                f"mu {self.mu.shape} and cov {self.cov.shape} do not broadcast together."
-            ) from None
+        self._batch = _checks.broadcast(mu=self.mu.shape[:-1], cov=self.cov.shape[:-2])
 
     def logpdf(self, x: ArrayLike) -> Floats:
         """Log density at unit vectors `x`, shape (..., k), per unit surface area."""
@@ -66,19 +61,41 @@ class projected_normal:
 
 def mean_vector(mu: Floats, cov: Floats) -> Floats:
     """E[X / |X|] for X ~ N(mu, cov), by one-dimensional quadrature."""
-    # 1/|x| = √(2/π) ∫₀^∞ exp(−v²|x|²/2) dv, and the normal expectation of x times that
-    # kernel has a closed form. With v = sinh w the trapezoid rule converges geometrically.
-    variances, axes = np.linalg.eigh(cov)
-    mu = _apply(np.swapaxes(axes, -1, -2), mu)
-    size = (dot(mu, mu) + variances.sum(axis=-1))[..., None]
-    mu, variances = mu / np.sqrt(size), np.maximum(variances, 0) / size
+    # 1/|x| = √(2/π) ∫₀^∞ exp(−v²|x|²/2) dv. With v = sinh w the trapezoid rule converges
+    # geometrically.
+    mu, variances, axes = _principal(mu, cov)
     step, total = 0.15, 0.5 * mu
     for w in np.arange(step, 20, step):
-        v2 = np.sinh(w) ** 2
-        stretch = 1 + v2 * variances
-        log_weight = -0.5 * (np.log(stretch) + v2 * mu**2 / stretch).sum(axis=-1)
-        total = total + np.cosh(w) * np.exp(log_weight)[..., None] * mu / stretch
+        weight, mean, _ = _tilted(mu, variances, np.sinh(w) ** 2)
+        total = total + np.cosh(w) * weight * mean
     return _apply(axes, np.sqrt(2 / np.pi) * step * total)
+
+
+def mean_square(mu: Floats, cov: Floats) -> Floats:
+    """E[Xⱼ² / |X|²] for each j, by one-dimensional quadrature."""
+    # 1/|x|² = ∫₀^∞ v exp(−v²|x|²/2) dv, by the trapezoid rule in log v.
+    mu, variances, axes = _principal(mu, cov)
+    step, of_means, of_variances = 0.25, np.zeros(()), np.zeros(())
+    for v2 in np.exp(2 * np.arange(-11, 16, step)):
+        weight, mean, variance = _tilted(mu, variances, v2)
+        of_means = of_means + v2 * weight * _apply(axes, mean) ** 2
+        of_variances = of_variances + v2 * weight * variance
+    return step * (of_means + _apply(axes**2, of_variances))
+
+
+def _principal(mu: Floats, cov: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean and variances along the principal axes, scaled so that E|X|² = 1; and the axes."""
+    variances, axes = np.linalg.eigh(cov)
+    mu = _apply(axes.mT, mu)
+    size = (dot(mu, mu) + variances.sum(axis=-1))[..., None]
+    return mu / np.sqrt(size), np.maximum(variances, 0) / size, axes
+
+
+def _tilted(mu: Floats, variances: Floats, v2: float) -> tuple[Floats, Floats, Floats]:
+    """The mass, means and variances of a normal density times exp(−v2 |x|² / 2)."""
+    stretch = 1 + v2 * variances
+    log_mass = -0.5 * (np.log(stretch) + v2 * mu**2 / stretch).sum(axis=-1, keepdims=True)
+    return np.exp(log_mass), mu / stretch, variances / stretch
 
 
 def whitened_logpdf(direction: Floats, mean: Floats) -> Floats:

@@ -20,6 +20,9 @@ class Sampler(Protocol):
     def sweep(self, rng: np.random.Generator) -> None:
         """Update every unknown once."""
 
+    def tune(self) -> None:
+        """Learn from the last sweep. Only warm-up calls it."""
+
     def parameters(self) -> dict[str, Floats]:
         """The current parameters, each with chain as its first axis."""
 
@@ -43,6 +46,7 @@ def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
     rng = np.random.default_rng(seed)
     for done in range(schedule.warmup):
         sampler.sweep(rng)
+        sampler.tune()
         _report(done + 1)
     thin = schedule.thin or _choose_thinning(sampler, schedule.max_thin, rng)
     kept: dict[str, Floats] = {}
@@ -71,6 +75,7 @@ def _choose_thinning(sampler: Sampler, limit: int, rng: np.random.Generator) -> 
         for _ in range(_WINDOW):
             for _ in range(spacing):
                 sampler.sweep(rng)
+                sampler.tune()
             states.append(np.hstack([x.reshape(len(x), -1) for x in sampler.parameters().values()]))
         time = autocorrelation_time(np.stack(states, axis=-1))
         thin = math.ceil(spacing * time / _AIM)

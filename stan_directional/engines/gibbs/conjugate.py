@@ -41,6 +41,8 @@ class NormalPrior:
     loc: Floats
     scale: Floats
     centre_scale: float = 0.0
+    #: Unless 0, the entries are Student t instead, which only a Metropolis step can use.
+    df: float = 0.0
 
     def __post_init__(self) -> None:
         by_axis = (self.map.T / self.scale[:, None, :] ** 2) @ self.map
@@ -52,6 +54,13 @@ class NormalPrior:
     @property
     def shift(self) -> Floats:
         return (self.loc / self.scale**2) @ self.map
+
+    def log_density(self, coefficients: Floats) -> Floats:
+        """Up to a constant, for each chain and component."""
+        square = ((coefficients @ self.map.T - self.loc) / self.scale) ** 2
+        if self.df:
+            square = (self.df + 1) * np.log1p(square / self.df)
+        return -0.5 * square.sum(axis=(-2, -1))
 
     def update_centre(self, coefficients: Floats, rng: np.random.Generator) -> None:
         if self.centre_scale:

@@ -37,6 +37,9 @@ class Mixture:
         self.weight = mass / mass.sum(axis=1, keepdims=True)
         self.components.sweep(rng, members)
 
+    def tune(self) -> None:
+        self.components.tune()
+
     def parameters(self) -> dict[str, Floats]:
         return {"weight": self.weight, **self.components.parameters()}
 

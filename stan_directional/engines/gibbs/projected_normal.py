@@ -66,6 +66,9 @@ class ProjectedNormalSampler:
         self.lengths: Floats | None = None
         self._rays: tuple[Floats, Floats, Floats] | None = None
 
+    def tune(self) -> None:
+        """There is nothing to tune."""
+
     def parameters(self) -> dict[str, Floats]:
         return {"mu": self.mu.mT, "gamma": self.gamma.mT, "star": self.star}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stan_directional.arrays import Floats, unit
-from stan_directional.stats._projected_normal import mean_vector, whitened_logpdf
+from stan_directional.stats._projected_normal import mean_square, mean_vector, whitened_logpdf
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,13 @@ class ProjectedLaw:
         return unit(self.mu + noise)
 
     def mean(self) -> Floats:
-        star = self.factor @ np.swapaxes(self.factor, -1, -2)
-        return mean_vector(self.mu, join(self.gamma, star[..., None, :, :]))
+        return mean_vector(self.mu, self._covariance())
+
+    def mean_square(self) -> Floats:
+        return mean_square(self.mu, self._covariance())
+
+    def _covariance(self) -> Floats:
+        return join(self.gamma, (self.factor @ self.factor.mT)[..., None, :, :])
 
 
 def join(gamma: Floats, star: Floats) -> Floats:

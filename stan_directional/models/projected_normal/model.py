@@ -7,15 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from stan_directional import tables
 from stan_directional.analysis.quantities import SECOND
 from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.gibbs.mixture import Components
 from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
-from stan_directional.models import coefficients, mixture
+from stan_directional.models import coefficients, isotropic, mixture
 from stan_directional.models.base import Model
-from stan_directional.models.family import Parameters, Variable, linear
+from stan_directional.models.family import Parameters, Variable, linear, require_direction
 from stan_directional.models.projected_normal import coordinates, gibbs, mle
 from stan_directional.models.projected_normal.law import ProjectedLaw, join
 from stan_directional.models.projected_normal.pilot import fit_pilot
@@ -77,11 +76,7 @@ class ProjectedNormal(Model):
             "response": response, "mu": mu, "gamma": gamma, "covariance": covariance,
             "lengths": lengths, "priors": copy.copy(priors),
         }  # fmt: skip
-        if not isinstance(response, Direction):
-            raise InputError(
-                'The response must describe a direction, such as sd.Angle("heading", "degrees") '
-                f"or sd.UnitVector([...]), not {response!r}."
-            )
+        require_direction(response)
         if covariance not in ("full", "diagonal", "identity"):
             raise InputError(
                 f'covariance must be "full", "diagonal" or "identity", not {covariance!r}.'
@@ -125,11 +120,14 @@ class ProjectedNormal(Model):
             variables += [_SIGMA, _STAR] if structure.one_sigma else [_STAR]
         return variables
 
-    def _fixed(self) -> dict[Variable, Floats]:
+    def _derived(self, parameters: Parameters, lead: tuple[int, ...]) -> dict[Variable, Floats]:
         k = self._structure.dimension
+        fixed: dict[Variable, Floats] = (
+            {} if self._structure.gamma else {_GAMMA: np.zeros((*lead, k - 1))}
+        )
         if self._structure.covariance == "identity":
-            return {_GAMMA: np.zeros(k - 1), _SIGMA: np.eye(k)}
-        return {} if self._structure.gamma else {_GAMMA: np.zeros(k - 1)}
+            fixed[_SIGMA] = np.tile(np.eye(k), (*lead, 1, 1))
+        return fixed
 
     def _latent(self) -> list[Variable]:
         lengths = Variable("lengths", ("row",), "Length of each row's normal vector")
@@ -171,7 +169,7 @@ class ProjectedNormal(Model):
     def _own_data(self, component: int) -> dict[str, Any]:
         return coordinates.stan_data(self._structure, self._pilots[component])
 
-    def _stan_init(self, component: int, rng: np.random.Generator) -> dict[str, Any]:
+    def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
         init = coordinates.stan_init(self._structure, self._pilots[component], rng)
         if self._lengths == "latent":
             init["length_raw"] = rng.uniform(-1, 1, self._structure.rows)
@@ -194,16 +192,9 @@ class ProjectedNormal(Model):
         return self._from_sampler(state), log_likelihood
 
     def _doubts(self) -> list[str]:
-        structure, exact = self._structure, np.zeros(self._structure.rows, dtype=bool)
-        for rows, pilot in zip(self._clusters, self._pilots, strict=True):
-            # A component may rightly have a single row of some level.
-            exact[rows] = pilot.exact if self.components == 1 else pilot.exact.all()
-        if exact.any():
-            return [
-                f"{structure.mu.formula} fits {tables.name_rows(self._data.table.index[exact])} "
-                "exactly (to 1e-5 radians), so only the prior sets the spread there. Merge levels "
-                "that have one row or identical rows, or use fewer terms or components."
-            ]
+        structure, exact = self._structure, [pilot.exact for pilot in self._pilots]
+        if doubts := isotropic.exact_fit_doubts(self._data, self._clusters, exact):
+            return doubts
         if structure.covariance != "identity" and self._flat:
             return [
                 f"The rows span fewer than {structure.dimension} dimensions, so only the prior "

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, dot, length
+from stan_directional.models import isotropic
 from stan_directional.models.projected_normal.law import split
 from stan_directional.models.projected_normal.structure import Structure
-from stan_directional.stats._projected_normal import whitened_logpdf
 from stan_directional.stats._ray import ray_moment
 
-# A mean this long puts a row within 1e-5 radians of its fitted direction.
-_EXACT = 1e5
 _EM_STEPS = 50
 
 
@@ -46,53 +44,11 @@ class Pilot:
 
 def fit_pilot(structure: Structure, rows: Booleans) -> Pilot:
     """The pilot fit of the chosen rows: all, or one cluster of a mixture."""
-    vectors, basis, k = structure.vectors[rows], structure.mu.rotated[rows], structure.dimension
-    ridge = np.full(len(vectors), 0.01 / _EXACT**2)
-    mu = fit_isotropic(vectors, basis, ridge)
-    lengths = length(basis @ mu)
-    exact = lengths > _EXACT
-    if exact.any():  # hold their means to the length of the others', or to 10 if there are none
-        typical = 100 if exact.all() else 1 + np.mean(lengths[~exact] ** 2)
-        mu = fit_isotropic(vectors, basis, np.where(exact, (k - 1) / typical, ridge))
+    vectors, basis = structure.vectors[rows], structure.mu.rotated[rows]
+    mu, exact = isotropic.fit(vectors, basis)
     if structure.covariance == "identity" or exact.all():
-        return Pilot(mu, np.eye(k), exact)
+        return Pilot(mu, np.eye(structure.dimension), exact)
     return Pilot(*_expectation_maximisation(structure, vectors, basis, mu), exact)
-
-
-def fit_isotropic(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
-    """Maximise the likelihood for Σ = I, less ridge |μ|² / 2 for each row, by Newton's method.
-
-    The objective is concave, so the maximum found is the only one.
-    """
-    (rows, k), terms = vectors.shape, basis.shape[1]
-
-    def objective(mu: Floats) -> float:
-        means = basis @ mu
-        return float((whitened_logpdf(vectors, means) - 0.5 * ridge * dot(means, means)).sum())
-
-    flat_curvature = np.kron(basis.T @ (basis * (1 + ridge[:, None])), np.eye(k))
-    flat_curvature += 1e-14 * rows * np.eye(terms * k)  # a cluster may lack some levels
-    mu = np.zeros((terms, k))
-    value = objective(mu)
-    for _ in range(100):
-        means = basis @ mu
-        along = dot(vectors, means)
-        lower = ray_moment(k - 1, along)[1]
-        expected = along + (k - 1) / lower  # the mean of the latent length
-        variance = 1 - (k - 1) * (expected / lower - 1)
-        gradient = basis.T @ (expected[:, None] * vectors - (1 + ridge[:, None]) * means)
-        spread = (basis[:, :, None] * vectors[:, None, :]).reshape(rows, -1)
-        curvature = flat_curvature - spread.T @ (spread * variance[:, None])
-        step = np.linalg.solve(curvature, gradient.ravel()).reshape(terms, k)
-        if abs(np.vdot(step, gradient)) < 1e-12:
-            break
-        for shrink in 0.5 ** np.arange(20):
-            if (better := objective(mu + shrink * step)) > value:
-                mu, value = mu + shrink * step, better
-                break
-        else:
-            break
-    return mu
 
 
 def _expectation_maximisation(

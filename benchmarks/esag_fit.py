@@ -1,0 +1,49 @@
+"""One ESAG fit to the Anoia rows, against SciPy's BFGS with finite differences on the same density.
+
+It reads llobregat_hydrochem.csv from the folder in STAN_DIRECTIONAL_DATA. Run it with nothing else
+running.
+"""
+
+import os
+import statistics
+import time
+import timeit
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+import stan_directional as sd
+
+IONS = sd.Composition(["K", "Na", "Ca", "Mg"])
+
+
+def milliseconds(call, repeat=15):
+    times = timeit.repeat(call, timer=time.process_time, number=1, repeat=repeat)
+    return 1000 * statistics.median(times)
+
+
+def main():
+    water = pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], "llobregat_hydrochem.csv"))
+    rows = water[water["location"] == "At"]
+    vectors = IONS.to_vectors(rows)
+
+    def by_scipy():  # from the paper's start: μ all ones, and γ zero
+        start = np.r_[np.ones(4), np.zeros(5)]
+        return optimize.minimize(
+            lambda x: -sd.stats.esag(x[:4], x[4:]).logpdf(vectors).sum(), start
+        )
+
+    def by_mle():  # from the table, so with the checks and the pilot fit
+        return sd.ESAG(rows, IONS).mle()
+
+    print(f"Log-likelihoods: {by_mle().log_likelihood:.3f} and {-by_scipy().fun:.3f}")
+    ours, theirs = milliseconds(by_mle), milliseconds(by_scipy, 5)
+    print(f"CPU ms: mle {ours:.1f}, SciPy {theirs:.0f}; ratio {theirs / ours:.0f}")
+    test = milliseconds(lambda: sd.ESAG(rows, IONS).goodness_of_fit(seed=1, progress=False), 5)
+    print(f"CPU ms for a goodness-of-fit test of 200 replicates: {test:.0f}")
+
+
+if __name__ == "__main__":
+    main()

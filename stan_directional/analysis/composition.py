@@ -1,0 +1,50 @@
+"""The mean composition of a fit, and how much of the fitted law is no composition at all."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stan_directional import inference_data
+from stan_directional.errors import InputError
+from stan_directional.models import by_row, mixture, results
+from stan_directional.models.family import Family, MaximumLikelihood
+from stan_directional.models.rows import some_rows
+from stan_directional.responses import Composition
+
+_PREDICTIONS = 100_000
+
+
+def mean_composition(
+    model: Family, fit: inference_data.InferenceData | MaximumLikelihood
+) -> pd.DataFrame:
+    """The mean proportion of each part, for a posterior or for ``model.mle()``.
+
+    There is a row for each setting of the covariates, as in `sd.summary`. The last column,
+    `outside_orthant`, is the predictive probability of a negative coordinate, which squaring folds
+    back onto the compositions. It is simulated, with a standard error below 0.002.
+    """
+    if not isinstance(model.response, Composition):
+        raise InputError(f"mean_composition needs an sd.Composition, not {model.response!r}.")
+    posterior, settings = _posterior(model, fit), model._data.settings
+    draws, designs = (
+        posterior.sizes["chain"] * posterior.sizes["draw"],
+        model._data.designs(settings),
+    )
+    each, rng, rows = -(-_PREDICTIONS // draws), np.random.default_rng(0), []
+    for setting in range(len(settings)):
+        total = np.zeros(len(model.response.axes) + 1)
+        for _, law in by_row.laws(model, posterior, some_rows(designs, np.array([setting])), each):
+            total[:-1] += law.mean_square().sum(axis=(0, 1))
+            total[-1] += (law.rvs(each, rng) < 0).any(axis=-1).sum() / each
+        rows.append(total / draws)
+    labels = [label or "all rows" for label in settings.index]
+    return pd.DataFrame(rows, index=labels, columns=[*model.response.columns, "outside_orthant"])
+
+
+def _posterior(model: Family, fit: inference_data.InferenceData | MaximumLikelihood) -> xr.Dataset:
+    if not isinstance(fit, MaximumLikelihood):
+        return inference_data.posterior(fit)
+    if fit._model_key != by_row.key(model):
+        raise InputError("This estimate comes from another model. Pass the model that gave it.")
+    names = (variable.name for variable in mixture.variables(model))
+    return results.labelled(model, {name: fit.params[name][None, None] for name in names})

@@ -1,0 +1,122 @@
+"""A Metropolis sampler on a NumPy density, for families with no conjugate updates."""
+
+from typing import Protocol
+
+import numpy as np
+
+from stan_directional.arrays import Booleans, Floats, dot
+
+_DF = 6.0  # of the independent proposals
+_ACCEPT = 0.25  # the random walk's aim
+_RELEARN = 50  # sweeps between estimates of the posterior's location and shape
+
+
+class Target(Protocol):
+    """A posterior over unconstrained points (chain, component, coordinate)."""
+
+    def log_density(self, point: Floats) -> Floats:
+        """Of each row (chain, component, row)."""
+
+    def log_prior(self, point: Floats) -> Floats:
+        """Of the point itself, so with any Jacobian, up to a constant."""
+
+    def update_prior(self, point: Floats, rng: np.random.Generator) -> None:
+        """Draw whatever the components' priors share."""
+
+    def parameters(self, point: Floats) -> dict[str, Floats]:
+        """The variables to report."""
+
+
+class Metropolis:
+    """Each sweep is a random-walk step, then an independent proposal from a Student t.
+
+    Both take their shape from the curvature at `centre` (component, coordinate), and then from
+    the warm-up. `members` (component, row) are the rows that each component starts with.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        centre: Floats,
+        members: Booleans,
+        chains: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.target, self.size = target, centre.shape[-1]
+        self.mean = np.tile(centre, (chains, 1, 1))
+        self.cov = np.tile(np.linalg.inv(_information(target, centre, members)), (chains, 1, 1, 1))
+        self.weight = 20.0 * self.size  # the sweeps that this first guess is worth
+        self.log_step = np.full(self.mean.shape[:2], np.log(2.4 / np.sqrt(self.size)))
+        self.tuned, self.accepted = 0, np.zeros(self.mean.shape[:2], dtype=bool)
+        self._adopt()
+        self.point = self.mean + 1.5 * self._noise(rng)
+        self.rows = target.log_density(self.point)
+
+    def parameters(self) -> dict[str, Floats]:
+        return self.target.parameters(self.point)
+
+    def latent(self) -> dict[str, Floats]:
+        return {}
+
+    def log_density(self) -> Floats:
+        return self.rows
+
+    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
+        walked = self.point + np.exp(self.log_step)[..., None] * self._noise(rng)
+        self.accepted = self._try(walked, 0.0, members, rng)
+        spread = np.sqrt(_DF / rng.chisquare(_DF, self.log_step.shape))
+        fresh = self.location + spread[..., None] * self._noise(rng)
+        self._try(fresh, self._log_proposal(self.point) - self._log_proposal(fresh), members, rng)
+        self.target.update_prior(self.point, rng)
+
+    def tune(self) -> None:
+        self.tuned += 1
+        self.log_step += (self.accepted - _ACCEPT) / (10 + self.tuned) ** 0.6
+        if self.tuned > 2 * _RELEARN:  # the start is forgotten
+            self.weight += 1
+            gap = self.point - self.mean
+            self.mean = self.mean + gap / self.weight
+            self.cov = self.cov + (gap[..., None] * gap[..., None, :] - self.cov) / self.weight
+            if self.tuned % _RELEARN == 0:
+                self._adopt()
+
+    def _adopt(self) -> None:
+        self.location, self.root = self.mean, np.linalg.cholesky(self.cov)
+        self.whitener = np.linalg.inv(self.root)
+
+    def _noise(self, rng: np.random.Generator) -> Floats:
+        return (self.root @ rng.standard_normal((*self.mean.shape, 1)))[..., 0]
+
+    def _log_proposal(self, point: Floats) -> Floats:
+        z = (self.whitener @ (point - self.location)[..., None])[..., 0]
+        return -0.5 * (_DF + self.size) * np.log1p(dot(z, z) / _DF)
+
+    def _try(
+        self,
+        proposal: Floats,
+        correction: Floats | float,
+        members: Booleans | None,
+        rng: np.random.Generator,
+    ) -> Booleans:
+        with np.errstate(all="ignore"):  # a wild proposal gives NaN, and is refused
+            rows = self.target.log_density(proposal)
+            change = rows - self.rows
+            gain = (change if members is None else change * members).sum(axis=-1) + correction
+            gain += self.target.log_prior(proposal) - self.target.log_prior(self.point)
+        accepted = gain > -rng.standard_exponential(gain.shape)
+        self.point = np.where(accepted[..., None], proposal, self.point)
+        self.rows = np.where(accepted[..., None], rows, self.rows)
+        return accepted
+
+
+def _information(target: Target, centre: Floats, members: Booleans) -> Floats:
+    """The rows' squared scores plus the prior's curvature, by finite differences."""
+    scores, curvatures, point = [], [], centre[None]
+    for axis in np.eye(centre.shape[-1]):
+        step = 1e-5 * (1 + np.abs(centre @ axis))[:, None]
+        above, below = (target.log_density(point + h * axis)[0] for h in (step, -step))
+        scores.append((above - below) / (2 * step) * members)
+        priors = [target.log_prior(point + h * 100 * step * axis)[0] for h in (1, 0, -1)]
+        curvatures.append(np.abs(priors[0] - 2 * priors[1] + priors[2]) / (100 * step[:, 0]) ** 2)
+    by_row = np.stack(scores, axis=1)
+    return by_row @ by_row.mT + np.stack(curvatures, axis=1)[..., None] * np.eye(len(scores))

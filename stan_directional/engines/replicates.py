@@ -1,0 +1,48 @@
+"""Running simulated replicates in seeded batches, here or on an executor."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from stan_directional.arrays import Floats
+from stan_directional.errors import whole_number
+
+#: Picklable; gives arrays whose first axis runs over the number of replicates asked for.
+Batch = Callable[[int, np.random.Generator], dict[str, Floats]]
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """How many replicates to run, and how. The results do not depend on the executor."""
+
+    count: int
+    rng: np.random.Generator
+    progress: bool
+    executor: Executor | None
+
+    @classmethod
+    def of(
+        cls, count: int, seed: int | None, progress: bool, executor: Executor | None
+    ) -> "Replicates":
+        """From a user's arguments."""
+        return cls(whole_number("replicates", count, 2), generator(seed), progress, executor)
+
+    def run(self, batch: Batch, at_once: int) -> dict[str, Floats]:
+        sizes = np.diff([*range(0, self.count, at_once), self.count]).tolist()
+        apply = self.executor.map if self.executor else map
+        parts = []
+        with tqdm(total=self.count, desc="Replicates", disable=not self.progress) as bar:
+            for size, part in zip(
+                sizes, apply(batch, sizes, self.rng.spawn(len(sizes))), strict=True
+            ):
+                parts.append(part)
+                bar.update(size)
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def generator(seed: int | None) -> np.random.Generator:
+    """Random numbers from a user's seed."""
+    return np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))

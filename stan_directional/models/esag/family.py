@@ -1,0 +1,249 @@
+"""What ESAG declares as a family."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from stan_directional import tables
+from stan_directional.analysis.quantities import SECOND
+from stan_directional.arrays import Floats, Integers, unit
+from stan_directional.engines.gibbs.metropolis import Metropolis
+from stan_directional.errors import InputError
+from stan_directional.formulas import Formula
+from stan_directional.models import coefficients, isotropic, mixture
+from stan_directional.models.esag import priors as esag_priors
+from stan_directional.models.esag.chart import Chart, shape_basis
+from stan_directional.models.esag.estimate import Estimate, Search
+from stan_directional.models.esag.law import ESAGLaw
+from stan_directional.models.esag.pilot import fit_pilots
+from stan_directional.models.esag.structure import Basis, Structure
+from stan_directional.models.esag.target import Target
+from stan_directional.models.family import Family, Parameters, Variable, require_direction
+from stan_directional.models.rows import Designs, Observations, distinct_rows
+from stan_directional.priors import Prior
+from stan_directional.responses import Direction
+from stan_directional.stats._esag import to_gamma
+
+_V = Variable("V", ("axis", f"axis{SECOND}"), "Covariance, with V mu = mu and det V = 1")
+_GAMMA = Variable("gamma", ("gamma_axis",), "The paper's coordinates of V")
+_EIGENVALUES = Variable("eigenvalues", ("eigenvalue",), "V's eigenvalues across mu, ascending")
+_LOG_V = Variable(
+    "gamma_coef",
+    ("gamma_term", *_V.dims),
+    "Coefficients of log V at the centre, on the covariates' scale. A row's V is the exponential, "
+    "turned by the shortest rotation from the centre to its mu",
+)
+_FAR = np.cos(np.radians(120))
+
+
+class ESAGFamily(Family):
+    _template = "esag/program.stan.j2"
+
+    def __init__(
+        self,
+        data: Any,
+        response: Direction,
+        mu: str = "1",
+        gamma: str | None = "1",
+        priors: Mapping[str, Prior] | Literal["paper"] | None = None,
+        components: int | None = None,
+    ) -> None:
+        self._arguments = {
+            "response": response,
+            "mu": mu,
+            "gamma": gamma,
+            "priors": copy.copy(priors),
+        }
+        self.response, d = response, len(require_direction(response).axes)
+        if d < 3:
+            raise InputError(
+                f"ESAG needs three or more dimensions, but {response!r} is on the circle (d = 2), "
+                'where V can only be the identity. Use sd.ProjectedNormal(covariance="identity").'
+            )
+        shape = Formula("gamma", "0" if gamma is None else gamma)
+        formulas = [Formula("mu", mu)] + [shape] * (not shape.is_empty)
+        self._data = Observations.read(data, response, formulas)
+        bases = {name: Basis.of(predictor) for name, predictor in self._data.predictors.items()}
+        self._structure = Structure(d, bases["mu"], bases.get("gamma"))
+        self._clusters = mixture.clusters(self._data.vectors, components)
+        self._pilots = fit_pilots(self._structure, self._data.vectors, self._clusters)
+        self._chart = self._pilots[0].chart
+        self._stated = esag_priors.choose(priors, self._structure, self._pilots)
+        self._priors = esag_priors.at_full_size(self._stated, self._data.predictors, d)
+        mixture.concentration(self)
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return dict(self._stated)
+
+    @property
+    def centre(self) -> Floats | None:
+        """The unit vector at which `gamma_coef` describes log V, if the model has that variable."""
+        return self._chart.centre.copy() if _LOG_V in self._variables() else None
+
+    def _description(self) -> str:
+        parts = [repr(self.response), *(str(p.formula) for p in self._data.predictors.values())]
+        parts += ["gamma=None"] * (self._structure.gamma is None)
+        parts += [f"components={self.components}"] * (self.components > 1)
+        text = f"ESAG({', '.join(parts)})"
+        if (centre := self.centre) is None:
+            return text
+        return f"{text} with centre {'±' * self._chart.fold}{tuple((centre.round(6) + 0).tolist())}"
+
+    def _variables(self) -> list[Variable]:
+        mu = Variable.of(self._data.predictors["mu"], "axis", "Mean of the normal vector")
+        if self._structure.gamma is None:
+            return [mu]
+        return [mu, _LOG_V if self._structure.regression else _V]
+
+    def _derived(self, parameters: Parameters, lead: tuple[int, ...]) -> dict[Variable, Floats]:
+        shape = self._structure.gamma
+        designs = self._data.designs(self._data.settings if self._data.covariates else None)
+        if shape is None:  # nothing but mu differs between settings
+            designs = {"mu": designs["mu"][:1]}
+        varying = [_GAMMA, _V] * (shape is not None and self._structure.regression)
+        varying += [_EIGENVALUES] * (shape is not None and not shape.constant)
+        found = {}
+        for variable, values in self._shapes(parameters, designs).items():
+            if variable in varying:
+                found[variable._replace(dims=("setting", *variable.dims))] = values
+            elif variable not in self._variables():
+                found[variable] = np.moveaxis(values, len(lead), 0)[0]
+        return found
+
+    def _by_row(self, parameters: Parameters, designs: Designs) -> dict[Variable, Floats]:
+        mu = Variable("mu", ("axis",), "Mean of the normal vector")
+        found = {mu: self._law(parameters, designs).mu, **self._shapes(parameters, designs)}
+        return {v._replace(dims=("row", *v.dims)): values for v, values in found.items()}
+
+    def _shapes(self, parameters: Parameters, designs: Designs) -> dict[Variable, Floats]:
+        """γ takes the form nearest that of the draws' average, far from where forms meet."""
+        law = self._law(parameters, designs)
+        cov = law.cov()
+        mu = np.broadcast_to(law.mu, np.broadcast_shapes(law.mu.shape, cov.shape[:-1]))
+        pivot = to_gamma(mu.mean(axis=0), cov.mean(axis=0))
+        return {_GAMMA: to_gamma(mu, cov, pivot), _V: cov, _EIGENVALUES: law.eigenvalues()}
+
+    def _axes(self) -> dict[str, Sequence[Any]]:
+        d = self._structure.dimension
+        return {
+            **dict.fromkeys(_V.dims, self.response.axes),
+            "gamma_axis": [f"{j}.{k}" for j in range(1, d - 1) for k in range(1, j + 2)],
+            "eigenvalue": range(1, d),
+            "setting": list(self._data.settings.index),
+        }
+
+    def _law(self, parameters: Parameters, designs: Designs) -> ESAGLaw:
+        return self._structure.law(parameters, designs, self._chart)
+
+    def _template_options(self) -> dict[str, Any]:
+        sizes = {"mu": "K", "gamma": "M"}
+        options = {
+            name: coefficients.template_options(predictor, sizes[name])
+            for name, predictor in self._data.predictors.items()
+        }
+        return {"gamma": None, **options, "predictors": [options["mu"]]}
+
+    def _stan_data(self, rows: Integers) -> dict[str, Any]:
+        d = self._structure.dimension
+        data = {"K": d, "N": len(rows), "direction": self._data.vectors[rows]}
+        if self._structure.gamma:
+            basis = shape_basis(d - 1)
+            data |= {"M": len(basis), "shape_basis": basis, "fold": int(self._chart.fold)}
+        for name, predictor in self._data.predictors.items():
+            shares_centre = self.components > 1 and name == "mu"
+            data |= coefficients.stan_data(predictor, self._priors[name], rows, shares_centre)
+        return data
+
+    def _own_data(self, component: int) -> dict[str, Any]:
+        return {"frame": self._pilots[component].chart.frame, "mu_width": self._width(component)}
+
+    def _width(self, component: int) -> Floats:
+        """How far μ can move along each axis of the frame, for one row's worth of information."""
+        mu = self._structure.split(self._pilots[component].modes[0])[0]
+        return np.sqrt(1 + (mu**2).sum(axis=0) / (2 * self._structure.dimension))
+
+    def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
+        """Near the pilot. If there are rival modes the chains share them out, so R-hat can tell."""
+        pilot = self._pilots[component]
+        mu, shape = self._structure.split(pilot.modes[chain % len(pilot.modes)])
+        init = {"mu_raw": mu / self._width(component)} | (
+            {"gamma_rotated": shape} if shape.size else {}
+        )
+        jitter = min(0.3, 1.5 / np.sqrt(pilot.rows))
+        return {name: x + jitter * rng.standard_normal(x.shape) for name, x in init.items()}
+
+    def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Metropolis:
+        if plain:
+            raise InputError("ESAG's sampler has no scale move. Leave out scale_move.")
+        chart = Chart(np.array([pilot.chart.frame for pilot in self._pilots]), self._chart.fold)
+        priors = {name: self._priors[name].rotated(p) for name, p in self._data.predictors.items()}
+        target = Target(self._structure, chart, self._data.vectors, priors)
+        centre = np.array([pilot.modes[0] for pilot in self._pilots])
+        return Metropolis(target, centre, self._clusters, chains, rng)
+
+    def _maximise(self) -> tuple[dict[str, Floats], float]:
+        variables = {name: values[0] for name, values in self._maximum.variables().items()}
+        return variables, float(self._maximum.log_likelihood[0])
+
+    @property
+    def _estimate(self) -> Estimate:
+        self._require_maximum()
+        return self._maximum
+
+    @cached_property
+    def _maximum(self) -> Estimate:
+        modes, curvature = self._pilots[0].modes, self._pilots[0].inverse_hessian
+        copies = np.broadcast_to(self._data.vectors, (len(modes), *self._data.vectors.shape))
+        found = Search.of(self._structure, copies).climb(self._chart, modes, curvature)
+        best = found.pick(np.argsort(-found.log_likelihood)[:1])
+        if not best.converged.all():
+            raise InputError(
+                "The optimiser did not converge: V tends to a singular matrix, or mu to infinity, "
+                "for some rows. That happens when a level has few distinct rows. Use fewer terms, "
+                "gamma=None, or fit()."
+            )
+        return best
+
+    def _doubts(self) -> list[str]:
+        structure, vectors = self._structure, self._data.vectors
+        d, exact = structure.dimension, [pilot.exact for pilot in self._pilots]
+        if doubts := isotropic.exact_fit_doubts(self._data, self._clusters, exact):
+            return doubts
+        if structure.gamma is None:
+            return []
+        distinct = len(
+            distinct_rows(vectors, *(p.matrix for p in self._data.predictors.values()))[0]
+        )
+        needed = structure.mu.terms + structure.gamma.terms * (d - 1)
+        if distinct < needed:
+            return [
+                f"There are too few rows: {distinct} distinct ones for {structure.unknowns} "
+                f"parameters, which need at least {needed}. Use fewer terms, or gamma=None."
+            ]
+        spread = np.linalg.svd(vectors, compute_uv=False)
+        if spread[-1] < 1e-8 * spread[0]:
+            return [
+                f"The rows span fewer than {d} dimensions, so only the prior sets the spread in "
+                "the others. Drop a column that is zero or a multiple of another, or use "
+                "gamma=None."
+            ]
+        return []
+
+    def _cautions(self) -> list[str]:
+        if self.centre is None or self._chart.fold:
+            return []
+        far = np.zeros(len(self._data.table), dtype=bool)
+        for rows, pilot in zip(self._clusters, self._pilots, strict=True):
+            means = self._structure.mu.rotated @ self._structure.split(pilot.modes[0])[0]
+            far |= rows & (unit(means)[:, -1] < _FAR)
+        if not far.any():
+            return []
+        return [
+            "The fitted mean directions surround the sphere, and no shape is the same all over a "
+            f"sphere: in {tables.name_rows(self._data.table.index[far])}, V's axes are nearly "
+            "arbitrary. Use gamma=None, fit the groups apart, or use sd.ProjectedNormal."
+        ]

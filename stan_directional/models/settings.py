@@ -1,0 +1,39 @@
+"""The values of the covariates at which a fit is described."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from stan_directional.errors import InputWarning, warn
+from stan_directional.formulas import Predictor
+
+MAX_SETTINGS = 100
+
+
+def reference_settings(table: pd.DataFrame, predictors: Collection[Predictor]) -> pd.DataFrame:
+    """Each observed combination of factor levels, with the other covariates at typical values.
+
+    The index labels each row with its values.
+    """
+    kinds = {name: kind for p in predictors for name, kind in p.covariates.items()}
+    for predictor in predictors:  # a factor in any formula is a factor here
+        kinds |= {name: k for name, k in predictor.covariates.items() if k.levels is not None}
+    levels = {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
+    settings = pd.DataFrame(index=[0])
+    if levels:
+        codes = pd.DataFrame({name: kinds[name].codes(table[name]) for name in levels})
+        counts = codes.value_counts()
+        if len(counts) > MAX_SETTINGS:
+            warn(
+                f"Mean direction and spread are given for the {MAX_SETTINGS} commonest of "
+                f"{len(counts)} combinations of levels. Use model.predict for the others.",
+                InputWarning,
+            )
+        kept = counts.iloc[:MAX_SETTINGS].sort_index().index.to_frame(index=False)
+        settings = pd.DataFrame({name: levels[name][kept[name]] for name in levels})
+    text = {name: settings[name].map(str) for name in levels}
+    for name in kinds.keys() - levels.keys():
+        settings[name] = value = kinds[name].typical(table[name])
+        text[name] = [f"{value:.6g}" if isinstance(value, float) else str(value)] * len(settings)
+    labels = [", ".join(f"{name}={text[name][i]}" for name in kinds) for i in range(len(settings))]
+    return settings.set_axis(labels)
