@@ -44,7 +44,7 @@ def script(task, name="animal_headings", *arguments):
     names = sorted(path.stem for path in (ROOT / FOLDERS[task]).glob("[!_]*.py"))
     if name not in names:
         sys.exit(f"Name one {task}: {', '.join(names)}.")
-    install(".")
+    install(".[benchmark]" if task == "benchmark" else ".")
     python(f"{FOLDERS[task]}/{name}.py", *arguments)
 
 

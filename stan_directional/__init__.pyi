@@ -13,6 +13,8 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .models.esag.model import ESAG as ESAG
 from .models.projected_normal.model import ProjectedNormal as ProjectedNormal
+from .models.von_mises.model import BivariateVonMises as BivariateVonMises
+from .models.von_mises.model import VonMises as VonMises
 from .responses import Angle as Angle
 from .responses import Composition as Composition
 from .responses import DecInc as DecInc

@@ -12,13 +12,16 @@ from stan_directional.errors import InputError
 from stan_directional.stats import _checks
 
 __all__ = [
+    "Concentration",
     "Dirichlet",
+    "Gamma",
     "Hierarchical",
     "InverseGamma",
     "InverseWishart",
     "Normal",
     "Prior",
     "StudentT",
+    "VonMises",
     "Zellner",
 ]
 
@@ -33,12 +36,14 @@ class Prior:
                 continue
             name = f"The {field.name} of {type(self).__name__}"
             value = _checks.finite(name, getattr(self, field.name))
-            if field.name in ("df", "centre_scale", "concentration") and value.ndim:
+            if value.ndim and field.type is float:
                 raise InputError(f"{name} must be one number.")
             if isinstance(self, InverseWishart) and value.ndim:
                 if value.ndim != 2 or value.shape[0] != value.shape[1]:
                     raise InputError(f"{name} must be a number or a square matrix.")
                 _checks.cholesky(name, value)
+            elif isinstance(self, VonMises) and field.name == "concentration":
+                _checks.nonnegative(name, value)
             elif field.name != "loc" and (value <= 0).any():
                 raise InputError(f"{name} must be positive, not {value.min():g}.")
             value.flags.writeable = False
@@ -115,6 +120,35 @@ class InverseWishart(Prior):
     """A covariance matrix, as in SciPy and Stan. A number for `scale` multiplies the identity."""
 
     df: float
+    scale: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class VonMises(Prior):
+    """A mean angle. `loc` is in radians, and a concentration of 0 is uniform.
+
+    With covariates it applies to the mean angle at each of their settings.
+    """
+
+    loc: ArrayLike
+    concentration: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Gamma(Prior):
+    """A concentration κ, with density proportional to κ^(shape − 1) exp(−rate κ)."""
+
+    shape: ArrayLike
+    rate: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Concentration(Prior):
+    """A concentration κ, with density proportional to exp(−κ / scale) / (1 + κ).
+
+    That is flat near 0, flat in log κ above 1, and fades out beyond `scale`.
+    """
+
     scale: ArrayLike
 
 

@@ -15,6 +15,7 @@ from stan_directional.inference_data import diagnostics
 from stan_directional.models import programs
 
 ROOT = Path(__file__).parents[1]
+PAIR = [sd.Angle("phi", "radians"), sd.Angle("psi", "radians")]
 IONS = sd.Composition(["K", "Na", "Ca", "Mg"])
 
 
@@ -110,6 +111,14 @@ def esag_rows(mu, gamma, rows, seed=0):
     table = pd.DataFrame(sd.stats.esag(mu, gamma).rvs(rows, rng)).add_prefix("u")
     spare = {"x": rng.standard_normal(rows), "g": np.resize(["a", "b"], rows)}
     return table.assign(**spare), sd.UnitVector(list(table))
+
+
+def pairs(mu=1, nu=-2, kappa1=3, kappa2=2, lam=1, rows=80, skew=None):
+    """A table of angles from the sine model, with a spare covariate x and factor g."""
+    rng = np.random.default_rng(0)
+    phi, psi = sd.stats.sine_von_mises(mu, nu, kappa1, kappa2, lam, skew=skew).rvs(rows, rng).T
+    spare = {"x": rng.standard_normal(rows), "g": np.resize(["a", "b"], rows)}
+    return pd.DataFrame({"phi": phi, "psi": psi, **spare})
 
 
 def llobregat(real_data, *locations):

@@ -10,11 +10,13 @@ import pytest
 
 import stan_directional as sd
 from helpers import (
+    PAIR,
     assert_same_distribution,
     columns,
     esag_rows,
     fit,
     headings,
+    pairs,
     short_fit,
     simulate,
     two_modes,
@@ -76,6 +78,22 @@ def test_a_mixture_agrees_with_gibbs():
 def test_esag_agrees_with_metropolis(options):
     model = sd.ESAG(*esag_rows([2, 3, 1, 4], [1, 2, 0, 1, 1], 60), **options)
     result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False)
+    assert result.agree, result
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: sd.VonMises(pairs(), PAIR[0], "x", "g"),
+        lambda: sd.BivariateVonMises(pairs(3, 1, 400, 600, 200), PAIR),
+        lambda: sd.BivariateVonMises(
+            pairs(3, 1, 0.7, 1, 0.5, 200, [0.5, -0.3]), PAIR, "cosine", True
+        ),
+    ],
+    ids=["one angle", "sine", "skewed cosine"],
+)
+def test_von_mises_agrees_with_numpy(build):
+    result = sd.crosscheck(build(), seed=1, engine="cmdstan", progress=False)
     assert result.agree, result
 
 

@@ -1,5 +1,7 @@
 """The mean composition of a fit, and how much of the fitted law is no composition at all."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,7 +9,7 @@ import xarray as xr
 from stan_directional import inference_data
 from stan_directional.errors import InputError
 from stan_directional.models import by_row, mixture, results
-from stan_directional.models.family import Family, MaximumLikelihood
+from stan_directional.models.family import Family, MaximumLikelihood, SphereLaw
 from stan_directional.models.rows import some_rows
 from stan_directional.responses import Composition
 
@@ -34,7 +36,7 @@ def mean_composition(
     for setting in range(len(settings)):
         total = np.zeros(len(model.response.axes) + 1)
         for _, law in by_row.laws(model, posterior, some_rows(designs, np.array([setting])), each):
-            total[:-1] += law.mean_square().sum(axis=(0, 1))
+            total[:-1] += cast(SphereLaw, law).mean_square().sum(axis=(0, 1))
             total[-1] += (law.rvs(each, rng) < 0).any(axis=-1).sum() / each
         rows.append(total / draws)
     labels = [label or "all rows" for label in settings.index]

@@ -40,8 +40,8 @@ def crps(draws: ArrayLike, observed: ArrayLike, units: str | float | None = None
 
 
 def arc(a: Floats, b: Floats) -> Floats:
-    """The angle between unit vectors."""
-    return 2 * np.arctan2(length(a - b), length(a + b))
+    """The shortest path between rows (..., sphere, k) of unit vectors."""
+    return length(2 * np.arctan2(length(a - b), length(a + b)))
 
 
 def kernel_score(

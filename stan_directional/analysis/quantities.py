@@ -33,8 +33,8 @@ class Quantity:
 def display_attrs(scales: Sequence[Scale]) -> dict[str, Any]:
     """Attributes that say how to show a variable: one scale, or one for each last index."""
     return {
-        "display_units": scales[0].label,
-        "display_factor": scales[0].factor,
+        "display_units": "|".join(scale.label for scale in scales),
+        "display_factor": np.array([scale.factor for scale in scales]),
         "display_start": np.array([math.nan if s.start is None else s.start for s in scales]),
     }
 
@@ -80,10 +80,9 @@ def _flatten(variable: xr.DataArray) -> Iterator[Quantity]:
 def _scale(variable: xr.DataArray, index: tuple[int, ...]) -> Scale:
     if "display_units" not in variable.attrs:
         return Scale()
-    starts = np.atleast_1d(variable.attrs["display_start"])
-    start = float(starts[index[-1] if len(starts) > 1 else 0])
-    return Scale(
-        variable.attrs["display_units"],
-        float(variable.attrs["display_factor"]),
-        None if math.isnan(start) else start,
+    labels = variable.attrs["display_units"].split("|")
+    which = index[-1] if len(labels) > 1 else 0
+    factor, start = (
+        float(np.ravel(variable.attrs[f"display_{x}"])[which]) for x in ("factor", "start")
     )
+    return Scale(labels[which], factor, None if math.isnan(start) else start)

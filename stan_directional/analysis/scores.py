@@ -126,7 +126,7 @@ def _dic(block: _Block) -> dict[str, Floats]:
 
 
 def _crps(block: _Block) -> dict[str, Floats]:
-    found = []
+    found, spheres = [], block.model.response._spheres
     count = block.posterior.sizes["chain"] * block.posterior.sizes["draw"]
     for rows in blocks(len(block.vectors), count * block.vectors.shape[1]):
         vectors = block.vectors[rows]
@@ -134,7 +134,7 @@ def _crps(block: _Block) -> dict[str, Floats]:
             block.model, block.posterior, some_rows(block.designs, rows), len(vectors)
         )
         draws = np.concatenate([law.rvs(len(vectors), block.rng) for _, law in laws])
-        found.append(kernel_score(draws, vectors, arc))
+        found.append(kernel_score(spheres(draws), spheres(vectors), arc))
     return {"crps": np.concatenate(found) * block.model.response._arc_scale().factor}
 
 

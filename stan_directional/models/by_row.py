@@ -83,7 +83,7 @@ def draws_of(model: Family, posterior: xr.Dataset) -> Parameters:
             f"differ from this model's. {remedy}"
         )
     drawn, coords = {}, model._coords()
-    for name, dims, _ in mixture.variables(model):
+    for name, dims, *_ in mixture.variables(model):
         if name not in posterior or set(posterior[name].dims) != {"chain", "draw", *dims}:
             raise InputError(f"The posterior has no variable {name!r} over {dims}. {remedy}")
         for dim in dims:

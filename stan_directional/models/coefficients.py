@@ -116,7 +116,7 @@ def template_options(predictor: Predictor, size: str) -> dict[str, Any]:
 
 
 def stan_data(
-    predictor: Predictor, prior: CoefficientPrior, rows: Integers, mixture: bool
+    predictor: Predictor, prior: CoefficientPrior | None, rows: Integers, mixture: bool
 ) -> dict[str, Any]:
     """The data that predictor.stan.j2 declares, for the given rows."""
     data: dict[str, Any] = {}
@@ -129,9 +129,9 @@ def stan_data(
             "design": matrix[first],
             "setting": setting + 1,
             "rotation": predictor.rotation,
-            "prior_map": prior.map,
         }
-    data |= {"prior_df": prior.df, "prior_loc": prior.loc, "prior_scale": prior.scale}
-    if mixture:
-        data["prior_centre_scale"] = prior.centre_scale
+    if prior:
+        data |= {} if predictor.is_constant else {"prior_map": prior.map}
+        data |= {"prior_df": prior.df, "prior_loc": prior.loc, "prior_scale": prior.scale}
+        data |= {"prior_centre_scale": prior.centre_scale} if mixture else {}
     return {f"{predictor.name}_{key}": value for key, value in data.items()}

@@ -25,6 +25,8 @@ class Variable(NamedTuple):
     name: str
     dims: tuple[str, ...]
     meaning: str
+    #: Whether it holds angles in radians, one for each response column.
+    angle: bool = False
 
     @classmethod
     def of(cls, predictor: Predictor, dim: str, meaning: str) -> "Variable":
@@ -46,6 +48,10 @@ class Law(Protocol):
 
     def mean(self) -> Floats:
         """Mean vectors (draws, rows, k)."""
+
+
+class SphereLaw(Law, Protocol):
+    """The law of a family that can take compositions."""
 
     def mean_square(self) -> Floats:
         """Means of the squared components (draws, rows, k): the mean composition."""
@@ -100,7 +106,7 @@ class Family(ABC):
         """The rows' own parameters. Their dimensions start with "row", which may have length 1."""
         declared, found = {variable.name: variable for variable in self._variables()}, {}
         for name, predictor in self._data.predictors.items():
-            _, dims, meaning = declared[predictor.variable]
+            _, dims, meaning, _ = declared[predictor.variable]
             found[Variable(name, ("row", dims[-1]), meaning)] = linear(
                 predictor, parameters, designs
             )
@@ -122,9 +128,18 @@ class Family(ABC):
     def _template_options(self) -> dict[str, Any]:
         """The choices that change the program's text. Sizes and prior settings are data."""
 
+    def _statistics(self) -> dict[str, Floats]:
+        """The program's data about the response, for every row."""
+        return {"direction": self._data.vectors}
+
+    @property
+    def _linear_in_statistics(self) -> bool:
+        """Whether the log density is, so that their means by covariate setting are sufficient."""
+        return False
+
     @abstractmethod
     def _stan_data(self, rows: Integers) -> dict[str, Any]:
-        """What the template's data block declares, for the given rows."""
+        """The rest of what the template's data block declares, for the given rows."""
 
     @abstractmethod
     def _own_data(self, component: int) -> dict[str, Any]:

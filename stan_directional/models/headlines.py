@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stan_directional.analysis.quantities import display_attrs, unwrap
-from stan_directional.arrays import Floats, length
+from stan_directional.arrays import Floats, length, unit
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.mixture import MixtureLaw
@@ -46,18 +46,22 @@ def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
 
 def _describe(model: Family, mean: Floats, dims: tuple[str, ...]) -> xr.Dataset:
     response = model.response
-    resultant = np.minimum(length(mean), 1.0)
-    direction = response._coordinates(mean / length(mean)[..., None])
+    spheres = response._spheres(mean)
+    resultant = np.clip(length(spheres), 1e-300, 1.0)
+    direction = response._coordinates(unit(spheres).reshape(mean.shape))
     scales = response._scales(model._data.values)
     for column, scale in enumerate(scales):
         if scale.start is not None:  # so that ArviZ's own plots and diagnostics meet no seam
             direction[..., column] = unwrap(direction[..., column])
 
+    each = (*dims, "column")
+    if resultant.shape[-1] == 1:
+        each, resultant = dims, resultant[..., 0]
     spread = np.sqrt(-2 * np.log(resultant))
     return xr.Dataset(
         {
             "mean_direction": ((*dims, "column"), direction, display_attrs(scales)),
-            "spread": (dims, spread, display_attrs([response._arc_scale()])),
-            "resultant_length": (dims, resultant),
+            "spread": (each, spread, display_attrs(response._arc_scales())),
+            "resultant_length": (each, resultant),
         }
     )

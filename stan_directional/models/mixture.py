@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,7 @@ from scipy.cluster import vq
 
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.errors import InputError, whole_number
-from stan_directional.models.family import Family, Law, Parameters, Variable
+from stan_directional.models.family import Family, Law, Parameters, SphereLaw, Variable
 from stan_directional.models.rows import Designs, distinct_rows
 from stan_directional.priors import Dirichlet, Prior
 
@@ -99,7 +100,8 @@ class MixtureLaw:
         return np.einsum("dc,dcrk->drk", self.weight, self.component_means())
 
     def mean_square(self) -> Floats:
-        return np.einsum("dc,dcrk->drk", self.weight, self._by_component(self.parts.mean_square()))
+        squares = cast(SphereLaw, self.parts).mean_square()
+        return np.einsum("dc,dcrk->drk", self.weight, self._by_component(squares))
 
     def component_means(self) -> Floats:
         """Mean vectors (draws, components, rows, k)."""

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stan_directional.codegen import export, render
 from stan_directional.engines.base import OLDEST_STAN, TARGET_ACCEPT, Program
@@ -29,13 +30,24 @@ def program(model: Family, *, log_lik: bool = False, keep_latent: bool = False) 
 
 
 def data(model: Family, log_lik: bool) -> dict[str, Any]:
-    """The program's data. Equal rows are merged, unless each has latent variables."""
+    """The program's data. Equal rows are merged, unless each has latent variables.
+
+    Where averages are sufficient, so are all rows with equal covariates.
+    """
+    designs = [predictor.matrix for predictor in model._data.predictors.values()]
+    averaged = model._linear_in_statistics and model.components == 1 and not log_lik
     if model._latent():
-        found = model._stan_data(np.arange(len(model._data.table)))
+        rows = observed = np.arange(len(model._data.table))
     else:
-        designs = (predictor.matrix for predictor in model._data.predictors.values())
-        rows, observed = distinct_rows(model._data.vectors, *designs)
-        found = {**model._stan_data(rows), "repeats": np.bincount(observed).astype(float)}
+        rows, observed = distinct_rows(*([] if averaged else [model._data.vectors]), *designs)
+    found: dict[str, Any] = {"N": len(rows)}
+    for name, values in model._statistics().items():
+        found[name] = (
+            pd.DataFrame(values).groupby(observed).mean().to_numpy() if averaged else values[rows]
+        )
+    found |= model._stan_data(rows)
+    if not model._latent():
+        found["repeats"] = np.bincount(observed).astype(float)
         if log_lik:
             found |= {"N_observed": len(observed), "observed": observed + 1}
     if model.components > 1:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stan_directional.analysis.quantities import display_attrs, unwrap
 from stan_directional.engines.base import Draws
 from stan_directional.models import by_row, mixture
 from stan_directional.models.family import Family, Parameters
@@ -69,8 +70,12 @@ def labelled(model: Family, variables: Parameters) -> xr.Dataset:
     coords: dict[str, Any] = {name: list(labels) for name, labels in model._coords().items()}
     coords |= {"chain": np.arange(lead[0]), "draw": np.arange(lead[1])}
     coords["row"] = by_row.row_labels(model._data.table)
+    attrs: dict[str, Any] = {name: {} for name in dims}
+    for name in (variable.name for variable in declared if variable.angle):
+        values[name] = unwrap(values[name])
+        attrs[name] = display_attrs(model.response._scales(model._data.values))
     return xr.Dataset(
-        {name: (dims[name], values[name]) for name in dims},
+        {name: (dims[name], values[name], attrs[name]) for name in dims},
         coords={dim: coords[dim] for used in dims.values() for dim in used},
     )
 

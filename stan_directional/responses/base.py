@@ -96,6 +96,14 @@ class Direction(Response):
         """How to show the angle between two directions."""
         return Scale("radians")
 
+    def _spheres(self, vectors: Floats) -> Floats:
+        """A row's separate unit vectors, along a new axis before the last. A torus has several."""
+        return vectors[..., None, :]
+
+    def _arc_scales(self) -> list[Scale]:
+        """`_arc_scale` for each of those."""
+        return [self._arc_scale()]
+
     @abstractmethod
     def _convention(self) -> str:
         """The unit vector in terms of the columns, for readers of an exported program."""

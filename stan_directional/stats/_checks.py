@@ -24,6 +24,13 @@ def finite(name: str, value: ArrayLike) -> Floats:
     return array
 
 
+def nonnegative(name: str, value: ArrayLike) -> Floats:
+    array = finite(name, value)
+    if (array < 0).any():
+        raise InputError(f"{name} must be 0 or more, not {array.min():g}.")
+    return array
+
+
 def cholesky(name: str, matrix: Floats) -> Floats:
     """The lower Cholesky factor of each symmetric, positive definite matrix."""
     scale = np.sqrt(np.abs(np.diagonal(matrix, axis1=-2, axis2=-1)))

@@ -62,6 +62,12 @@ class NormalPrior:
             square = (self.df + 1) * np.log1p(square / self.df)
         return -0.5 * square.sum(axis=(-2, -1))
 
+    def gradient(self, coefficients: Floats) -> Floats:
+        """That of `log_density`."""
+        z = (coefficients @ self.map.T - self.loc) / self.scale
+        weight = (self.df + 1) / (self.df + z**2) if self.df else 1
+        return -(weight * z / self.scale) @ self.map
+
     def update_centre(self, coefficients: Floats, rng: np.random.Generator) -> None:
         if self.centre_scale:
             precision = coefficients.shape[1] / self.scale**2 + 1 / self.centre_scale**2

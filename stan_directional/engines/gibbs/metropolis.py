@@ -20,8 +20,10 @@ class Target(Protocol):
     def log_prior(self, point: Floats) -> Floats:
         """Of the point itself, so with any Jacobian, up to a constant."""
 
-    def update_prior(self, point: Floats, rng: np.random.Generator) -> None:
-        """Draw whatever the components' priors share."""
+    def gibbs_steps(
+        self, point: Floats, members: Booleans | None, rng: np.random.Generator
+    ) -> Floats:
+        """Draw whatever has an exact conditional. Return `point` itself if it stays as it is."""
 
     def parameters(self, point: Floats) -> dict[str, Floats]:
         """The variables to report."""
@@ -30,21 +32,21 @@ class Target(Protocol):
 class Metropolis:
     """Each sweep is a random-walk step, then an independent proposal from a Student t.
 
-    Both take their shape from the curvature at `centre` (component, coordinate), and then from
-    the warm-up. `members` (component, row) are the rows that each component starts with.
+    Both start from a guess at each component's mean and covariance, and learn better ones during
+    warm-up. The target's own Gibbs steps follow.
     """
 
     def __init__(
         self,
         target: Target,
         centre: Floats,
-        members: Booleans,
+        cov: Floats,
         chains: int,
         rng: np.random.Generator,
     ) -> None:
         self.target, self.size = target, centre.shape[-1]
         self.mean = np.tile(centre, (chains, 1, 1))
-        self.cov = np.tile(np.linalg.inv(_information(target, centre, members)), (chains, 1, 1, 1))
+        self.cov = np.tile(cov, (chains, 1, 1, 1))
         self.weight = 20.0 * self.size  # the sweeps that this first guess is worth
         self.log_step = np.full(self.mean.shape[:2], np.log(2.4 / np.sqrt(self.size)))
         self.tuned, self.accepted = 0, np.zeros(self.mean.shape[:2], dtype=bool)
@@ -67,7 +69,8 @@ class Metropolis:
         spread = np.sqrt(_DF / rng.chisquare(_DF, self.log_step.shape))
         fresh = self.location + spread[..., None] * self._noise(rng)
         self._try(fresh, self._log_proposal(self.point) - self._log_proposal(fresh), members, rng)
-        self.target.update_prior(self.point, rng)
+        if (drawn := self.target.gibbs_steps(self.point, members, rng)) is not self.point:
+            self.point, self.rows = drawn, self.target.log_density(drawn)
 
     def tune(self) -> None:
         self.tuned += 1
@@ -109,7 +112,7 @@ class Metropolis:
         return accepted
 
 
-def _information(target: Target, centre: Floats, members: Booleans) -> Floats:
+def information(target: Target, centre: Floats, members: Booleans) -> Floats:
     """The rows' squared scores plus the prior's curvature, by finite differences."""
     scores, curvatures, point = [], [], centre[None]
     for axis in np.eye(centre.shape[-1]):

@@ -137,7 +137,8 @@ def _proper(structure: Structure, point: Floats) -> Booleans:
     mu, shape = structure.split(point)
     proper = length(structure.mu.rotated @ mu).max(axis=-1) < _LONGEST_MU
     if structure.gamma:
-        settings = structure.gamma.distinct @ structure.gamma.rotation
-        logs = np.linalg.eigvalsh(to_matrix(settings @ shape, structure.dimension - 1))
+        logs = np.linalg.eigvalsh(
+            to_matrix(structure.gamma.settings @ shape, structure.dimension - 1)
+        )
         proper &= np.abs(logs).max(axis=(1, 2)) < _LARGEST_LOG_EIGENVALUE
     return proper

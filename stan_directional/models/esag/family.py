@@ -10,16 +10,17 @@ import numpy as np
 from stan_directional import tables
 from stan_directional.analysis.quantities import SECOND
 from stan_directional.arrays import Floats, Integers, unit
-from stan_directional.engines.gibbs.metropolis import Metropolis
+from stan_directional.engines.gibbs.metropolis import Metropolis, information
 from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, mixture
+from stan_directional.models.basis import Basis
 from stan_directional.models.esag import priors as esag_priors
-from stan_directional.models.esag.chart import Chart, shape_basis
+from stan_directional.models.esag.chart import Chart, log_matrix, shape_basis, to_shape
 from stan_directional.models.esag.estimate import Estimate, Search
 from stan_directional.models.esag.law import ESAGLaw
 from stan_directional.models.esag.pilot import fit_pilots
-from stan_directional.models.esag.structure import Basis, Structure
+from stan_directional.models.esag.structure import Structure
 from stan_directional.models.esag.target import Target
 from stan_directional.models.family import Family, Parameters, Variable, require_direction
 from stan_directional.models.rows import Designs, Observations, distinct_rows
@@ -104,7 +105,7 @@ class ESAGFamily(Family):
         designs = self._data.designs(self._data.settings if self._data.covariates else None)
         if shape is None:  # nothing but mu differs between settings
             designs = {"mu": designs["mu"][:1]}
-        varying = [_GAMMA, _V] * (shape is not None and self._structure.regression)
+        varying = [_GAMMA, _V] * (self._coordinates == "carried")
         varying += [_EIGENVALUES] * (shape is not None and not shape.constant)
         found = {}
         for variable, values in self._shapes(parameters, designs).items():
@@ -145,21 +146,34 @@ class ESAGFamily(Family):
             name: coefficients.template_options(predictor, sizes[name])
             for name, predictor in self._data.predictors.items()
         }
-        return {"gamma": None, **options, "predictors": [options["mu"]]}
+        chosen = {"coordinates": self._coordinates, "predictors": [options["mu"]]}
+        return {"gamma": None, **options, **chosen}
+
+    @property
+    def _coordinates(self) -> str:
+        """The template that says how V is sampled."""
+        if self._structure.gamma is None:
+            return "isotropic"
+        return "carried" if self._structure.regression else "constant"
 
     def _stan_data(self, rows: Integers) -> dict[str, Any]:
-        d = self._structure.dimension
-        data = {"K": d, "N": len(rows), "direction": self._data.vectors[rows]}
-        if self._structure.gamma:
-            basis = shape_basis(d - 1)
-            data |= {"M": len(basis), "shape_basis": basis, "fold": int(self._chart.fold)}
-        for name, predictor in self._data.predictors.items():
-            shares_centre = self.components > 1 and name == "mu"
-            data |= coefficients.stan_data(predictor, self._priors[name], rows, shares_centre)
-        return data
+        d, predictors, priors = self._structure.dimension, self._data.predictors, self._priors
+        data = coefficients.stan_data(predictors["mu"], priors["mu"], rows, self.components > 1)
+        if self._coordinates == "constant":
+            data |= {"M": len(shape_basis(d)), "shape_basis": shape_basis(d)}
+            data["gamma_prior_scale"] = float(priors["gamma"].scale[0, 0])
+        elif self._coordinates == "carried":
+            data |= {"M": len(shape_basis(d - 1)), "shape_basis": shape_basis(d - 1)}
+            data["fold"] = int(self._chart.fold)
+            data |= coefficients.stan_data(predictors["gamma"], priors["gamma"], rows, False)
+        return {"K": d, **data}
 
     def _own_data(self, component: int) -> dict[str, Any]:
-        return {"frame": self._pilots[component].chart.frame, "mu_width": self._width(component)}
+        pilot = self._pilots[component]
+        data: dict[str, Any] = {"frame": pilot.chart.frame, "mu_width": self._width(component)}
+        if self._coordinates == "constant":  # about as wide as the posterior of the rest
+            data["spare_width"] = 2 / float(np.sqrt(pilot.rows + 4))
+        return data
 
     def _width(self, component: int) -> Floats:
         """How far μ can move along each axis of the frame, for one row's worth of information."""
@@ -169,10 +183,14 @@ class ESAGFamily(Family):
     def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
         """Near the pilot. If there are rival modes the chains share them out, so R-hat can tell."""
         pilot = self._pilots[component]
-        mu, shape = self._structure.split(pilot.modes[chain % len(pilot.modes)])
-        init = {"mu_raw": mu / self._width(component)} | (
-            {"gamma_rotated": shape} if shape.size else {}
-        )
+        mode = pilot.modes[chain % len(pilot.modes) if self.components == 1 else 0]
+        mu, shape = self._structure.split(mode)
+        init: dict[str, Floats] = {"mu_raw": mu / self._width(component)}
+        if self._coordinates == "constant":
+            cov = self._structure.variables(mode, pilot.chart)["V"]
+            init["whole_raw"] = to_shape(log_matrix(cov))
+        elif self._coordinates == "carried":
+            init["gamma_rotated"] = shape
         jitter = min(0.3, 1.5 / np.sqrt(pilot.rows))
         return {name: x + jitter * rng.standard_normal(x.shape) for name, x in init.items()}
 
@@ -183,7 +201,8 @@ class ESAGFamily(Family):
         priors = {name: self._priors[name].rotated(p) for name, p in self._data.predictors.items()}
         target = Target(self._structure, chart, self._data.vectors, priors)
         centre = np.array([pilot.modes[0] for pilot in self._pilots])
-        return Metropolis(target, centre, self._clusters, chains, rng)
+        cov = np.linalg.inv(information(target, centre, self._clusters))
+        return Metropolis(target, centre, cov, chains, rng)
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         variables = {name: values[0] for name, values in self._maximum.variables().items()}

@@ -89,7 +89,7 @@ class Likelihood:
         # The quadratic form of V⁻¹ across μ, and its gradient by the tangent coordinates, halved.
         pull = principal = tangent
         if gamma:
-            settings = gamma.distinct @ gamma.rotation
+            settings = gamma.settings
             free, vectors = np.linalg.eigh(to_matrix(np.nan_to_num(settings @ shape), d - 1))
             logs = self.tie(free)
             if gamma.constant:

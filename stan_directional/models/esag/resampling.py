@@ -12,8 +12,8 @@ from stan_directional.arrays import Booleans, Floats
 from stan_directional.engines.replicates import Batch, Replicates
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.models import results
+from stan_directional.models.basis import Basis
 from stan_directional.models.esag.estimate import Estimate, Search
-from stan_directional.models.esag.structure import Basis
 from stan_directional.models.family import Family
 
 _VALUES_AT_ONCE = 50_000

@@ -1,50 +1,16 @@
 """A model's predictors, and the way from its unknowns to its variables and its law."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from stan_directional.arrays import Floats, Integers, unit
-from stan_directional.formulas import Predictor
+from stan_directional.models.basis import Basis
 from stan_directional.models.esag.chart import Chart, log_matrix
 from stan_directional.models.esag.law import ESAGLaw
 from stan_directional.models.family import Parameters
 from stan_directional.models.rows import Designs, distinct_rows
 from stan_directional.stats._esag import gamma_size
-
-
-@dataclass(frozen=True)
-class Basis:
-    """A predictor as plain arrays: the fitted rows' design is ``distinct[setting]``."""
-
-    distinct: Floats
-    setting: Integers
-    rotation: Floats
-    constant: bool
-
-    @classmethod
-    def of(cls, predictor: Predictor) -> "Basis":
-        first, setting = distinct_rows(predictor.matrix)
-        return cls(predictor.matrix[first], setting, predictor.rotation, predictor.is_constant)
-
-    @property
-    def terms(self) -> int:
-        return len(self.rotation)
-
-    @cached_property
-    def design(self) -> Floats:
-        """By row; one row stands for all if it is constant."""
-        return self.distinct if self.constant else self.distinct[self.setting]
-
-    @cached_property
-    def rotated(self) -> Floats:
-        return self.design @ self.rotation
-
-    @cached_property
-    def ones(self) -> Floats:
-        """The rotated coefficients that come nearest to giving every row the value 1."""
-        return self.rotated.mean(axis=0)
 
 
 @dataclass(frozen=True)
@@ -92,7 +58,7 @@ class Structure:
         mu = self.mu.rotated @ (mu @ chart.frame.mT)
         if self.gamma is None:
             return _isotropic(mu)
-        log_cov = chart.log_cov(self.gamma.distinct @ self.gamma.rotation @ shape)
+        log_cov = chart.log_cov(self.gamma.settings @ shape)
         return _by_setting(mu, log_cov, self.gamma.setting, chart.mirror(mu))
 
     def law(self, variables: Parameters, designs: Designs, chart: Chart) -> ESAGLaw:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Booleans, Floats
 from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.models.esag.chart import Chart
 from stan_directional.models.esag.structure import Structure
@@ -29,8 +29,11 @@ class Target:
         values = self._coefficients(point)
         return np.sum([p.log_density(values[name]) for name, p in self.priors.items()], axis=0)
 
-    def update_prior(self, point: Floats, rng: np.random.Generator) -> None:
+    def gibbs_steps(
+        self, point: Floats, members: Booleans | None, rng: np.random.Generator
+    ) -> Floats:
         self.priors["mu"].update_centre(self._coefficients(point)["mu"], rng)
+        return point
 
     def _coefficients(self, point: Floats) -> dict[str, Floats]:
         mu, shape = self.structure.split(point)

@@ -159,8 +159,7 @@ class ProjectedNormal(Model):
         }
 
     def _stan_data(self, rows: Integers) -> dict[str, Any]:
-        vectors = self._data.vectors[rows]
-        data = {"K": vectors.shape[1], "N": len(rows), "direction": vectors}
+        data: dict[str, Any] = {"K": self._structure.dimension}
         for name, predictor in self._data.predictors.items():
             prior = self._priors.coefficients[name]
             data |= coefficients.stan_data(predictor, prior, rows, self.components > 1)

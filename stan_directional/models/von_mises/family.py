@@ -1,0 +1,237 @@
+"""What the von Mises models declare as a family."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from stan_directional.arrays import Floats, Integers
+from stan_directional.engines.gibbs.metropolis import Metropolis
+from stan_directional.errors import FitWarning, InputError, warn
+from stan_directional.formulas import Formula
+from stan_directional.models import coefficients, isotropic, mixture
+from stan_directional.models.basis import Basis
+from stan_directional.models.family import Family, Parameters, Variable
+from stan_directional.models.rows import Designs, Observations, distinct_rows
+from stan_directional.models.von_mises import pilot, priors
+from stan_directional.models.von_mises.law import VonMisesLaw, statistics
+from stan_directional.models.von_mises.likelihood import MAX_KAPPA, Likelihood
+from stan_directional.models.von_mises.structure import Structure
+from stan_directional.models.von_mises.target import Target
+from stan_directional.priors import Prior
+
+_LAM = Variable("lam", (), "Interaction between the two angles")
+_CORRELATION = Variable("correlation", (), "Correlation of the angles' sines about their means")
+
+
+class VonMisesFamily(Family):
+    _template = "von_mises/program.stan.j2"
+
+    def _prepare(
+        self,
+        data: Any,
+        formulas: Mapping[str, str],
+        given_priors: Any,
+        components: int | None,
+        **options: Any,
+    ) -> None:
+        self._data = Observations.read(data, self.response, [Formula(*f) for f in formulas.items()])
+        vectors, predictors = self._data.vectors, self._data.predictors
+        self._structure = structure = Structure(
+            {n: Basis.of(p) for n, p in predictors.items()}, **options
+        )
+        self._clusters = mixture.clusters(vectors, components)
+        members = [np.flatnonzero(rows) for rows in self._clusters]
+        self._moments = [pilot.Moments.of(structure, vectors, rows) for rows in members]
+        self._likelihoods = [Likelihood(structure, vectors, rows) for rows in members]
+
+        # A fit under very weak priors sets the scale of the defaults.
+        rough = np.max([moments.kappa for moments in self._moments], axis=0)
+        headroom = 1 if any(moments.exact.any() for moments in self._moments) else 1e4
+        weak = priors.defaults(structure, headroom * rough, 2.0, 1)
+        first = self._fit_pilots(
+            priors.Priors.resolve(None, weak, structure, predictors), self._moments
+        )
+        parts = structure.split(np.array([found.points[0] for found in first]))
+        kappa = np.exp(structure.bases["kappa"].settings @ parts["kappa"]).max(axis=(0, 1))
+        link = float(np.linalg.norm(parts["lam"], axis=1).max()) if "lam" in parts else 0.0
+        default = priors.defaults(structure, kappa, link, self.components)
+        self._priors = priors.Priors.resolve(given_priors, default, structure, predictors)
+        self._pilots = self._fit_pilots(self._priors, first)
+        mixture.concentration(self)
+
+    def _fit_pilots(
+        self, prior: priors.Priors, starts: Sequence[pilot.Moments | pilot.Pilot]
+    ) -> list[pilot.Pilot]:
+        return [
+            pilot.fit_pilot(
+                functools.partial(_sum, likelihood, prior), start.points, len(likelihood.angles)
+            )
+            for likelihood, start in zip(self._likelihoods, starts, strict=True)
+        ]
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return dict(self._priors.stated)
+
+    def _description(self) -> str:
+        shown = {k: v for k, v in self._arguments.items() if k not in ("response", "priors")}
+        parts = [repr(self.response)]
+        for name, value in shown.items():
+            predictor = self._data.predictors.get(name)
+            parts.append(
+                str(predictor.formula) if predictor else f"{name}={value!r}".replace("'", '"')
+            )
+        parts += [f"components={self.components}"] * (self.components > 1)
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    @property
+    def _plain(self) -> tuple[Variable, Variable]:
+        """μ and κ without covariates."""
+        dims = ("column",) * (self._structure.angles - 1)
+        return Variable("mu", dims, "Location, in radians", angle=True), Variable(
+            "kappa", dims, "Concentration"
+        )
+
+    def _variables(self) -> list[Variable]:
+        structure, (mu, kappa) = self._structure, self._plain
+        if not structure.bases["mu"].constant:
+            meaning = "Coefficients of the vector whose direction is mu"
+            mu = Variable("mu_coef", ("mu_term", "axis"), meaning)
+        if not structure.bases["kappa"].constant:
+            kappa = Variable("kappa_coef", ("kappa_term", *kappa.dims), "Coefficients of log kappa")
+        found = [mu, kappa]
+        if structure.angles == 2:
+            link = Variable("lam_coef", ("lam_term",), "Coefficients of lam's link: see model.stan")
+            found.append(link if structure.lam_varies else _LAM)
+        return found + [Variable("skew", ("column",), "Sine-skewness")] * structure.skew
+
+    def _derived(self, parameters: Parameters, lead: tuple[int, ...]) -> dict[Variable, Floats]:
+        structure = self._structure
+        designs = self._data.designs(self._data.settings if self._data.covariates else None)
+        law, found = self._law(parameters, designs), {}
+        for variable, values in self._values(law).items():
+            if not variable.angle and variable not in self._variables():
+                found[variable._replace(dims=("setting", *variable.dims))] = values
+        if structure.angles == 2:
+            about_zero = dataclasses.replace(law, mu=np.zeros((1, 2)))
+            correlation = about_zero.bivariate().correlation()
+            if structure.lam_varies:
+                found[_CORRELATION._replace(dims=("setting",))] = correlation
+            else:
+                found[_CORRELATION] = correlation[..., 0]
+        return found
+
+    def _by_row(self, parameters: Parameters, designs: Designs) -> dict[Variable, Floats]:
+        values = self._values(self._law(parameters, designs))
+        return {v._replace(dims=("row", *v.dims)): x for v, x in values.items()}
+
+    def _values(self, law: VonMisesLaw) -> dict[Variable, Floats]:
+        mu, kappa = self._plain
+        if law.lam is None:
+            return {mu: law.mu[..., 0], kappa: law.kappa[..., law.setting, 0]}
+        return {mu: law.mu, kappa: law.kappa[..., law.setting, :], _LAM: law.lam[..., law.setting]}
+
+    def _axes(self) -> dict[str, Sequence[Any]]:
+        return {
+            "axis": self.response.axes,
+            "column": list(map(str, self.response.columns)),
+            "setting": list(self._data.settings.index),
+        }
+
+    def _law(self, parameters: Parameters, designs: Designs) -> VonMisesLaw:
+        return self._structure.law(parameters, designs)
+
+    def _template_options(self) -> dict[str, Any]:
+        structure = self._structure
+        options = {
+            name: coefficients.template_options(predictor, str(structure.shapes[name][1]))
+            for name, predictor in self._data.predictors.items()
+        }
+        return {
+            "lam": None,
+            **options,
+            "predictors": [],
+            "variant": "sine" if structure.kind == "sine" else "cosine",
+            "unimodal": structure.unimodal,
+            "skew": structure.skew,
+        }
+
+    def _statistics(self) -> dict[str, Floats]:
+        return {"statistics": statistics(self._data.vectors)}
+
+    @property
+    def _linear_in_statistics(self) -> bool:
+        return not self._structure.skew
+
+    def _stan_data(self, rows: Integers) -> dict[str, Any]:
+        structure, prior, predictors = self._structure, self._priors, self._data.predictors
+        designs = {name: predictor.matrix[rows] for name, predictor in predictors.items()}
+        setting_row, setting = distinct_rows(*designs.values())
+        spread_row, spread = distinct_rows(*(x for name, x in designs.items() if name != "mu"))
+        data = {
+            "G": len(setting_row),
+            "S": len(spread_row),
+            "setting_row": setting_row + 1,
+            "spread_row": spread_row + 1,
+            "setting": setting + 1,
+            "spread": spread[setting_row] + 1,
+            "mu_prior_pull": prior.pull,
+            "kappa_prior_settings": prior.settings,
+            "D": len(self._pilots[0].root),
+        }
+        data |= {f"{name}_leverage": structure.bases[name].leverage for name in ("mu", "kappa")}
+        if structure.kind != "sine":
+            data["interaction"] = 1 if structure.kind == "positive" else -1
+        for name, predictor in predictors.items():
+            data |= coefficients.stan_data(predictor, prior.coefficients.get(name), rows, False)
+        return data
+
+    def _own_data(self, component: int) -> dict[str, Any]:
+        return {"centre": self._pilots[component].points[0], "root": self._pilots[component].root}
+
+    def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
+        """Near the pilot. If there are rival modes the chains share them out, so R-hat can tell."""
+        found = self._pilots[component]
+        mode = found.points[chain % len(found.points) if self.components == 1 else 0]
+        raw = np.linalg.solve(found.root, mode - found.points[0])
+        return {"raw": raw + rng.uniform(-1.5, 1.5, len(raw))}
+
+    def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Metropolis:
+        if plain:
+            raise InputError("The von Mises sampler has no scale move. Leave out scale_move.")
+        target = Target(self._structure, self._data.vectors, self._priors)
+        centre = np.array([found.points[0] for found in self._pilots])
+        cov = np.array([found.root @ found.root.T for found in self._pilots])
+        return Metropolis(target, centre, cov, chains, rng)
+
+    def _maximise(self) -> tuple[dict[str, Floats], float]:
+        structure, rows = self._structure, len(self._data.table)
+        found = pilot.climb(self._likelihoods[0], self._pilots[0].points, rows)
+        parts = structure.split(found.point[0])
+        kappa = np.exp(structure.bases["kappa"].settings @ parts["kappa"])
+        if not found.converged[0] or kappa.max() > MAX_KAPPA / 10:
+            raise InputError(
+                "The optimiser did not converge: a concentration or a coefficient grows without "
+                "limit. That happens when a level has few distinct rows. Use fewer terms, or fit()."
+            )
+        bounded = [parts[name] for name in ["skew"] * structure.skew + ["lam"] * structure.unimodal]
+        if kappa.min() < 1e-4 or any(np.abs(x).max() > 5 for x in bounded):
+            warn(
+                "The maximum lies on the edge of the parameter space: kappa is 0, the skew is "
+                "full, or the law is about to be bimodal. Use fit() to see how uncertain it is.",
+                FitWarning,
+            )
+        return structure.variables(found.point[0]), -float(found.value[0]) * rows
+
+    def _doubts(self) -> list[str]:
+        return isotropic.exact_fit_doubts(
+            self._data, self._clusters, [m.exact for m in self._moments]
+        )
+
+
+def _sum(first: pilot.Objective, second: pilot.Objective, points: Floats) -> tuple[Floats, Floats]:
+    (a, by_a), (b, by_b) = first(points), second(points)
+    return a + b, by_a + by_b

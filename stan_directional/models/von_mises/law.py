@@ -1,0 +1,93 @@
+"""The von Mises law of one or two angles, for each draw and row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stan_directional.arrays import Floats, Integers, dot
+from stan_directional.stats._bivariate_von_mises import Bivariate
+from stan_directional.stats._torus import LOG_2PI, Kernel, log_i0, skewed_moment
+from stan_directional.stats._von_mises import log_tilt, von_mises
+
+
+@dataclass(frozen=True)
+class VonMisesLaw:
+    """`mu` is (..., rows, angles), and `skew` (..., 1, angles). A rows axis may have length 1.
+
+    `kappa` (..., settings, angles) and, for two angles, `lam` (..., settings) are given once for
+    each distinct value, since normalising is slow; `setting` is each row's.
+    """
+
+    mu: Floats
+    kappa: Floats
+    setting: Integers
+    skew: Floats
+    lam: Floats | None = None
+    coupling: tuple[float, float] = (0.0, 0.0)
+
+    def logpdf(self, vectors: Floats) -> Floats:
+        along, across = unit_vectors(self.mu), unit_vectors(self.mu + np.pi / 2)
+        natural = along * self.kappa[..., self.setting, :].repeat(2, axis=-1)
+        if self.lam is None:
+            log_normaliser = log_i0(self.kappa[..., 0]) + LOG_2PI
+        else:
+            log_normaliser = self._kernel().log_normaliser()
+            joint = self.coupling[0] * _products(along) + self.coupling[1] * _products(across)
+            joint = joint * self.lam[..., self.setting, None]
+            natural = np.concatenate(np.broadcast_arrays(natural, joint), axis=-1)
+        found = _dot_by_row(natural, statistics(vectors)) - log_normaliser[..., self.setting]
+        if self.skew.any():
+            found += log_tilt(_dot_by_row(across * self.skew.repeat(2, axis=-1), vectors))
+        return found
+
+    def rvs(self, rows: int, rng: np.random.Generator) -> Floats:
+        shape = (*self.mu.shape[:-2], rows)
+        if self.lam is None:
+            return unit_vectors(
+                von_mises(self.mu, self.kappa[..., self.setting, :]).rvs((*shape, 1), rng)
+            )
+        return unit_vectors(self.bivariate().rvs(shape, rng))
+
+    def mean(self) -> Floats:
+        if self.lam is None:
+            about_mu = von_mises(0, self.kappa)._first_moment()
+        else:
+            moments = self._kernel().moments(2)
+            about_mu = np.stack(
+                [skewed_moment(moments, self.skew, *j) for j in ((1, 0), (0, 1))], -1
+            )
+        about_mu = about_mu[..., self.setting, :]
+        return unit_vectors(self.mu + np.angle(about_mu)) * np.abs(about_mu).repeat(2, axis=-1)
+
+    def bivariate(self) -> Bivariate:
+        return Bivariate(
+            self.mu, Kernel(*(x[..., self.setting] for x in self._kernel())), self.skew
+        )
+
+    def _kernel(self) -> Kernel:
+        assert self.lam is not None
+        return Kernel.of(
+            self.kappa[..., 0], self.kappa[..., 1], *(c * self.lam for c in self.coupling)
+        )
+
+
+def unit_vectors(angles: Floats) -> Floats:
+    """Each angle's cosine and sine, end to end."""
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(*angles.shape[:-1], -1)
+
+
+def angles_of(vectors: Floats) -> Floats:
+    return np.arctan2(vectors[..., 1::2], vectors[..., ::2])
+
+
+def statistics(vectors: Floats) -> Floats:
+    """What the log density is linear in, apart from skew."""
+    return vectors if vectors.shape[-1] == 2 else np.hstack([vectors, _products(vectors)])
+
+
+def _products(vectors: Floats) -> Floats:
+    return vectors[..., [0, 0, 1, 1]] * vectors[..., [2, 3, 2, 3]]
+
+
+def _dot_by_row(by_draw: Floats, by_row: Floats) -> Floats:
+    return by_draw[..., 0, :] @ by_row.T if by_draw.shape[-2] == 1 else dot(by_draw, by_row)

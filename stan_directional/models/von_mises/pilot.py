@@ -1,0 +1,107 @@
+"""Starting points, posterior modes and the curvature there."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stan_directional import optimise
+from stan_directional.arrays import Booleans, Floats, Integers, blocks
+from stan_directional.models import isotropic
+from stan_directional.models.von_mises.law import angles_of, unit_vectors
+from stan_directional.models.von_mises.structure import Structure
+
+#: Log densities of points (point, unknown), and their gradients.
+Objective = Callable[[Floats], tuple[Floats, Floats]]
+
+_DIFFUSE = 0.5  # a pair with a smaller mean resultant length can have several modes
+_RIVAL = 6.0  # a mode this far below the highest, in log density, can still matter
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Starting points (start, unknown) from the rows' moments, with their κ and the exact rows."""
+
+    points: Floats
+    kappa: Floats
+    exact: Booleans
+
+    @classmethod
+    def of(cls, structure: Structure, vectors: Floats, rows: Integers) -> "Moments":
+        basis = structure.bases["mu"].rotated
+        basis, vectors = basis[rows % len(basis)], vectors[rows]
+        fits = [isotropic.fit(own, basis) for own in np.split(vectors, structure.angles, axis=1)]
+        mu = angles_of(basis @ np.hstack([coefficients for coefficients, _ in fits]))
+        errors = angles_of(vectors) - mu
+        resultant = np.clip(np.cos(errors).mean(axis=0), 0.05, 1)
+        exact = np.any([fitted for _, fitted in fits], axis=0)
+        resultant[resultant > 1 - 1e-10] = 0.995  # nothing but the prior limits κ
+        kappa = resultant * (2 - resultant**2) / (1 - resultant**2)
+
+        # The least change from all rows' mean direction, so that absent levels get a start too.
+        overall = np.outer(
+            structure.bases["mu"].ones, unit_vectors(angles_of(unit_vectors(mu).mean(0)))
+        )
+        fitted = overall + np.linalg.lstsq(basis, unit_vectors(mu) - basis @ overall)[0]
+        turns = [(0.0,) * structure.angles]
+        if structure.angles == 2 and resultant.min() < _DIFFUSE:
+            turns = list(itertools.product(np.arange(4) * np.pi / 2, repeat=2))
+        skews = [(0.0, 0.0)] + list(itertools.product((-1.0, 1.0), repeat=2)) * structure.skew
+        starts = []
+        for turn, skew in [*((t, skews[0]) for t in turns), *((turns[0], s) for s in skews[1:])]:
+            parts = {
+                "mu": _turned(fitted, np.array(turn)),
+                "kappa": np.outer(structure.bases["kappa"].ones, np.log(kappa)),
+                "lam": np.zeros(structure.shapes.get("lam", 0)),
+                "skew": np.array([skew]),
+            }
+            starts.append(structure.join(parts))
+        return cls(np.array(starts), kappa, exact)
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Modes (mode, unknown), highest first, and a root of the covariance at the first."""
+
+    points: Floats
+    root: Floats
+
+
+def climb(objective: Objective, starts: Floats, rows: int) -> optimise.Minimum:
+    """The maxima uphill from the starts, highest first. Values are per row, and negated."""
+
+    def loss(points: Floats, _: object = None) -> tuple[Floats, Floats]:
+        parts = [objective(points[block]) for block in blocks(len(points), 8 * rows)]
+        value, gradient = (-np.concatenate(part) / rows for part in zip(*parts, strict=True))
+        return value, gradient
+
+    root = covariance_root(objective, starts[0], rows)
+    found = optimise.minimise(loss, starts, rows * root @ root.T)
+    order = np.argsort(found.value)
+    return optimise.Minimum._make(np.asarray(part)[order] for part in found)
+
+
+def fit_pilot(objective: Objective, starts: Floats, rows: int) -> Pilot:
+    found = climb(objective, starts, rows)
+    depth = (found.value - found.value[0]) * rows
+    modes = found.point[(depth < _RIVAL) & (np.diff(depth, prepend=-1) > 1e-4)]
+    return Pilot(modes, covariance_root(objective, modes[0], rows))
+
+
+def covariance_root(objective: Objective, point: Floats, rows: int) -> Floats:
+    """From the curvature, by differences of the gradient. No direction is wider than 1."""
+    steps = 1e-6 * np.eye(len(point))
+    hessian = np.concatenate(
+        [
+            (objective(point + steps[block])[1] - objective(point - steps[block])[1]) / 2e-6
+            for block in blocks(len(point), 8 * rows)
+        ]
+    )
+    values, vectors = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
+    return vectors / np.sqrt(np.maximum(np.abs(values), 1))
+
+
+def _turned(coefficients: Floats, turn: Floats) -> Floats:
+    lengths = np.hypot(coefficients[:, ::2], coefficients[:, 1::2]).repeat(2, axis=1)
+    return lengths * unit_vectors(angles_of(coefficients) + turn)

@@ -1,0 +1,138 @@
+"""A model's predictors and links, and the way from its unknowns to its variables and its law."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stan_directional.arrays import Floats, Integers
+from stan_directional.models.basis import Basis
+from stan_directional.models.family import Parameters
+from stan_directional.models.rows import Designs, distinct_rows
+from stan_directional.models.von_mises.law import VonMisesLaw, angles_of
+from stan_directional.stats._bivariate_von_mises import COUPLINGS
+
+#: Takes the square (−1, 1)² to the skews whose absolute values add to less than 1.
+TO_DIAMOND = np.array([[0.5, 0.5], [0.5, -0.5]])
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The predictors of "mu", "kappa" and, with two angles, "lam".
+
+    The unknowns form one *point*: each predictor's rotated coefficients, then two for any skew.
+    """
+
+    bases: Mapping[str, Basis]
+    #: "sine", or a cosine model's interaction.
+    kind: str = "sine"
+    unimodal: bool = False
+    skew: bool = False
+
+    @property
+    def angles(self) -> int:
+        return 1 + ("lam" in self.bases)
+
+    @cached_property
+    def shapes(self) -> dict[str, tuple[int, int]]:
+        sizes = {"mu": 2 * self.angles, "kappa": self.angles, "lam": 1}
+        found = {name: (basis.terms, sizes[name]) for name, basis in self.bases.items()}
+        return found | ({"skew": (1, 2)} if self.skew else {})
+
+    @property
+    def lam_varies(self) -> bool:
+        return self.angles == 2 and not (
+            self.bases["kappa"].constant and self.bases["lam"].constant
+        )
+
+    @cached_property
+    def designs(self) -> Designs:
+        return {name: basis.design for name, basis in self.bases.items()}
+
+    @cached_property
+    def spread_settings(self) -> tuple[Integers, Integers]:
+        return _spread_settings(self.designs)
+
+    def split(self, point: Floats) -> dict[str, Floats]:
+        found, start = {}, 0
+        for name, (terms, size) in self.shapes.items():
+            found[name] = point[..., start : start + terms * size].reshape(
+                *point.shape[:-1], terms, size
+            )
+            start += terms * size
+        return found
+
+    def join(self, parts: Mapping[str, Floats]) -> Floats:
+        flat = [parts[name].reshape(*parts[name].shape[:-2], -1) for name in self.shapes]
+        return np.concatenate(flat, axis=-1)
+
+    def lam(self, kappa: Floats, link: Floats) -> tuple[Floats, Floats, Floats]:
+        """λ from its predictor; its derivative by that; and that of log |λ| by each log κ."""
+        if not self.unimodal:
+            scale = np.sqrt((1 + kappa).prod(axis=-1))
+            return scale * link, scale, kappa / (1 + kappa) / 2
+        if self.kind == "sine":
+            scale = np.sqrt(kappa.prod(axis=-1))
+            return (
+                scale * np.tanh(link),
+                scale * (1 - np.tanh(link) ** 2),
+                np.full(kappa.shape, 0.5),
+            )
+        harmonic = 1 / (1 / kappa).sum(axis=-1)
+        scale = COUPLINGS[self.kind][0] * harmonic
+        return scale * np.expm1(link), scale * np.exp(link), harmonic[..., None] / kappa
+
+    def variables(self, point: Floats) -> dict[str, Floats]:
+        parts, found = self.split(point), {}
+        own = (..., 0) if self.angles == 1 else (...,)  # one angle needs no axis
+        mu, log_kappa = (self.bases[name].rotation @ parts[name] for name in ("mu", "kappa"))
+        if self.bases["mu"].constant:
+            found["mu"] = angles_of(mu[..., 0, :])[own]
+        else:
+            found["mu_coef"] = mu
+        if self.bases["kappa"].constant:
+            found["kappa"] = np.exp(log_kappa[..., 0, :])[own]
+        else:
+            found["kappa_coef"] = log_kappa[own]
+        if self.lam_varies:
+            found["lam_coef"] = (self.bases["lam"].rotation @ parts["lam"])[..., 0]
+        elif self.angles == 2:
+            found["lam"] = self.lam(found["kappa"], parts["lam"][..., 0, 0])[0]
+        if self.skew:
+            found["skew"] = np.tanh(parts["skew"][..., 0, :]) @ TO_DIAMOND
+        return found
+
+    def law(self, variables: Parameters, designs: Designs) -> VonMisesLaw:
+        first, setting = (
+            self.spread_settings if designs is self.designs else _spread_settings(designs)
+        )
+
+        def by_angle(name: str) -> Floats:
+            return variables[name][..., None] if self.angles == 1 else variables[name]
+
+        def by_setting(name: str, coefficients: Floats) -> Floats:
+            return designs[name][first % len(designs[name])] @ coefficients
+
+        if self.bases["mu"].constant:
+            mu = by_angle("mu")[..., None, :]
+        else:
+            mu = angles_of(designs["mu"] @ variables["mu_coef"])
+        if self.bases["kappa"].constant:
+            kappa = by_angle("kappa")[..., None, :].repeat(len(first), axis=-2)
+        else:
+            kappa = np.exp(by_setting("kappa", by_angle("kappa_coef")))
+        skew = variables["skew"][..., None, :] if self.skew else np.zeros((1, self.angles))
+        if self.angles == 1:
+            return VonMisesLaw(mu, kappa, setting, skew)
+        if self.lam_varies:
+            lam = self.lam(kappa, by_setting("lam", variables["lam_coef"][..., None])[..., 0])[0]
+        else:
+            lam = variables["lam"][..., None]
+        return VonMisesLaw(mu, kappa, setting, skew, lam, COUPLINGS[self.kind])
+
+
+def _spread_settings(designs: Designs) -> tuple[Integers, Integers]:
+    """A row for each distinct setting of κ's and λ's covariates, and each row's setting."""
+    varying = [design for name, design in designs.items() if name != "mu" and len(design) > 1]
+    return distinct_rows(*varying) if varying else (np.zeros(1, np.intp), np.zeros(1, np.intp))

@@ -1,0 +1,58 @@
+"""Several angles as one response."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from stan_directional.arrays import Floats
+from stan_directional.responses.angles import Angle
+from stan_directional.responses.base import Direction
+from stan_directional.units import Scale
+
+
+class Torus(Direction):
+    """A row is the angles' unit vectors, end to end. Models make this from a list of Angles."""
+
+    def __init__(self, angles: Sequence[Angle]) -> None:
+        super().__init__([angle.columns[0] for angle in angles])
+        self.angles = tuple(angles)
+        self.axes = tuple(f"{axis} {angle.columns[0]}" for angle in angles for axis in angle.axes)
+
+    def __repr__(self) -> str:
+        return f"[{', '.join(self._arguments())}]"
+
+    def _arguments(self) -> list[str]:
+        return [repr(angle) for angle in self.angles]
+
+    def _read(self, table: pd.DataFrame) -> Floats:
+        return np.hstack([angle._read(table) for angle in self.angles])
+
+    def _vectors(self, values: Floats) -> Floats:
+        return np.hstack([angle._vectors(own) for angle, own in self._each(values)])
+
+    def _coordinates(self, vectors: Floats) -> Floats:
+        return np.arctan2(vectors[..., 1::2], vectors[..., ::2])
+
+    def _scales(self, values: Floats) -> list[Scale]:
+        return [angle._scales(own)[0] for angle, own in self._each(values)]
+
+    def _spheres(self, vectors: Floats) -> Floats:
+        return vectors.reshape(*vectors.shape[:-1], -1, 2)
+
+    def _arc_scales(self) -> list[Scale]:
+        return [angle._arc_scale() for angle in self.angles]
+
+    def _arc_scale(self) -> Scale:
+        scales = set(self._arc_scales())
+        return scales.pop() if len(scales) == 1 else Scale("radians")
+
+    def _convention(self) -> str:
+        return "; then ".join(angle._convention() for angle in self.angles)
+
+    def _warn_if_suspicious(self, values: Floats) -> None:
+        for angle, own in self._each(values):
+            angle._warn_if_suspicious(own)
+
+    def _each(self, values: Floats) -> list[tuple[Angle, Floats]]:
+        return [(angle, values[:, [column]]) for column, angle in enumerate(self.angles)]
