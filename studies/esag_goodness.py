@@ -55,8 +55,11 @@ def simulation(sets, reference, processes):
                 rate = np.mean(
                     [*pool.map(functools.partial(rejects, case, reference), range(sets))]
                 )
-                theirs = 0 if case[0] == "M1" else published * (1 - published) / 300
-                error = np.sqrt(max(rate * (1 - rate), 1 / sets) / sets + theirs)
+                if case[0] == "M1":
+                    error = np.sqrt(published * (1 - published) / sets)
+                else:
+                    pooled = (rate * sets + published * 300 + 0.5) / (sets + 301)
+                    error = np.sqrt(pooled * (1 - pooled) * (1 / sets + 1 / 300))
                 cells = [
                     *case,
                     f"{published:.2f}",

@@ -193,6 +193,14 @@ def test_the_isotropy_tests_see_unequal_eigenvalues():
     assert lower.p_value == pytest.approx(lower.p_chi2, abs=critical(1) * 0.5 / 20)
 
 
+def test_the_reference_sample_is_independent_of_rows_simulated_with_its_seed():
+    model = sd.ESAG(*esag_rows([30, 40, 50], None, 500, seed=1), gamma=None)
+    same, *others = (model.qq(seed, reference="paper")["reference"] for seed in (1, 2, 3))
+    first_draws = np.random.default_rng(1).standard_normal((500, 2))
+    assert not np.allclose(same, np.sort((first_draws**2).sum(axis=1)), rtol=0.1)
+    assert not any(same.equals(other) for other in others)
+
+
 def test_an_executor_changes_nothing():
     model = sd.ESAG(*esag_rows([3, 4, 5], [1, 1], 2000), "x")
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

@@ -45,6 +45,7 @@ def residuals(law: ESAGLaw, vectors: Floats) -> tuple[Floats, Floats, Floats]:
 
 def reference(law: ESAGLaw, rows: int, copies: int, rng: np.random.Generator) -> Floats:
     """Sorted values (set, copies × rows) of T₁, when the law is known."""
+    rng = rng.spawn(1)[0]  # data simulated with the same seed must not match it
     values = law.eigenvalues()[:, None]
     squares = rng.standard_normal((len(values), copies, rows, values.shape[-1])) ** 2
     along = length(law.mu)[:, None] + rng.standard_normal(squares.shape[:-1])
