@@ -25,7 +25,7 @@ from interrupts import interrupt
 from stan_directional.engines import cache
 from stan_directional.engines.cmdstan import CmdStan
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 
 
 @pytest.fixture(autouse=True)

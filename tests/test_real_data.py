@@ -36,6 +36,7 @@ def test_concentrated_remanence_has_the_published_mean(real_data, covariance):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_camera_trap_times_by_species(real_data):
     table = real_data("bci_camera_trap_times")
     idata = fit(sd.ProjectedNormal(table, sd.Angle("date_time", "time_of_day"), "species"))
