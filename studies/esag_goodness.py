@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import stan_directional as sd
 
@@ -26,17 +27,17 @@ PUBLISHED = {
 }
 
 
-def generate(process, alpha, rng):
+def generate(process, alpha, rng, rows=ROWS):
     along = np.outer(LAW.mu, LAW.mu) / (LAW.mu @ LAW.mu)
     across = LAW.cov - along
     cov = {
         "M3": alpha ** (1 / 3) * across + along,
         "M4": alpha ** (-1 / 3) * across + alpha * along,
     }.get(process, LAW.cov)
-    points = rng.multivariate_normal(LAW.mu, cov, ROWS)
+    points = rng.multivariate_normal(LAW.mu, cov, rows)
     if process == "M2":  # the paper gives no scale matrix for the Cauchy; this takes V
-        cauchy = LAW.mu + (points - LAW.mu) / np.abs(rng.standard_normal((ROWS, 1)))
-        points = np.where(rng.random((ROWS, 1)) < alpha, cauchy, points)
+        cauchy = LAW.mu + (points - LAW.mu) / np.abs(rng.standard_normal((rows, 1)))
+        points = np.where(rng.random((rows, 1)) < alpha, cauchy, points)
     return pd.DataFrame(points, columns=list("abcd"))
 
 
@@ -69,6 +70,14 @@ def simulation(sets, reference, processes):
                 print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def distances():
+    """What the test has to detect: T₁'s distance from its reference, with very many rows."""
+    for case in PUBLISHED:
+        table = generate(*case, np.random.default_rng(0), rows=100_000)
+        qq = sd.ESAG(table, sd.UnitVector(list("abcd"), normalize=True)).qq(seed=1)
+        print(*case, f"{stats.ks_2samp(qq['observed'], qq['reference']).statistic:.3f}")
+
+
 def llobregat():
     water = pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], "llobregat_hydrochem.csv"))
     print("| Rows | Reference | Median p | Range | Rejections in 20 seeds |\n" + "|---" * 5 + "|")
@@ -90,8 +99,11 @@ if __name__ == "__main__":
     parser.add_argument("--reference", choices=["paper", "long"], default="paper")
     parser.add_argument("--processes", nargs="+", default=["M1", "M2", "M3", "M4"])
     parser.add_argument("--llobregat", action="store_true")
+    parser.add_argument("--distances", action="store_true", help=distances.__doc__)
     options = parser.parse_args()
     if options.llobregat:
         llobregat()
+    elif options.distances:
+        distances()
     else:
         simulation(options.sets, options.reference, options.processes)

@@ -204,6 +204,15 @@ def test_a_factor_in_every_formula_is_the_separate_fits():
         )
 
 
+def test_an_estimate_whose_lengths_run_off_keeps_their_prior_and_says_so(real_data):
+    table, angle = real_data("motor_resonance"), sd.Angle("phase_diff_deg", "degrees")
+    with pytest.warns(sd.FitWarning, match="lengths"):
+        found = sd.VonMises(table, angle, "condition + avg_amplitude", "condition").mle()
+    nested = sd.VonMises(table, angle, "condition", "condition").mle()
+    assert found.log_likelihood > nested.log_likelihood
+    assert np.abs(found.params["mu_coef"]).max() < 3
+
+
 def test_a_regression_across_the_seam_is_recovered():
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 20, 300)

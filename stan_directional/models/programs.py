@@ -4,13 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from stan_directional.codegen import export, render
 from stan_directional.engines.base import OLDEST_STAN, TARGET_ACCEPT, Program
 from stan_directional.models import mixture
 from stan_directional.models.family import Family, Variable
-from stan_directional.models.rows import distinct_rows
+from stan_directional.models.rows import distinct_rows, group_means
 
 _EXPORTED_CHAINS = 4
 # A dense metric pays until warm-up is too short to estimate it.
@@ -42,9 +41,7 @@ def data(model: Family, log_lik: bool) -> dict[str, Any]:
         rows, observed = distinct_rows(*([] if averaged else [model._data.vectors]), *designs)
     found: dict[str, Any] = {"N": len(rows)}
     for name, values in model._statistics().items():
-        found[name] = (
-            pd.DataFrame(values).groupby(observed).mean().to_numpy() if averaged else values[rows]
-        )
+        found[name] = group_means(values, observed) if averaged else values[rows]
     found |= model._stan_data(rows)
     if not model._latent():
         found["repeats"] = np.bincount(observed).astype(float)

@@ -76,3 +76,9 @@ def distinct_rows(*matrices: Floats) -> tuple[Integers, Integers]:
         values, levels = pd.factorize(column)
         codes = pd.factorize(codes * len(levels) + values)[0]
     return np.unique(codes, return_index=True)[1], codes
+
+
+def group_means(values: Floats, group: Integers) -> Floats:
+    """The mean row of each group, numbered from 0."""
+    sums = np.column_stack([np.bincount(group, column) for column in values.T])
+    return sums / np.bincount(group)[:, None]

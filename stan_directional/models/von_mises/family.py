@@ -1,7 +1,6 @@
 """What the von Mises models declare as a family."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,15 +8,15 @@ import numpy as np
 
 from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.gibbs.metropolis import Metropolis
-from stan_directional.errors import FitWarning, InputError, warn
+from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, mixture
 from stan_directional.models.basis import Basis
 from stan_directional.models.family import Family, Parameters, Variable
 from stan_directional.models.rows import Designs, Observations, distinct_rows
-from stan_directional.models.von_mises import pilot, priors
+from stan_directional.models.von_mises import mle, pilot, priors
 from stan_directional.models.von_mises.law import VonMisesLaw, statistics
-from stan_directional.models.von_mises.likelihood import MAX_KAPPA, Likelihood
+from stan_directional.models.von_mises.likelihood import Likelihood
 from stan_directional.models.von_mises.structure import Structure
 from stan_directional.models.von_mises.target import Target
 from stan_directional.priors import Prior
@@ -66,9 +65,7 @@ class VonMisesFamily(Family):
         self, prior: priors.Priors, starts: Sequence[pilot.Moments | pilot.Pilot]
     ) -> list[pilot.Pilot]:
         return [
-            pilot.fit_pilot(
-                functools.partial(_sum, likelihood, prior), start.points, len(likelihood.angles)
-            )
+            pilot.fit_pilot(pilot.total(likelihood, prior), start.points, likelihood.rows)
             for likelihood, start in zip(self._likelihoods, starts, strict=True)
         ]
 
@@ -208,30 +205,10 @@ class VonMisesFamily(Family):
         return Metropolis(target, centre, cov, chains, rng)
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:
-        structure, rows = self._structure, len(self._data.table)
-        found = pilot.climb(self._likelihoods[0], self._pilots[0].points, rows)
-        parts = structure.split(found.point[0])
-        kappa = np.exp(structure.bases["kappa"].settings @ parts["kappa"])
-        if not found.converged[0] or kappa.max() > MAX_KAPPA / 10:
-            raise InputError(
-                "The optimiser did not converge: a concentration or a coefficient grows without "
-                "limit. That happens when a level has few distinct rows. Use fewer terms, or fit()."
-            )
-        bounded = [parts[name] for name in ["skew"] * structure.skew + ["lam"] * structure.unimodal]
-        if kappa.min() < 1e-4 or any(np.abs(x).max() > 5 for x in bounded):
-            warn(
-                "The maximum lies on the edge of the parameter space: kappa is 0, the skew is "
-                "full, or the law is about to be bimodal. Use fit() to see how uncertain it is.",
-                FitWarning,
-            )
-        return structure.variables(found.point[0]), -float(found.value[0]) * rows
+        point, log_likelihood = mle.maximise(self._likelihoods[0], self._pilots[0].points)
+        return self._structure.variables(point), log_likelihood
 
     def _doubts(self) -> list[str]:
         return isotropic.exact_fit_doubts(
             self._data, self._clusters, [m.exact for m in self._moments]
         )
-
-
-def _sum(first: pilot.Objective, second: pilot.Objective, points: Floats) -> tuple[Floats, Floats]:
-    (a, by_a), (b, by_b) = first(points), second(points)
-    return a + b, by_a + by_b

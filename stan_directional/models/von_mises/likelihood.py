@@ -3,7 +3,8 @@
 import numpy as np
 
 from stan_directional.arrays import Floats, Integers
-from stan_directional.models.von_mises.law import angles_of, unit_vectors
+from stan_directional.models.rows import distinct_rows, group_means
+from stan_directional.models.von_mises.law import angles_of, statistics, unit_vectors
 from stan_directional.models.von_mises.structure import TO_DIAMOND, Structure
 from stan_directional.stats._bivariate_von_mises import COUPLINGS
 from stan_directional.stats._torus import LOG_2PI, Kernel, bessel_ratios, log_i0
@@ -13,62 +14,74 @@ MAX_KAPPA = 1e10
 
 
 class Likelihood:
-    """Of the numbered rows."""
+    """Of the numbered rows. Without skew, it keeps only their averages by covariate setting."""
 
     def __init__(self, structure: Structure, vectors: Floats, rows: Integers) -> None:
-        self.structure, self.angles = structure, angles_of(vectors[rows])
+        self.structure, self.rows = structure, len(rows)
+        keys = [basis.setting[rows, None] * 1.0 for basis in structure.bases.values()]
+        kept, group = distinct_rows(*keys, *[vectors[rows]] * structure.skew)
+        self.weight, rows_kept = np.bincount(group)[:, None], rows[kept]
+        self.statistics = group_means(statistics(vectors[rows]), group)
         first, setting = structure.spread_settings
-        self.setting = setting[rows % len(setting)]
-        self.counts = np.bincount(self.setting, minlength=len(first))
+        self.setting = setting[rows_kept % len(setting)]
         rotated = {name: basis.rotated for name, basis in structure.bases.items()}
-        self.by_row = {n: x[rows % len(x)] for n, x in rotated.items()}
-        self.by_setting = {n: x[first % len(x)] for n, x in rotated.items()}
+        self.by_setting = {name: x[first % len(x)] for name, x in rotated.items()}
+        self.mu_basis = rotated["mu"][rows_kept % len(rotated["mu"])]
+        self.total = {name: (x[rows_kept % len(x)] * self.weight).T for name, x in rotated.items()}
 
     def __call__(self, point: Floats) -> tuple[Floats, Floats]:
         structure, parts, gradient = self.structure, self.structure.split(point), {}
-        means = self.by_row["mu"] @ parts["mu"]
+        means = self.mu_basis @ parts["mu"]
         mu = angles_of(means)
-        cos, sin = np.cos(self.angles - mu), np.sin(self.angles - mu)
+        along, across = unit_vectors(mu), unit_vectors(mu + np.pi / 2)
+        cos, sin = self._dot(along), self._dot(across)  # of each angle less its μ
         kappa = tame(np.exp(self.by_setting["kappa"] @ parts["kappa"]))
         own = kappa[:, self.setting]
-        value, by_mu = (own * cos).sum(axis=(1, 2)), own * sin
+        value, by_mu = (own * cos).sum(axis=-1), own * sin
 
         if structure.angles == 1:
             log_normaliser = log_i0(kappa[..., 0]) + LOG_2PI
             by_log_kappa = own * (cos - bessel_ratios(kappa, 1)[1][:, self.setting])
         else:
             a, b = COUPLINGS[structure.kind]
-            lam, by_link, elasticity = structure.lam(
-                kappa, (self.by_setting["lam"] @ parts["lam"])[..., 0]
-            )
+            link = (self.by_setting["lam"] @ parts["lam"])[..., 0]
+            lam, by_link, elasticity = structure.lam(kappa, link)
             lam = tame(lam)
             kernel = Kernel(*np.nan_to_num([kappa[..., 0], kappa[..., 1], a * lam, b * lam]))
             log_normaliser, moments = kernel.log_normaliser(), kernel.moments(1)
             expected = ((a - b) * moments[..., 1, 1] + (a + b) * moments[..., 1, -1]) / 2
-            joint, lam = a * cos.prod(axis=-1) + b * sin.prod(axis=-1), lam[:, self.setting]
-            value += (lam * joint).sum(axis=1)
-            by_mu += lam[..., None] * (a * sin * cos[..., ::-1] - b * cos * sin[..., ::-1])
+            cc, cs, sc, ss = (self._product(x, y) for x in (along, across) for y in (along, across))
+            joint, lam = a * cc + b * ss, lam[:, self.setting]
+            value += lam * joint
+            by_mu += lam[..., None] * np.stack([a * sc - b * cs, a * cs - b * sc], axis=-1)
             by_lam = joint - expected[:, self.setting]
             by_log_kappa = own * (cos - moments[..., [1, 0], [0, 1]][:, self.setting])
             by_log_kappa += (by_lam * lam)[..., None] * elasticity[:, self.setting]
-            gradient["lam"] = self.by_row["lam"].T @ (by_lam * by_link[:, self.setting])[..., None]
+            gradient["lam"] = self.total["lam"] @ (by_lam * by_link[:, self.setting])[..., None]
 
         if structure.skew:
             square = np.tanh(parts["skew"])
             skew = square @ TO_DIAMOND
             factor = 1 + (skew * sin).sum(axis=-1, keepdims=True)
-            value += np.log(factor).sum(axis=(1, 2))
+            value += np.log(factor[..., 0])
             by_mu -= skew * cos / factor
-            gradient["skew"] = (
-                (sin / factor).sum(axis=1, keepdims=True) @ TO_DIAMOND * (1 - square**2)
-            )
+            gradient["skew"] = self.weight.T @ (sin / factor) @ TO_DIAMOND * (1 - square**2)
 
         by_mu /= np.hypot(means[..., ::2], means[..., 1::2])
-        gradient["mu"] = self.by_row["mu"].T @ (
-            unit_vectors(mu + np.pi / 2) * by_mu.repeat(2, axis=-1)
-        )
-        gradient["kappa"] = self.by_row["kappa"].T @ by_log_kappa
-        return value - log_normaliser @ self.counts, structure.join(gradient)
+        gradient["mu"] = self.total["mu"] @ (across * by_mu.repeat(2, axis=-1))
+        gradient["kappa"] = self.total["kappa"] @ by_log_kappa
+        value -= log_normaliser[:, self.setting]
+        return value @ self.weight[:, 0], structure.join(gradient)
+
+    def _dot(self, axes: Floats) -> Floats:
+        """Each angle's mean component along its axis."""
+        terms = axes * self.statistics[:, : axes.shape[-1]]
+        return terms[..., ::2] + terms[..., 1::2]
+
+    def _product(self, first: Floats, second: Floats) -> Floats:
+        """The mean product of the first angle's component along one axis and the second's."""
+        terms = first[..., [0, 0, 1, 1]] * second[..., [2, 3, 2, 3]] * self.statistics[:, 4:]
+        return terms.sum(axis=-1)
 
 
 def tame(values: Floats) -> Floats:

@@ -46,7 +46,8 @@ class Moments:
         fitted = overall + np.linalg.lstsq(basis, unit_vectors(mu) - basis @ overall)[0]
         turns = [(0.0,) * structure.angles]
         if structure.angles == 2 and resultant.min() < _DIFFUSE:
-            turns = list(itertools.product(np.arange(4) * np.pi / 2, repeat=2))
+            count = 4 if structure.bases["mu"].constant else 2
+            turns = list(itertools.product(np.arange(count) * 2 * np.pi / count, repeat=2))
         skews = [(0.0, 0.0)] + list(itertools.product((-1.0, 1.0), repeat=2)) * structure.skew
         starts = []
         for turn, skew in [*((t, skews[0]) for t in turns), *((turns[0], s) for s in skews[1:])]:
@@ -66,6 +67,14 @@ class Pilot:
 
     points: Floats
     root: Floats
+
+
+def total(first: Objective, second: Objective) -> Objective:
+    def both(points: Floats) -> tuple[Floats, Floats]:
+        (a, by_a), (b, by_b) = first(points), second(points)
+        return a + b, by_a + by_b
+
+    return both
 
 
 def climb(objective: Objective, starts: Floats, rows: int) -> optimise.Minimum:

@@ -95,15 +95,8 @@ class Priors:
 
     def __call__(self, point: Floats) -> tuple[Floats, Floats]:
         """The log density of points, up to a constant, and its gradient."""
-        parts, gradient = self.structure.split(point), {}
-        basis = self.structure.bases["mu"]
-        means = (basis.settings @ parts["mu"]).reshape(*point.shape[:-1], -1, *self.pull.shape)
-        square = (means**2).sum(axis=-1, keepdims=True)
-        log_length = np.log(square) / 2
-        pulled = (means * self.pull).sum(axis=-1, keepdims=True) / np.sqrt(square)
-        value = (pulled - (log_length / _LENGTH_SD) ** 2 / 2).sum(axis=(-2, -1)) @ basis.leverage
-        slope = self.pull / np.sqrt(square) - means * (pulled + log_length / _LENGTH_SD**2) / square
-        gradient["mu"] = (basis.settings.T * basis.leverage) @ slope.reshape(*slope.shape[:-2], -1)
+        value, by_direction = direction_prior(self.structure, self.pull, point)
+        parts, gradient = self.structure.split(point), self.structure.split(by_direction)
 
         basis, (shape, rate, damping) = self.structure.bases["kappa"], self.settings.T
         log_kappa = basis.settings @ parts["kappa"]
@@ -121,3 +114,17 @@ class Priors:
             value -= 2 * np.logaddexp(parts["skew"], -parts["skew"]).sum(axis=(-2, -1))
             gradient["skew"] = -2 * np.tanh(parts["skew"])
         return value, self.structure.join(gradient)
+
+
+def direction_prior(structure: Structure, pull: Floats, point: Floats) -> tuple[Floats, Floats]:
+    """The prior on μ's predictor, and its gradient. With no pull, it acts on the lengths alone."""
+    parts, basis = structure.split(point), structure.bases["mu"]
+    means = (basis.settings @ parts["mu"]).reshape(*point.shape[:-1], -1, *pull.shape)
+    square = (means**2).sum(axis=-1, keepdims=True)
+    log_length = np.log(square) / 2
+    pulled = (means * pull).sum(axis=-1, keepdims=True) / np.sqrt(square)
+    value = (pulled - (log_length / _LENGTH_SD) ** 2 / 2).sum(axis=(-2, -1)) @ basis.leverage
+    slope = pull / np.sqrt(square) - means * (pulled + log_length / _LENGTH_SD**2) / square
+    gradient = {name: np.zeros_like(part) for name, part in parts.items()}
+    gradient["mu"] = (basis.settings.T * basis.leverage) @ slope.reshape(*slope.shape[:-2], -1)
+    return value, structure.join(gradient)
