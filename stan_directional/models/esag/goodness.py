@@ -66,7 +66,7 @@ def qq(law: ESAGLaw, data: Observations, sample: Floats) -> pd.DataFrame:
     order, levels = np.argsort(t1), (np.arange(len(t1)) + 0.5) / len(t1)
     columns = {
         "observed": t1[order],
-        "reference": np.quantile(sample, levels, method="hazen"),
+        "reference": np.interp(levels * sample.size - 0.5, np.arange(sample.size), sample.ravel()),
         "chi2": stats.chi2.ppf(levels, data.vectors.shape[1] - 1),
     }
     return pd.DataFrame(columns, index=data.table.index[order])
