@@ -23,7 +23,7 @@ SWEEPS = 40_000
 
 def ess_per_second(model, plain, seed):
     """The smallest bulk ESS of μ over four chains, per CPU second with warm-up included."""
-    sampler = model._sampler(4, plain, np.random.default_rng(seed))
+    sampler = model._sampler(range(4), plain, np.random.default_rng(seed))
     started = time.process_time()
     with contextlib.redirect_stdout(io.StringIO()):
         draws = chains.run(sampler, chains.Schedule(1000, SWEEPS, 1, 1, keep_latent=False), seed)

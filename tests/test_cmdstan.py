@@ -81,14 +81,17 @@ def test_esag_agrees_with_metropolis(options):
     assert result.agree, result
 
 
+def skewed_cosine():
+    phi, psi = sd.stats.cosine_von_mises(3, 1, 0.7, 1, -0.5, skew=[0.5, -0.3]).rvs(800, 0).T
+    return sd.BivariateVonMises({"phi": phi, "psi": psi}, PAIR, "cosine", skew=True)
+
+
 @pytest.mark.parametrize(
     "build",
     [
         lambda: sd.VonMises(pairs(), PAIR[0], "x", "g"),
         lambda: sd.BivariateVonMises(pairs(3, 1, 400, 600, 200), PAIR),
-        lambda: sd.BivariateVonMises(
-            pairs(3, 1, 0.7, 1, 0.5, 200, [0.5, -0.3]), PAIR, "cosine", True
-        ),
+        skewed_cosine,
     ],
     ids=["one angle", "sine", "skewed cosine"],
 )

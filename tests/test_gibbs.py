@@ -28,7 +28,7 @@ def geweke(options, priors, plain):
     table, response = simulate([1, 0, 0], None, ROWS)
     table["x"] = [2.0, 0.5, 2.0, -1.0, 0.5, 3.0]
     model = sd.ProjectedNormal(table, response, priors=priors, **options)
-    family, count = model._sampler(CHAINS, plain, rng), model.components
+    family, count = model._sampler(range(CHAINS), plain, rng), model.components
     start = prior_draws.draw(model, CHAINS, rng)
     start = {name: x[:, None] if count == 1 else x for name, x in start.items()}
     for name, predictor in model._data.predictors.items():
@@ -125,7 +125,7 @@ def test_lengths_come_back_in_the_order_of_the_rows():
 def test_memory_does_not_grow_with_rows_times_draws():
     model, peaks = sd.ProjectedNormal(headings(5000), HEADING, "site"), []
     for draws in (10, 200):
-        sampler = model._sampler(1, False, np.random.default_rng(0))
+        sampler = model._sampler(range(1), False, np.random.default_rng(0))
         tracemalloc.start()
         chains.run(sampler, chains.Schedule(1, draws, 1, 1, keep_latent=False), seed=1)
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -204,13 +204,14 @@ def test_a_factor_in_every_formula_is_the_separate_fits():
         )
 
 
-def test_an_estimate_whose_lengths_run_off_keeps_their_prior_and_says_so(real_data):
-    table, angle = real_data("motor_resonance"), sd.Angle("phase_diff_deg", "degrees")
+def test_an_estimate_whose_lengths_run_off_keeps_their_prior_and_says_so():
+    """The levels turn opposite ways, so the best additive fit stops one by making it endless."""
+    table = pairs(0, 0, 50, 1, 0)
+    table["phi"] += np.where(table["g"] == "a", 0.4, -0.1) * table["x"]
     with pytest.warns(sd.FitWarning, match="lengths"):
-        found = sd.VonMises(table, angle, "condition + avg_amplitude", "condition").mle()
-    nested = sd.VonMises(table, angle, "condition", "condition").mle()
-    assert found.log_likelihood > nested.log_likelihood
-    assert np.abs(found.params["mu_coef"]).max() < 3
+        found = sd.VonMises(table, ONE, "g + x").mle()
+    assert found.log_likelihood > sd.VonMises(table, ONE, "g").mle().log_likelihood
+    assert np.abs(found.params["mu_coef"]).max() < 10
 
 
 def test_a_regression_across_the_seam_is_recovered():
@@ -242,8 +243,8 @@ def test_the_engines_agree(options):
     table = pairs(3, 1, 4, 6, 2, rows=100)
     if "components" in options:
         table = pd.concat([table, pairs(0, -2, 10, 5, -3, rows=60)])
-    if "skew" in options:
-        table = pairs(3, 1, 0.7, 1, 0.5, rows=200, skew=[0.5, -0.3])
+    if "skew" in options:  # with fewer rows the posterior has two modes
+        table = pairs(3, 1, 0.7, 1, 0.5, rows=800, skew=[0.5, -0.3])
     result = crosscheck(build(table, **options))
     assert result.agree, result
 
@@ -272,9 +273,11 @@ def test_each_angle_keeps_its_own_units():
     assert 0 < sd.score(model, idata, table, "crps")["crps"] < 1
 
 
-def test_without_concentration_the_rival_locations_are_reported():
-    with pytest.warns(sd.FitWarning, match="R-hat"):
-        fit(build(pairs(0, 0, 0, 0, 8, rows=200)), draws=100, warmup=150)
+@pytest.mark.parametrize("engine", [{}, {"engine": "gibbs", "thin": 1}], ids=["stanli", "gibbs"])
+def test_rival_locations_are_reported(engine):
+    model = build(pairs(0, 0, 0, 0, 8, rows=200))
+    with pytest.warns(sd.FitWarning, match=r"R-hat is (1\.[2-9]|[2-9])"):
+        fit(model, draws=100, warmup=150, **engine)
 
 
 @pytest.mark.slow

@@ -150,8 +150,8 @@ class Family(ABC):
         """Random starting values near the data, for the template's parameters block."""
 
     @abstractmethod
-    def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Components:
-        """A Gibbs sampler, started near the data."""
+    def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Components:
+        """A sampler for the numbered chains, started near the data."""
 
     def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
         """`_variables` from the sampler's parameters, which may have any leading axes."""
@@ -164,6 +164,10 @@ class Family(ABC):
     def _doubts(self) -> list[str]:
         """Reasons why the likelihood is unbounded, so that the prior alone decides something."""
         return []
+
+    def _mode_for(self, chain: int, modes: Floats) -> Floats:
+        """Where a chain starts. Chains share out rival modes, so that R-hat can tell of them."""
+        return modes[chain % len(modes) if self.components == 1 else 0]
 
     def _cautions(self) -> list[str]:
         """Other reasons to distrust any fit of this model."""

@@ -57,13 +57,14 @@ def by_gibbs(
     work = model._data.vectors.size * model.components
     max_thin = int(np.clip(_VALUES_PER_DRAW // work, 8, _MAX_THIN))
     schedule = gibbs.Schedule(run.warmup, run.draws, thin, max_thin, run.keep_latent)
-    groups = [run.chains] if work <= _IN_STEP_UP_TO else [1] * run.chains
+    size = run.chains if work <= _IN_STEP_UP_TO else 1
+    groups = [range(first, first + size) for first in range(0, run.chains, size)]
     calls: list[running.Chain] = []
     for chains, rng in zip(groups, np.random.default_rng(run.seed).spawn(len(groups)), strict=True):
         family = model._sampler(chains, not scale_move, rng)
         sampler: gibbs.Sampler = family
         if model.components > 1:
-            weight = np.array([mixture.starting_weights(model, rng) for _ in range(chains)])
+            weight = np.array([mixture.starting_weights(model, rng) for _ in chains])
             sampler = Mixture(family, weight, mixture.concentration(model))
         calls.append(functools.partial(gibbs.run, sampler, schedule, int(rng.integers(2**63))))
     sampled = run.execute(calls)

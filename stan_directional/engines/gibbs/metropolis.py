@@ -32,21 +32,13 @@ class Target(Protocol):
 class Metropolis:
     """Each sweep is a random-walk step, then an independent proposal from a Student t.
 
-    Both start from a guess at each component's mean and covariance, and learn better ones during
-    warm-up. The target's own Gibbs steps follow.
+    Both start from a guess at the mean (chain, component, coordinate) and at each component's
+    covariance, and learn better ones during warm-up. The target's own Gibbs steps follow.
     """
 
-    def __init__(
-        self,
-        target: Target,
-        centre: Floats,
-        cov: Floats,
-        chains: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.target, self.size = target, centre.shape[-1]
-        self.mean = np.tile(centre, (chains, 1, 1))
-        self.cov = np.tile(cov, (chains, 1, 1, 1))
+    def __init__(self, target: Target, mean: Floats, cov: Floats, rng: np.random.Generator) -> None:
+        self.target, self.size = target, mean.shape[-1]
+        self.mean, self.cov = mean, np.tile(cov, (len(mean), 1, 1, 1))
         self.weight = 20.0 * self.size  # the sweeps that this first guess is worth
         self.log_step = np.full(self.mean.shape[:2], np.log(2.4 / np.sqrt(self.size)))
         self.tuned, self.accepted = 0, np.zeros(self.mean.shape[:2], dtype=bool)

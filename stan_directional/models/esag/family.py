@@ -181,9 +181,8 @@ class ESAGFamily(Family):
         return np.sqrt(1 + (mu**2).sum(axis=0) / (2 * self._structure.dimension))
 
     def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
-        """Near the pilot. If there are rival modes the chains share them out, so R-hat can tell."""
         pilot = self._pilots[component]
-        mode = pilot.modes[chain % len(pilot.modes) if self.components == 1 else 0]
+        mode = self._mode_for(chain, pilot.modes)
         mu, shape = self._structure.split(mode)
         init: dict[str, Floats] = {"mu_raw": mu / self._width(component)}
         if self._coordinates == "constant":
@@ -194,15 +193,16 @@ class ESAGFamily(Family):
         jitter = min(0.3, 1.5 / np.sqrt(pilot.rows))
         return {name: x + jitter * rng.standard_normal(x.shape) for name, x in init.items()}
 
-    def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Metropolis:
+    def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Metropolis:
         if plain:
             raise InputError("ESAG's sampler has no scale move. Leave out scale_move.")
         chart = Chart(np.array([pilot.chart.frame for pilot in self._pilots]), self._chart.fold)
         priors = {name: self._priors[name].rotated(p) for name, p in self._data.predictors.items()}
         target = Target(self._structure, chart, self._data.vectors, priors)
-        centre = np.array([pilot.modes[0] for pilot in self._pilots])
-        cov = np.linalg.inv(information(target, centre, self._clusters))
-        return Metropolis(target, centre, cov, chains, rng)
+        best = np.array([pilot.modes[0] for pilot in self._pilots])
+        cov = np.linalg.inv(information(target, best, self._clusters))
+        means = [[self._mode_for(chain, pilot.modes) for pilot in self._pilots] for chain in chains]
+        return Metropolis(target, np.array(means), cov, rng)
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         variables = {name: values[0] for name, values in self._maximum.variables().items()}

@@ -174,8 +174,8 @@ class ProjectedNormal(Model):
             init["length_raw"] = rng.uniform(-1, 1, self._structure.rows)
         return init
 
-    def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Components:
-        return gibbs.sampler(self._structure, self._priors, self._pilots, chains, plain, rng)
+    def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Components:
+        return gibbs.sampler(self._structure, self._priors, self._pilots, len(chains), plain, rng)
 
     def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
         found = {"Sigma_star": state["star"]}

@@ -190,19 +190,17 @@ class VonMisesFamily(Family):
         return {"centre": self._pilots[component].points[0], "root": self._pilots[component].root}
 
     def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
-        """Near the pilot. If there are rival modes the chains share them out, so R-hat can tell."""
         found = self._pilots[component]
-        mode = found.points[chain % len(found.points) if self.components == 1 else 0]
-        raw = np.linalg.solve(found.root, mode - found.points[0])
+        raw = np.linalg.solve(found.root, self._mode_for(chain, found.points) - found.points[0])
         return {"raw": raw + rng.uniform(-1.5, 1.5, len(raw))}
 
-    def _sampler(self, chains: int, plain: bool, rng: np.random.Generator) -> Metropolis:
+    def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Metropolis:
         if plain:
             raise InputError("The von Mises sampler has no scale move. Leave out scale_move.")
         target = Target(self._structure, self._data.vectors, self._priors)
-        centre = np.array([found.points[0] for found in self._pilots])
+        means = [[self._mode_for(chain, p.points) for p in self._pilots] for chain in chains]
         cov = np.array([found.root @ found.root.T for found in self._pilots])
-        return Metropolis(target, centre, cov, chains, rng)
+        return Metropolis(target, np.array(means), cov, rng)
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         point, log_likelihood = mle.maximise(self._likelihoods[0], self._pilots[0].points)

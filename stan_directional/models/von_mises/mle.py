@@ -1,28 +1,35 @@
 """Maximum likelihood."""
 
-import functools
-
 import numpy as np
 
+from stan_directional import optimise
 from stan_directional.arrays import Floats
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.models.von_mises import pilot
 from stan_directional.models.von_mises.likelihood import MAX_KAPPA, Likelihood
 from stan_directional.models.von_mises.priors import direction_prior
 
-_LENGTH_RATIO = 1000  # between settings of μ's predictor; beyond it the search has run off
+_LENGTH_RATIO = 100  # between settings of μ's predictor; beyond it the search is running off
+_FAINT = 1e-4  # of the prior on those lengths: it only fixes those that the likelihood ignores
 
 
 def maximise(likelihood: Likelihood, starts: Floats) -> tuple[Floats, float]:
     """The best point, and the log-likelihood there."""
     structure = likelihood.structure
-    found = pilot.climb(likelihood, starts, likelihood.rows)
+
+    def climb(weight: float) -> optimise.Minimum:
+        def penalty(points: Floats) -> tuple[Floats, Floats]:
+            value, gradient = direction_prior(structure, np.zeros((structure.angles, 2)), points)
+            return weight * value, weight * gradient
+
+        return pilot.climb(pilot.total(likelihood, penalty), starts, likelihood.rows)
+
+    found = climb(_FAINT)
     means = structure.bases["mu"].settings @ structure.split(found.point[0])["mu"]
     lengths = np.hypot(means[:, ::2], means[:, 1::2])
     uneven = (lengths.max(axis=0) > _LENGTH_RATIO * lengths.min(axis=0)).any()
     if penalised := not structure.bases["mu"].constant and (uneven or not found.converged[0]):
-        penalty = functools.partial(direction_prior, structure, np.zeros((structure.angles, 2)))
-        found = pilot.climb(pilot.total(likelihood, penalty), starts, likelihood.rows)
+        found = climb(1.0)
 
     parts = structure.split(found.point[0])
     kappa = np.exp(structure.bases["kappa"].settings @ parts["kappa"])
@@ -34,8 +41,8 @@ def maximise(likelihood: Likelihood, starts: Floats) -> tuple[Floats, float]:
         )
     if penalised:
         warn(
-            "The likelihood keeps rising as the lengths of mu's predictor run to 0 or infinity, so "
-            "this estimate keeps the prior on those lengths. Use fit(), or fewer terms.",
+            "The optimiser found no maximum at which the lengths of mu's predictor settle, so this "
+            "estimate keeps the prior on those lengths. Use fit(), or fewer terms.",
             FitWarning,
         )
     bounded = [parts[name] for name in ["skew"] * structure.skew + ["lam"] * structure.unimodal]
