@@ -88,9 +88,9 @@ class VonMisesFamily(Family):
     def _plain(self) -> tuple[Variable, Variable]:
         """μ and κ without covariates."""
         dims = ("column",) * (self._structure.angles - 1)
-        return Variable("mu", dims, "Location, in radians", angle=True), Variable(
-            "kappa", dims, "Concentration"
-        )
+        return Variable(
+            "mu", dims, "Location, in radians: average it as an angle", angle=True
+        ), Variable("kappa", dims, "Concentration")
 
     def _variables(self) -> list[Variable]:
         structure, (mu, kappa) = self._structure, self._plain
