@@ -81,9 +81,11 @@ def test_esag_agrees_with_metropolis(options):
     assert result.agree, result
 
 
-def skewed_cosine():
+def test_a_skewed_cosine_model_agrees_with_stanli():
     phi, psi = sd.stats.cosine_von_mises(3, 1, 0.7, 1, -0.5, skew=[0.5, -0.3]).rvs(800, 0).T
-    return sd.BivariateVonMises({"phi": phi, "psi": psi}, PAIR, "cosine", skew=True)
+    model = sd.BivariateVonMises({"phi": phi, "psi": psi}, PAIR, "cosine", skew=True)
+    fits = [fit(model, engine="cmdstan", seed=2), fit(model)]
+    assert_same_distribution(*(columns(idata, ["kappa", "lam", "skew"]) for idata in fits))
 
 
 @pytest.mark.parametrize(
@@ -91,9 +93,8 @@ def skewed_cosine():
     [
         lambda: sd.VonMises(pairs(), PAIR[0], "x", "g"),
         lambda: sd.BivariateVonMises(pairs(3, 1, 400, 600, 200), PAIR),
-        skewed_cosine,
     ],
-    ids=["one angle", "sine", "skewed cosine"],
+    ids=["one angle", "sine"],
 )
 def test_von_mises_agrees_with_numpy(build):
     result = sd.crosscheck(build(), seed=1, engine="cmdstan", progress=False)
