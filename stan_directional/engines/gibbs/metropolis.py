@@ -42,8 +42,9 @@ class Metropolis:
         self.weight = 20.0 * self.size  # the sweeps that this first guess is worth
         self.log_step = np.full(self.mean.shape[:2], np.log(2.4 / np.sqrt(self.size)))
         self.tuned, self.accepted = 0, np.zeros(self.mean.shape[:2], dtype=bool)
+        self.members: Booleans | None = None
         self._adopt()
-        self.point = self.mean + 1.5 * self._noise(rng)
+        self.point = self.mean + 1.5 * _noise(self.root, rng)
         self.rows = target.log_density(self.point)
 
     def parameters(self) -> dict[str, Floats]:
@@ -56,10 +57,11 @@ class Metropolis:
         return self.rows
 
     def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
-        walked = self.point + np.exp(self.log_step)[..., None] * self._noise(rng)
+        self.members = members
+        walked = self.point + np.exp(self.log_step)[..., None] * _noise(self.walk_root, rng)
         self.accepted = self._try(walked, 0.0, members, rng)
         spread = np.sqrt(_DF / rng.chisquare(_DF, self.log_step.shape))
-        fresh = self.location + spread[..., None] * self._noise(rng)
+        fresh = self.location + spread[..., None] * _noise(self.root, rng)
         self._try(fresh, self._log_proposal(self.point) - self._log_proposal(fresh), members, rng)
         if (drawn := self.target.gibbs_steps(self.point, members, rng)) is not self.point:
             self.point, self.rows = drawn, self.target.log_density(drawn)
@@ -77,10 +79,10 @@ class Metropolis:
 
     def _adopt(self) -> None:
         self.location, self.root = self.mean, np.linalg.cholesky(self.cov)
-        self.whitener = np.linalg.inv(self.root)
-
-    def _noise(self, rng: np.random.Generator) -> Floats:
-        return (self.root @ rng.standard_normal((*self.mean.shape, 1)))[..., 0]
+        self.whitener, self.walk_root = np.linalg.inv(self.root), self.root
+        if self.members is not None:  # given its rows, a component is far tighter than over time
+            precision = information(self.target, self.point, self.members) + np.eye(self.size)
+            self.walk_root = np.linalg.inv(np.linalg.cholesky(precision)).mT
 
     def _log_proposal(self, point: Floats) -> Floats:
         z = (self.whitener @ (point - self.location)[..., None])[..., 0]
@@ -104,14 +106,18 @@ class Metropolis:
         return accepted
 
 
-def information(target: Target, centre: Floats, members: Booleans) -> Floats:
-    """The rows' squared scores plus the prior's curvature, by finite differences."""
-    scores, curvatures, point = [], [], centre[None]
-    for axis in np.eye(centre.shape[-1]):
-        step = 1e-5 * (1 + np.abs(centre @ axis))[:, None]
-        above, below = (target.log_density(point + h * axis)[0] for h in (step, -step))
+def information(target: Target, point: Floats, members: Booleans) -> Floats:
+    """The members' squared scores plus the prior's curvature, by finite differences."""
+    scores, curvatures = [], []
+    for axis in np.eye(point.shape[-1]):
+        step = 1e-5 * (1 + np.abs(point @ axis))[..., None]
+        above, below = (target.log_density(point + h * axis) for h in (step, -step))
         scores.append((above - below) / (2 * step) * members)
-        priors = [target.log_prior(point + h * 100 * step * axis)[0] for h in (1, 0, -1)]
-        curvatures.append(np.abs(priors[0] - 2 * priors[1] + priors[2]) / (100 * step[:, 0]) ** 2)
-    by_row = np.stack(scores, axis=1)
-    return by_row @ by_row.mT + np.stack(curvatures, axis=1)[..., None] * np.eye(len(scores))
+        a, b, c = (target.log_prior(point + h * 100 * step * axis) for h in (1, 0, -1))
+        curvatures.append(np.abs(a - 2 * b + c) / (100 * step[..., 0]) ** 2)
+    by_row = np.nan_to_num(np.stack(scores, axis=-2))
+    return by_row @ by_row.mT + np.stack(curvatures, axis=-1)[..., None] * np.eye(len(scores))
+
+
+def _noise(root: Floats, rng: np.random.Generator) -> Floats:
+    return (root @ rng.standard_normal((*root.shape[:-1], 1)))[..., 0]

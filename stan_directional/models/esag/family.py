@@ -200,7 +200,7 @@ class ESAGFamily(Family):
         priors = {name: self._priors[name].rotated(p) for name, p in self._data.predictors.items()}
         target = Target(self._structure, chart, self._data.vectors, priors)
         best = np.array([pilot.modes[0] for pilot in self._pilots])
-        cov = np.linalg.inv(information(target, best, self._clusters))
+        cov = np.linalg.inv(information(target, best[None], self._clusters)[0])
         means = [[self._mode_for(chain, pilot.modes) for pilot in self._pilots] for chain in chains]
         return Metropolis(target, np.array(means), cov, rng)
 
