@@ -171,6 +171,7 @@ def test_residuals_follow_the_papers_formulas():
     ],
     ids=["fit of a regression", "fit", "isotropy", "partial isotropy"],
 )
+@pytest.mark.slow
 def test_p_values_are_uniform_under_the_null(gamma, formulas, p_value):
     found = np.array(
         [

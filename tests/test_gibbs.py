@@ -67,6 +67,7 @@ def geweke(options, priors, plain):
 
 @pytest.mark.parametrize("plain", [False, True], ids=["default", "plain"])
 @pytest.mark.parametrize(("options", "priors"), prior_draws.CASES[1:])
+@pytest.mark.slow
 def test_joint_distribution(options, priors, plain):
     assert geweke(options, priors, plain) > 0.001
 

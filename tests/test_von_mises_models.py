@@ -126,6 +126,7 @@ def test_without_covariates_the_program_sees_one_row():
     ],
     ids=["Concentration", "Gamma", "Normal"],
 )
+@pytest.mark.slow
 def test_a_small_posterior_matches_quadrature(prior, log_density, engine):
     angles, rng = np.array([2.5, 3.0, -2.9, -2.2, 1.0]), np.random.default_rng(0)
     model = sd.VonMises(
@@ -151,6 +152,7 @@ def test_a_small_posterior_matches_quadrature(prior, log_density, engine):
     [(1.0, 1e4, 5e3), (np.pi, 3, 1), (0, 0, 0)],
     ids=["tight", "at pi", "uniform"],
 )
+@pytest.mark.slow
 def test_hard_cases_converge_and_cover_the_truth(mu, kappa, lam, one):
     table = pairs(mu, mu, kappa, kappa, lam, rows=100)
     model = build(table, one)
@@ -214,6 +216,7 @@ def test_an_estimate_whose_lengths_run_off_keeps_their_prior_and_says_so():
     assert np.abs(found.params["mu_coef"]).max() < 10
 
 
+@pytest.mark.slow
 def test_a_regression_across_the_seam_is_recovered():
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 20, 300)
@@ -295,6 +298,7 @@ def test_a_mixture_finds_the_helix_and_the_sheet(real_data):
     [{"skew": True, "components": 2}, {"mu": "x", "kappa": "g"}, {"one": True, "kappa": "x"}],
     ids=name,
 )
+@pytest.mark.slow
 def test_programs_give_a_gradient_at_scale(options):
     assert_gradient(build(pairs(rows=20_000), **options))
 

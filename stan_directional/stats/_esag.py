@@ -99,8 +99,8 @@ def to_gamma(mu: Floats, cov: Floats, near: Floats | None = None) -> Floats:
 def basis(mu: Floats) -> Floats:
     """The paper's orthonormal basis (equation 2.6), in columns. The last is μ's direction."""
     d = mu.shape[-1]
-    axes = np.zeros((*mu.shape, d)) + np.eye(d)
-    so_far = mu[..., 0]
+    axes: Floats = np.zeros((*mu.shape, d)) + np.eye(d)
+    so_far: Floats = mu[..., 0]
     # Plane rotations fold μ's components, one at a time, into the next column.
     for j in range(d - 1):
         cos, sin, so_far = _polar(mu[..., j + 1], so_far)

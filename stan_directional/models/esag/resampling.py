@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,7 @@ def p_value(statistic: float, replicates: Floats) -> float:
 
 def _resampled(
     estimate: Estimate, vectors: Floats, sets: int, rng: np.random.Generator
-) -> dict[str, Floats]:
+) -> dict[str, Any]:
     structure, rows = estimate.structure, len(vectors)
     counts = rng.multinomial(rows, np.full(rows, 1 / rows), sets).astype(float)
     found = Search(structure, np.broadcast_to(vectors, (sets, *vectors.shape)), counts).best(
