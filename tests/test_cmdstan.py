@@ -81,11 +81,22 @@ def test_esag_agrees_with_metropolis(options):
     assert result.agree, result
 
 
-def test_a_skewed_cosine_model_agrees_with_stanli():
-    phi, psi = sd.stats.cosine_von_mises(3, 1, 0.7, 1, -0.5, skew=[0.5, -0.3]).rvs(800, 0).T
-    model = sd.BivariateVonMises({"phi": phi, "psi": psi}, PAIR, "cosine", skew=True)
-    fits = [fit(model, engine="cmdstan", seed=2), fit(model)]
-    assert_same_distribution(*(columns(idata, ["kappa", "lam", "skew"]) for idata in fits))
+def test_a_skewed_cosine_export_gives_numpys_densities(tmp_path):
+    table = pairs(3, 1, 0.7, 1, 0.5, skew=[0.5, -0.3])
+    folder = sd.BivariateVonMises(table, PAIR, "cosine", skew=True).export(tmp_path, log_lik=True)
+    run = cmdstanpy.CmdStanModel(stan_file=folder / "model.stan").sample(
+        data=str(folder / "data.json"),
+        inits=str(folder / "inits_1.json"),
+        chains=1,
+        seed=1,
+        iter_warmup=200,
+        iter_sampling=50,
+        sig_figs=17,
+    )
+    mu, kappa, lam, skew = (run.stan_variable(name) for name in ("mu", "kappa", "lam", "skew"))
+    law = sd.stats.cosine_von_mises(*mu.T, *kappa.T, lam, skew=skew)
+    expected = law.logpdf(table[["phi", "psi"]].to_numpy()[:, None]).T
+    assert run.stan_variable("log_lik") == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize(

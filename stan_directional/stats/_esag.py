@@ -84,11 +84,14 @@ def to_gamma(mu: Floats, cov: Floats, near: Floats | None = None) -> Floats:
     gaps = values[..., 1:] / values[..., :-1] - 1
     # A group of exactly 0 would lose the rotation that the smaller eigenvalues still need.
     gaps = np.where(np.cumsum(gaps, axis=-1) > 1e-14, np.maximum(gaps, 1e-100), 0)
-    remaining, groups = vectors.mT.copy(), []
+    remaining = vectors.mT.copy()
+    groups: list[Floats] = []
     for j in range(mu.shape[-1] - 2, 0, -1):
         group = remaining[..., j, j::-1] * (-1.0) ** np.arange(j + 1) * gaps[..., j - 1, None]
         if near is None:
-            side = np.take_along_axis(group, np.abs(group).argmax(axis=-1)[..., None], axis=-1)
+            side: Floats = np.take_along_axis(
+                group, np.abs(group).argmax(axis=-1)[..., None], axis=-1
+            )
         else:
             side = dot(group, _group(near, j))[..., None]
         groups.append(np.where(side < 0, -group, group))

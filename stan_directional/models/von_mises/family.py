@@ -47,7 +47,7 @@ class VonMisesFamily(Family):
         self._likelihoods = [Likelihood(structure, vectors, rows) for rows in members]
 
         # A fit under very weak priors sets the scale of the defaults.
-        rough: Floats = np.max([moments.kappa for moments in self._moments], axis=0)
+        rough = np.array([moments.kappa for moments in self._moments], dtype=float).max(axis=0)
         headroom = 1.0 if any(moments.exact.any() for moments in self._moments) else 1e4
         weak = priors.defaults(structure, headroom * rough, 2.0, 1)
         first = self._fit_pilots(
