@@ -16,6 +16,7 @@ import stan_directional as sd
 from helpers import headings, short_fit
 from interrupts import interrupt
 from stan_directional.engines import cache, processes
+from stan_directional.engines.base import Draws
 
 MODEL = sd.ProjectedNormal(headings(30), sd.Angle("heading", "degrees"))
 
@@ -142,3 +143,10 @@ def test_the_distributions_import_neither_pandas_nor_an_engine():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"pandas", "arviz", "stanli", "cmdstanpy", "jinja2"} & set(loaded)
+
+
+def test_thinning_keeps_every_divergence():
+    diverging = np.array([[False, True, False, False, False, False]])
+    kept = Draws({"x": np.arange(6.0)[None]}, {"diverging": diverging}).thinned(3)
+    assert kept.variables["x"].tolist() == [[0, 3]]
+    assert kept.stats["diverging"].tolist() == [[True, False]]

@@ -71,6 +71,15 @@ class Draws:
             {name: np.concatenate([p.stats[name] for p in parts]) for name in parts[0].stats},
         )
 
+    def thinned(self, thin: int) -> "Draws":
+        """Every `thin`th draw of NUTS. It counts as divergent if any that it stands for was."""
+        diverging = self.stats["diverging"].reshape(len(self.stats["diverging"]), -1, thin)
+        return Draws(
+            {name: values[:, ::thin] for name, values in self.variables.items()},
+            {name: x[:, ::thin] for name, x in self.stats.items()}
+            | {"diverging": diverging.any(-1)},
+        )
+
 
 class StanEngine(ABC):
     """Runs NUTS on a program. Constructing one raises EngineError unless it is usable."""

@@ -165,6 +165,10 @@ class Family(ABC):
         """Reasons why the likelihood is unbounded, so that the prior alone decides something."""
         return []
 
+    def _stan_thinning(self) -> int:
+        """NUTS iterations for each kept draw: more than 1 where they are cheap and mix slowly."""
+        return 1
+
     def _mode_for(self, chain: int, modes: Floats) -> Floats:
         """Where a chain starts. Chains share out rival modes, so that R-hat can tell of them."""
         return modes[chain % len(modes) if self.components == 1 else 0]

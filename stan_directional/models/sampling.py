@@ -2,7 +2,7 @@
 
 import functools
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,10 +44,13 @@ def by_stan(
     """Draws from NUTS, and a record of how they were made."""
     program = programs.program(model, keep_latent=run.keep_latent)
     stan = running.ready_engine(engine, program, run.progress)
-    nuts = Nuts(run.warmup, run.draws, target_accept, max_treedepth)
+    thin = model._stan_thinning()
+    nuts = Nuts(run.warmup, run.draws * thin, target_accept, max_treedepth)
     starts = programs.starts(model, run.seed, run.chains)
-    sampled = run.execute([functools.partial(stan.sample, program, nuts, *s) for s in starts])
-    return sampled, {"engine": stan.name, "engine_version": stan.version, **vars(nuts)}
+    calls: list[running.Chain] = [functools.partial(stan.sample, program, nuts, *s) for s in starts]
+    sampled = replace(run, draws=nuts.draws).execute(calls).thinned(thin)
+    record = {**vars(nuts), "draws": run.draws, "thin": thin}
+    return sampled, {"engine": stan.name, "engine_version": stan.version, **record}
 
 
 def by_gibbs(

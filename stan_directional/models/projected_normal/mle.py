@@ -111,12 +111,23 @@ def maximise(structure: Structure, pilot: Pilot) -> tuple[Floats, Floats, Floats
         for start in starts
     ]
     best = min(results, key=lambda result: result.fun)
-    if likelihood.distortion(best.x) > _MAX_DISTORTION or np.abs(best.jac).max() > _MAX_GRADIENT:
+    moving = np.abs(best.jac).max() > _MAX_GRADIENT
+    if moving or likelihood.distortion(best.x) > _MAX_DISTORTION or _flat(structure, pilot):
         warn(
             "The likelihood has no interior maximum that the optimiser could find: Sigma tends to "
-            "a singular matrix, or the search did not converge. This is usual for few or "
-            "concentrated rows, and the estimates of mu and Sigma are then arbitrary. Use fit(), "
-            "or a simpler covariance.",
+            "a singular matrix, the likelihood is flat, or the search did not converge. This is "
+            "usual for few or concentrated rows, and the estimates of mu and Sigma are then "
+            "arbitrary. Use fit(), or a simpler covariance.",
             FitWarning,
         )
     return *likelihood.unpack(best.x), -float(best.fun) * structure.rows
+
+
+def _flat(structure: Structure, pilot: Pilot) -> bool:
+    """Whether the variance along the mean is free, and the rows too concentrated to tell it.
+
+    A search then stops wherever rounding leaves it. The information is about rows / |μ|², whitened.
+    """
+    free = structure.whole or (structure.dimension == 2 and structure.covariance == "full")
+    whitened = np.linalg.solve(pilot.frame, pilot.mu.T)
+    return free and structure.mu.is_constant and bool(np.sum(whitened**2) > 10 * structure.rows)

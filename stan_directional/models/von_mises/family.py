@@ -24,6 +24,9 @@ from stan_directional.priors import Prior
 _LAM = Variable("lam", (), "Interaction between the two angles")
 _CORRELATION = Variable("correlation", (), "Correlation of the angles' sines about their means")
 
+_CHEAP = 10  # rows of averages
+_NEARLY_UNIFORM = 25  # rows × κ², which is about χ² with 2 degrees of freedom for uniform rows
+
 
 class VonMisesFamily(Family):
     _template = "von_mises/program.stan.j2"
@@ -193,6 +196,15 @@ class VonMisesFamily(Family):
         found = self._pilots[component]
         raw = np.linalg.solve(found.root, self._mode_for(chain, found.points) - found.points[0])
         return {"raw": raw + rng.uniform(-1.5, 1.5, len(raw))}
+
+    def _stan_thinning(self) -> int:
+        """Nearly uniform rows leave μ to wander round its circle and log κ down a long tail."""
+        structure, likelihood = self._structure, self._likelihoods[0]
+        if self.components > 1 or len(likelihood.statistics) > _CHEAP:
+            return 1
+        basis = structure.bases["kappa"]
+        kappa = np.exp(basis.settings @ structure.split(self._pilots[0].points[0])["kappa"])
+        return 4 if kappa.min() ** 2 * likelihood.rows / basis.terms < _NEARLY_UNIFORM else 1
 
     def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Metropolis:
         if plain:
