@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-import stanli
 from scipy import linalg, stats
 
 import stan_directional as sd
@@ -15,12 +14,12 @@ from helpers import (
     assert_recovers,
     assert_same_distribution,
     critical,
+    draws_with_checked_densities,
     esag_rows,
     fit,
     llobregat,
     short_fit,
 )
-from stan_directional.models import programs, results
 
 FORMS = list(itertools.product(["1", "x"], [None, "1", "x"]))
 
@@ -36,24 +35,20 @@ def test_stan_the_model_and_the_distribution_agree_on_each_row(mu, gamma, compon
     table, response = esag_rows([1, -2, 0.5, 1], [1, 0, 2, 1, 1], 30)
     model = sd.ESAG(table, response, mu, gamma, components=components)
     stanc(model.stan_code())
-    program = programs.program(model, log_lik=True)
-    stanc(program.code)
-    stan = stanli.Model(stan_code=program.code, data=program.data)
-    init = stan.unconstrain(programs.starts(model, 1, 1)[0][0])
-    run = stan.sample(chains=1, inits=init, warmup=20, samples=3, max_depth=4, refresh=0)
-    drawn = results.labelled(model, {n: run.draws(s) for n, s in program.outputs.items()})
-    assert model.log_density(drawn).values == pytest.approx(run.draws("log_lik"), abs=1e-8)
+    drawn, log_lik = draws_with_checked_densities(model, stanc)
 
     rows = model.row_parameters(drawn)
     law, y = sd.stats.esag(rows["mu"], rows["gamma"]), response.to_vectors(table)
-    assert law.cov == pytest.approx(rows["V"].values, rel=1e-6, abs=1e-8)
+    # Gamma holds ratios of eigenvalues, which rounding in V blurs by its condition number.
+    rounding = np.finfo(float).eps * np.linalg.cond(law.cov) * law.eigenvalues[..., -1]
+    assert (np.abs(law.cov - rows["V"].values).max(axis=(-2, -1)) < 1e-8 + rounding).all()
     assert law.eigenvalues == pytest.approx(rows["eigenvalues"].values)
     density = (
         law.pdf(y)
         if not components
         else (law.pdf(y[:, None]) * drawn["weight"].values[:, :, None]).sum(-1)
     )
-    assert np.log(density) == pytest.approx(run.draws("log_lik"), abs=1e-6)
+    assert np.log(density) == pytest.approx(log_lik, abs=1e-8)
 
 
 def test_gamma_coef_means_what_the_manual_says():

@@ -16,12 +16,13 @@ from helpers import (
     assert_recovers,
     assert_same_distribution,
     critical,
+    draws_with_checked_densities,
     fit,
     pairs,
     short_fit,
 )
 from stan_directional.codegen.render import render
-from stan_directional.models import programs, results
+from stan_directional.models import programs
 
 ONE = PAIR[0]
 KINDS = [{}, {"variant": "cosine"}, {"variant": "cosine", "interaction": "negative"}]
@@ -70,13 +71,7 @@ def test_stanc_accepts_every_combination(stanc):
 def test_stan_the_model_and_the_distribution_agree(options, stanc):
     table = pairs(rows=40)
     model = build(table, **options)
-    program = programs.program(model, log_lik=True)
-    stanc(program.code)
-    stan = stanli.Model(stan_code=program.code, data=program.data)
-    raw = stan.unconstrain(programs.starts(model, 1, 1)[0][0])
-    run = stan.sample(chains=1, inits=raw, warmup=20, samples=3, max_depth=4, refresh=0)
-    drawn = results.labelled(model, {n: run.draws(s) for n, s in program.outputs.items()})
-    assert model.log_density(drawn).values == pytest.approx(run.draws("log_lik"), abs=1e-8)
+    drawn, log_lik = draws_with_checked_densities(model, stanc)
     if model.components > 1:
         return
 
@@ -98,13 +93,14 @@ def test_stan_the_model_and_the_distribution_agree(options, stanc):
         skew = drawn["skew"].values[:, :, None] if options["skew"] else None
         expected = law(*parameters, **sign, skew=skew).logpdf(table[["phi", "psi"]])
         assert not (options["unimodal"] and law(*parameters, **sign).is_bimodal.any())
-    assert expected == pytest.approx(run.draws("log_lik"), abs=1e-8)
+    assert expected == pytest.approx(log_lik, abs=1e-8)
 
     # On averaged rows, Stan has the gradient that NumPy derives by hand.
     averaged, own = (
         stanli.Model(stan_code=model.stan_code(), data=model.stan_data()),
         model._own_data(0),
     )
+    raw = programs.starts(model, 1, 1)[0][0]["raw"]
     point = (own["centre"] + own["root"] @ raw)[None]
     by_hand = (model._likelihoods[0](point)[1] + model._priors(point)[1])[0] @ own["root"]
     assert averaged.log_prob_grad(raw)[1] == pytest.approx(by_hand, abs=1e-8)
