@@ -26,7 +26,7 @@ def ess_per_second(model, plain, seed):
     sampler = model._sampler(range(4), plain, np.random.default_rng(seed))
     started = time.process_time()
     with contextlib.redirect_stdout(io.StringIO()):
-        draws = chains.run(sampler, chains.Schedule(1000, SWEEPS, 1, 1, keep_latent=False), seed)
+        draws = chains.run(sampler, chains.Schedule(1000, SWEEPS, 1, 1), seed)
     seconds = time.process_time() - started
     return diagnostics(draws.variables["mu"].reshape(4, SWEEPS, -1))["ess_bulk"].min() / seconds
 

@@ -5,13 +5,16 @@ from .analysis.comparison import compare as compare
 from .analysis.composition import mean_composition as mean_composition
 from .analysis.crosscheck import crosscheck as crosscheck
 from .analysis.crps import crps as crps
+from .analysis.holdout import holdout_crps as holdout_crps
 from .analysis.scores import score as score
 from .analysis.summary import summary as summary
 from .errors import EngineError as EngineError
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .models.abe_ley.model import AbeLey as AbeLey
 from .models.esag.model import ESAG as ESAG
+from .models.jpnsn.model import JPNSN as JPNSN
 from .models.projected_normal.model import ProjectedNormal as ProjectedNormal
 from .models.von_mises.model import BivariateVonMises as BivariateVonMises
 from .models.von_mises.model import VonMises as VonMises

@@ -18,7 +18,9 @@ __all__ = [
     "Hierarchical",
     "InverseGamma",
     "InverseWishart",
+    "LogNormal",
     "Normal",
+    "NormalGivenSigma",
     "Prior",
     "StudentT",
     "VonMises",
@@ -87,6 +89,25 @@ class Zellner(Prior):
 
     scale: ArrayLike
     relative: bool = False
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NormalGivenSigma(Prior):
+    """The normal half of a normal-inverse-Wishart prior: μ is N(loc, scale² Σ).
+
+    With covariates it is a g-prior, centred on the coefficients that give every row the mean `loc`.
+    """
+
+    loc: ArrayLike
+    scale: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LogNormal(Prior):
+    """A positive parameter whose logarithm is N(loc, scale²)."""
+
+    loc: float
+    scale: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -128,7 +128,7 @@ def test_memory_does_not_grow_with_rows_times_draws():
     for draws in (10, 200):
         sampler = model._sampler(range(1), False, np.random.default_rng(0))
         tracemalloc.start()
-        chains.run(sampler, chains.Schedule(1, draws, 1, 1, keep_latent=False), seed=1)
+        chains.run(sampler, chains.Schedule(1, draws, 1, 1), seed=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] - peaks[0] < 0.05 * 8 * 5000 * 200

@@ -27,7 +27,8 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
     data
         Held-out rows to score. Without it, the fitted rows are scored.
     by
-        A score of `sd.score`. By default "plsl" with held-out rows, else "elpd_loo".
+        A score of `sd.score`. By default "plsl" with held-out rows, else "elpd_loo". If a model
+        has no density, held-out rows are scored by "crps".
 
     Returns
     -------
@@ -42,16 +43,17 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
     ):
         raise InputError("compare takes a dict such as {'name': (model, idata), ...}.")
     models = {name: model for name, (model, _) in fits.items()}
-    by = scores.chosen(by, held_out=data is not None)[0]
+    by = scores.chosen(by, data is not None, *models.values())[0]
     _require_same_rows(models, by)
     if data is not None:  # one set of rows for all, though their covariates differ
-        columns = (c for m in models.values() for c in (*m.response.columns, *m._data.covariates))
-        data = usable_rows(data, list(columns))
+        covariates = [name for model in models.values() for name in model._data.covariates]
+        data = usable_rows(data, covariates, *(model.response for model in models.values()))
     rows = {name: scores.score(*fit, data, by, pointwise=True) for name, fit in fits.items()}
     table = pd.DataFrame({name: scores.totals(part) for name, part in rows.items()}).T
     table = table.sort_values(by, ascending=by not in scores.HIGHER_IS_BETTER, kind="stable")
     gaps = [rows[name][by].to_numpy() - rows[table.index[0]][by].to_numpy() for name in table.index]
-    power = -0.5 if by == "crps" else 0.5
+    gaps = [gap[~np.isnan(gap)] if by in scores.AVERAGED else gap for gap in gaps]
+    power = -0.5 if by in scores.AVERAGED else 0.5
     return table.assign(
         difference=(table[by] - table[by].iloc[0]).abs(),
         difference_se=[gap.std() * len(gap) ** power for gap in gaps],
@@ -83,12 +85,12 @@ def choose_components(
     """
     if not isinstance(components, Iterable) or not (counts := list(components)):
         raise InputError("components must list the numbers to try, such as range(1, 6).")
-    scores.chosen(by, held_out=data is not None)  # refuse a mistake before the fits, not after
+    scores.chosen(by, data is not None, model)  # refuse a mistake before the fits, not after
     if data is not None:
-        data = usable_rows(data, [*model.response.columns, *model._data.covariates])
+        data = usable_rows(data, model._data.covariates, model.response)
         model._data.designs(data)
         model.response.to_vectors(data)
-    models = {whole_number("components", n, 1): model._with_components(n) for n in counts}
+    models = {whole_number("components", n, 1): model._with(components=n) for n in counts}
     fits = {count: (each, each.fit(**fit_options)) for count, each in models.items()}
     table = compare(fits, data, by).rename_axis("components")
     best = int(table.index[0])
@@ -104,7 +106,9 @@ def _require_same_rows(models: Mapping[Hashable, Model], by: str) -> None:
         if not a.table.index.equals(b.table.index):
             odd = a.table.index.symmetric_difference(b.table.index, sort=False)
             cause = f"only one has {tables.name_rows(odd)}" if len(odd) else "their order differs"
-        elif a.vectors.shape != b.vectors.shape or not np.allclose(a.vectors, b.vectors, atol=1e-9):
+        elif a.vectors.shape != b.vectors.shape or not np.allclose(
+            a.vectors, b.vectors, atol=1e-9, equal_nan=True
+        ):
             cause = "their responses differ"
         elif by == "crps" and first.response._arc_scale() != model.response._arc_scale():
             raise InputError(f"Models {first_name!r} and {name!r} give crps in different units.")

@@ -85,7 +85,7 @@ def crosscheck(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # they become the result's problems
         gibbs = model.fit("gibbs", seed=second_seed, **for_gibbs)  # first, as it may refuse a prior
-        stan = model.fit(engine, seed=seed, **for_stan)
+        stan = model._nuts_first().fit(engine, seed=seed, **for_stan)
     return compare_fits(model, stan, gibbs)
 
 

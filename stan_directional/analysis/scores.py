@@ -19,7 +19,9 @@ from stan_directional.models.family import Family
 from stan_directional.models.rows import Designs, some_rows
 
 FITTED = ("elpd_loo", "elpd_waic", "lpml", "dic")
-HELD_OUT = ("plsl", "elpd", "crps")
+HELD_OUT = ("plsl", "elpd", "crps", "crps_linear")
+#: Their totals are means over rows, and they need no density.
+AVERAGED = ("crps", "crps_linear")
 HIGHER_IS_BETTER = ("elpd_loo", "elpd_waic", "lpml", "elpd")
 
 _BLOCK_VALUES = 2_000_000
@@ -41,16 +43,16 @@ def score(
     Parameters
     ----------
     data
-        Held-out rows, for "plsl", "elpd" and "crps". Without it, the fitted rows give "elpd_loo",
-        "elpd_waic", "lpml" and "dic".
+        Held-out rows, for "plsl", "elpd", "crps" and "crps_linear". Without it, the fitted rows
+        give "elpd_loo", "elpd_waic", "lpml" and "dic".
     scores
-        Which of those to compute; by default all.
+        Which of those to compute; by default all that the model has.
     pointwise
         Return each row's part, and the Pareto k of "elpd_loo", rather than the totals.
     seed
         For the predictive draws of "crps".
     """
-    names = chosen(scores, held_out=data is not None)
+    names = chosen(scores, data is not None, model)
     posterior, rng = inference_data.posterior(idata), np.random.default_rng(seed)
     table, designs = by_row.read_rows(model, data, with_response=True)
     vectors, parts = model.response.to_vectors(table), []
@@ -65,10 +67,13 @@ def score(
     return found if pointwise else totals(found)
 
 
-def chosen(scores: str | Sequence[str] | None, held_out: bool) -> list[str]:
-    """The requested scores, which must suit the rows."""
+def chosen(scores: str | Sequence[str] | None, held_out: bool, *models: Family) -> list[str]:
+    """The requested scores, which must suit the rows and the models."""
     possible = HELD_OUT if held_out else FITTED
-    names = [scores] if isinstance(scores, str) else list(scores or possible)
+    if not scores:
+        usable = [name for name in possible if not any(_obstacle(name, m) for m in models)]
+        scores = usable or possible
+    names = [scores] if isinstance(scores, str) else list(scores)
     for name in names:
         if name not in possible:
             raise InputError(
@@ -76,13 +81,29 @@ def chosen(scores: str | Sequence[str] | None, held_out: bool) -> list[str]:
                 f"Without data= there are {tables.listing(FITTED)}; with it, "
                 f"{tables.listing(HELD_OUT)}."
             )
+        for model in models:
+            if obstacle := _obstacle(name, model):
+                raise InputError(obstacle)
     return names
 
 
+def _obstacle(name: str, model: Family) -> str | None:
+    """Why the model has no such score, if it has none."""
+    if name == "crps" and not model.response._directions():
+        return '"crps" is for angles, and the response has none. Use "crps_linear".'
+    if name == "crps_linear" and _angle_axes(model) == len(model.response.axes):
+        return '"crps_linear" is for linear variables, and the response has none. Use "crps".'
+    return None if name in AVERAGED else model._no_likelihood()
+
+
+def _angle_axes(model: Family) -> int:
+    return len(directions.axes) if (directions := model.response._directions()) else 0
+
+
 def totals(pointwise: pd.DataFrame) -> pd.Series:
-    """Sums over rows; but the mean CRPS, so that it is an angle."""
-    found = pointwise.drop(columns="pareto_k", errors="ignore").sum(skipna=False)
-    return found / np.where(found.index == "crps", len(pointwise), 1)
+    """Sums over rows. A CRPS is the mean over the rows that have one, in the response's units."""
+    parts = pointwise.drop(columns="pareto_k", errors="ignore")
+    return parts.sum(skipna=False).mask(parts.columns.isin(AVERAGED), parts.mean())
 
 
 @dataclass
@@ -126,16 +147,32 @@ def _dic(block: _Block) -> dict[str, Floats]:
 
 
 def _crps(block: _Block) -> dict[str, Floats]:
-    found, spheres = [], block.model.response._spheres
-    count = block.posterior.sizes["chain"] * block.posterior.sizes["draw"]
+    directions = block.model.response._directions()
+    assert directions is not None
+    spheres, axes = directions._spheres, slice(len(directions.axes))
+    found = _kernel_scores(block, axes, lambda a, b: arc(spheres(a), spheres(b)))
+    return {"crps": found * directions._arc_scale().factor}
+
+
+def _crps_linear(block: _Block) -> dict[str, Floats]:
+    axes = slice(_angle_axes(block.model), None)
+    total = _kernel_scores(block, axes, lambda a, b: np.abs(a - b).sum(axis=-1))
+    return {"crps_linear": total / np.sum(~np.isnan(block.vectors[:, axes]), axis=-1)}
+
+
+def _kernel_scores(
+    block: _Block, axes: slice, distance: Callable[[Floats, Floats], Floats]
+) -> Floats:
+    """Each row's score on those of the `axes` that it has, or NaN if it has none."""
+    found, count = [], block.posterior.sizes["chain"] * block.posterior.sizes["draw"]
     for rows in blocks(len(block.vectors), count * block.vectors.shape[1]):
-        vectors = block.vectors[rows]
-        laws = by_row.laws(
-            block.model, block.posterior, some_rows(block.designs, rows), len(vectors)
-        )
-        draws = np.concatenate([law.rvs(len(vectors), block.rng) for _, law in laws])
-        found.append(kernel_score(spheres(draws), spheres(vectors), arc))
-    return {"crps": np.concatenate(found) * block.model.response._arc_scale().factor}
+        vectors, designs = block.vectors[rows, axes], some_rows(block.designs, rows)
+        laws = by_row.laws(block.model, block.posterior, designs, len(vectors))
+        draws = np.concatenate([law.rvs(len(vectors), block.rng) for _, law in laws])[..., axes]
+        seen = ~np.isnan(vectors)
+        scores = kernel_score(draws * seen, np.nan_to_num(vectors), distance)
+        found.append(np.where(seen.any(axis=-1), scores, np.nan))
+    return np.concatenate(found)
 
 
 def _log_mean_exp(values: Floats) -> Floats:
@@ -150,6 +187,7 @@ _SCORES: dict[str, Callable[[_Block], dict[str, Floats]]] = {
     "plsl": lambda block: {"plsl": -2 * block.log_density.mean(axis=0)},
     "elpd": lambda block: {"elpd": block.log_mean_density},
     "crps": _crps,
+    "crps_linear": _crps_linear,
 }
 
 

@@ -3,6 +3,7 @@
 import copy
 import os
 import secrets
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from numbers import Real
 from pathlib import Path
@@ -17,7 +18,7 @@ from stan_directional.engines.base import TARGET_ACCEPT, Draws
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import FitWarning, InputError, warn, whole_number
 from stan_directional.inference_data import InferenceData
-from stan_directional.models import by_row, labels, programs, results, sampling
+from stan_directional.models import by_row, labels, mixture, programs, results, sampling
 from stan_directional.models.family import Family, MaximumLikelihood
 
 _ENGINES = ("auto", "cmdstan", "stanli", "gibbs")
@@ -53,6 +54,8 @@ class Model(Family):
         ----------
         engine
             "cmdstan", "stanli", "gibbs", or "auto": a usable CmdStan if there is one, else stanli.
+            For the families whose Gibbs sampler is faster, "auto" is that unless NUTS is given
+            settings.
         chains, draws, warmup
             The number of chains, and of kept and warm-up iterations (1000 by default) in each.
         seed
@@ -74,7 +77,10 @@ class Model(Family):
             raise InputError(f"engine must be one of {_ENGINES}, not {engine!r}.")
         if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
             raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-        if engine == "gibbs" and (target_accept, max_treedepth) != (TARGET_ACCEPT, _MAX_TREEDEPTH):
+        for_nuts = (target_accept, max_treedepth) != (TARGET_ACCEPT, _MAX_TREEDEPTH)
+        if engine == "auto" and self._prefers_gibbs and not for_nuts:
+            engine = "gibbs"
+        if engine == "gibbs" and for_nuts:
             raise InputError(
                 'engine="gibbs" has no target_accept or max_treedepth. Leave them out.'
             )
@@ -101,8 +107,9 @@ class Model(Family):
 
         problems: list[str] = []
         if self.components > 1:
-            relabelled, problems = labels.relabel(self, sampled.variables)
-            sampled = Draws(relabelled, sampled.stats)
+            own = {v.name: sampled.variables[v.name] for v in mixture.variables(self)}
+            relabelled, problems = labels.relabel(self, own)
+            sampled = Draws(sampled.variables | relabelled, sampled.stats)
         groups, attrs = results.groups(self, sampled, {**record, "seed": run.seed}, progress)
         problems += convergence.problems(groups["posterior"], groups["sample_stats"], target_accept)
         if problems:
@@ -127,13 +134,23 @@ class Model(Family):
         return by_row.log_density(self, inference_data.posterior(idata), data)
 
     def predict(
-        self, idata: InferenceData, data: Any = None, seed: int | None = None
+        self,
+        idata: InferenceData,
+        data: Any = None,
+        seed: int | None = None,
+        *,
+        given: str | Sequence[str] = (),
     ) -> xr.Dataset:
         """One predictive draw (chain, draw, row) of each response column, in the user's units.
 
         The rows are the fitted ones, or those in `data`, which needs only the covariates.
+        Models of angles with linear variables can predict `given` some response columns. Those
+        come back as they are, apart from their missing cells, which are predicted too.
         """
-        return by_row.predict(self, inference_data.posterior(idata), data, generator(seed))
+        posterior, rng = inference_data.posterior(idata), generator(seed)
+        return by_row.predict(
+            self, posterior, data, rng, [given] if isinstance(given, str) else given
+        )
 
     def row_parameters(self, idata: InferenceData, data: Any = None) -> xr.Dataset:
         """Draws (chain, draw, row, ...) of each parameter that has a formula."""
@@ -172,7 +189,13 @@ class Model(Family):
             warn(doubt, FitWarning)
         return doubts
 
-    def _with_components(self, components: int) -> Self:
-        """The same model and rows with another number of components."""
-        arguments = {**self._arguments, "data": self._data.table, "components": components}
-        return type(self)(**arguments)
+    def _nuts_first(self) -> Self:
+        """This model, with engine="auto" meaning a Stan engine."""
+        model = copy.copy(self)
+        model._prefers_gibbs = False
+        return model
+
+    def _with(self, **changes: Any) -> Self:
+        """The same model and rows, but for the given arguments."""
+        same = {**self._arguments, "data": self._data.table, "components": self.components}
+        return type(self)(**(same | changes))

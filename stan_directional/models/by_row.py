@@ -1,23 +1,25 @@
 """Densities, predictions and parameters for each draw and row, computed a block at a time."""
 
 import hashlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stan_directional import tables
 from stan_directional.arrays import Floats, blocks
 from stan_directional.errors import InputError
 from stan_directional.models import mixture
-from stan_directional.models.family import Family, Law, Parameters
+from stan_directional.models.family import Family, JointLaw, Law, Parameters, require_likelihood
 from stan_directional.models.rows import Designs, usable_rows
 
 _DIMS = ("chain", "draw", "row")
 
 
 def log_density(model: Family, posterior: xr.Dataset, data: Any) -> xr.DataArray:
+    require_likelihood(model)
     table, designs = read_rows(model, data, with_response=True)
     vectors = model._data.vectors if data is None else model.response.to_vectors(table)
     values = np.empty((_count(posterior), len(table)))
@@ -27,13 +29,17 @@ def log_density(model: Family, posterior: xr.Dataset, data: Any) -> xr.DataArray
 
 
 def predict(
-    model: Family, posterior: xr.Dataset, data: Any, rng: np.random.Generator
+    model: Family, posterior: xr.Dataset, data: Any, rng: np.random.Generator, given: Sequence[str]
 ) -> xr.Dataset:
     table, designs = read_rows(model, data, with_response=False)
     response, scales = model.response, model.response._scales(model._data.values)
+    known = _known(model, data, list(given)) if len(given) else None
     columns = {name: np.empty((_count(posterior), len(table))) for name in response.columns}
     for block, law in laws(model, posterior, designs, len(table)):
-        for name, values in response._values(law.rvs(len(table), rng), scales).items():
+        drawn = (
+            law.rvs(len(table), rng) if known is None else cast(JointLaw, law).complete(known, rng)
+        )
+        for name, values in response._values(drawn, scales).items():
             columns[name][block] = values
     return xr.Dataset(
         {
@@ -41,6 +47,25 @@ def predict(
             for name, values in columns.items()
         }
     )
+
+
+def _known(model: Family, data: Any, given: list[str]) -> Floats:
+    """The rows' vectors, with NaN for every column that is not given."""
+    response = model.response
+    if not response._takes_gaps:
+        raise InputError("given= is for JPNSN and AbeLey. Leave it out.")
+    for name in given:
+        if name not in response.columns:
+            raise InputError(
+                f"given= names {name!r}, which is not a column of the response. "
+                f"{tables.suggest(name, response.columns)}"
+            )
+    table = model._data.table if data is None else tables.as_table(data)
+    known = tables.select(table, given)
+    for name in model._data.covariates:  # read_rows has told of the rows that this drops
+        kept = ~tables.is_missing(table[name])
+        table, known = table[kept], known[kept]
+    return response.to_vectors(known.reindex(columns=response.columns))
 
 
 def parameters(model: Family, posterior: xr.Dataset, data: Any) -> xr.Dataset:
@@ -110,12 +135,17 @@ def row_labels(table: pd.DataFrame) -> pd.Index:
     return pd.Index(table.index.to_numpy())
 
 
+def variable_name(column: str) -> str:
+    """A column's name as netCDF allows it, and apart from the names that the groups use."""
+    taken = ("chain", "draw", "row", "axis", "unit_vector")
+    return f"{column}_" if column in taken else str(column).replace("/", "_")
+
+
 def read_rows(model: Family, data: Any, with_response: bool) -> tuple[pd.DataFrame, Designs]:
     """The fitted rows, or the usable ones in `data`, and their design matrices."""
     if data is None:
         return model._data.table, model._data.designs()
-    responses = model.response.columns if with_response else ()
-    table = usable_rows(data, [*responses, *model._data.covariates])
+    table = usable_rows(data, model._data.covariates, *[model.response] * with_response)
     return table, model._data.designs(table)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,9 @@ from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.errors import InputError
 from stan_directional.formulas import Predictor
 from stan_directional.models.rows import distinct_rows
-from stan_directional.priors import Hierarchical, Normal, Prior, StudentT, Zellner
+from stan_directional.priors import Hierarchical, InverseWishart, Normal, Prior, StudentT, Zellner
+
+Kind = TypeVar("Kind", bound=Prior)
 
 
 def choose_priors(
@@ -38,6 +40,26 @@ def choose_priors(
         if isinstance(prior, Hierarchical) and "weight" not in default:
             raise InputError(f"A Hierarchical prior on {name} needs a mixture. Use Normal instead.")
     return {**default, **given}
+
+
+def require_kind(parameter: str, prior: object, kind: type[Kind]) -> Kind:
+    if not isinstance(prior, kind):
+        raise InputError(
+            f"The prior on {parameter} must be sd.priors.{kind.__name__}, not {prior!r}."
+        )
+    return prior
+
+
+def wishart_scale(parameter: str, prior: InverseWishart, size: int) -> Floats:
+    """The scale matrix of a prior on a covariance of this size."""
+    scale = np.asarray(prior.scale, dtype=float)
+    scale = scale * np.eye(size) if scale.ndim == 0 else (scale + scale.T) / 2
+    if scale.shape != (size, size) or prior.df <= size - 1:
+        raise InputError(
+            f"{parameter} is {size} × {size}, so its InverseWishart needs a scale of that shape "
+            f"and df above {size - 1}; it has shape {scale.shape} and df {prior.df:g}."
+        )
+    return scale
 
 
 def broadcast_setting(

@@ -37,6 +37,13 @@ class Variable(NamedTuple):
         return cls(predictor.variable, dims, f"{meaning}: coefficients on the covariates' scale")
 
 
+IMPUTED = Variable(
+    "imputed",
+    ("cell",),
+    "The missing cells, column by column and then by row: angles in radians, others as modelled",
+)
+
+
 class Law(Protocol):
     """A distribution for each draw and row. If all rows share one, that axis has length 1."""
 
@@ -55,6 +62,16 @@ class SphereLaw(Law, Protocol):
 
     def mean_square(self) -> Floats:
         """Means of the squared components (draws, rows, k): the mean composition."""
+
+
+class JointLaw(Law, Protocol):
+    """The law of angles and linear variables. Its vectors may have NaN for missing cells."""
+
+    def variance(self) -> Floats:
+        """Of the linear variables (draws, rows, q)."""
+
+    def complete(self, vectors: Floats, rng: np.random.Generator) -> Floats:
+        """The rows (draws, rows, k), with missing cells drawn given the others."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +96,10 @@ class Family(ABC):
     _arguments: dict[str, Any]
     #: Which rows (component, row) start in each component. There is one unless it is a mixture.
     _clusters: Booleans
+    #: Whether engine="auto" means Gibbs.
+    _prefers_gibbs: bool = False
+    #: Below this many values in a sweep, NumPy's overhead outweighs its work: chains share sweeps.
+    _in_step_up_to: ClassVar[int] = 2_000
 
     @property
     def components(self) -> int:
@@ -116,6 +137,19 @@ class Family(ABC):
         """Variables by row that the program samples, and generates on request."""
         return []
 
+    @property
+    def _augmented(self) -> bool:
+        """Whether the program has unknowns for each row."""
+        return bool(self._latent())
+
+    def _no_likelihood(self) -> str | None:
+        """Why a row's density cannot be computed, if it cannot."""
+        return None
+
+    def _no_log_lik(self) -> str | None:
+        """Why the program cannot generate it, if it cannot."""
+        return self._no_likelihood()
+
     @abstractmethod
     def _axes(self) -> dict[str, Sequence[Any]]:
         """Labels of the variables' dimensions, other than terms and rows."""
@@ -148,6 +182,10 @@ class Family(ABC):
     @abstractmethod
     def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
         """Random starting values near the data, for the template's parameters block."""
+
+    def _shared_init(self, rng: np.random.Generator) -> dict[str, Any]:
+        """Those for its shared_parameters block."""
+        return {}
 
     @abstractmethod
     def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Components:
@@ -201,6 +239,11 @@ def require_direction(response: object) -> Direction:
             f"or sd.UnitVector([...]), not {response!r}."
         )
     return response
+
+
+def require_likelihood(model: Family) -> None:
+    if reason := model._no_likelihood():
+        raise InputError(reason)
 
 
 def linear(predictor: Predictor, parameters: Parameters, designs: Designs) -> Floats:

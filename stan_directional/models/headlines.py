@@ -12,6 +12,7 @@ from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.mixture import MixtureLaw
 from stan_directional.responses import Composition
+from stan_directional.responses.joint import Joint
 
 
 def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
@@ -23,33 +24,39 @@ def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
         values = np.concatenate([moment(law) for _, law in laws])
         return values.reshape(posterior.sizes["chain"], -1, *values.shape[1:])
 
-    dims = ("chain", "draw", "setting")
+    dims, response = ("chain", "draw", "setting"), model.response
     if model.components == 1:
-        found = _describe(model, by_draw(lambda law: law.mean()), dims)
+        mean = by_draw(lambda law: law.mean())
     else:
         parts = by_draw(MixtureLaw.component_means)
         mean = np.einsum("...c,...crk->...rk", posterior["weight"].to_numpy(), parts)
+    found = _describe(model, mean, dims)
+    if model.components > 1 and found:
         each = _describe(model, parts, ("chain", "draw", "component", "setting"))
-        found = _describe(model, mean, dims).assign(
+        found = found.assign(
             component_direction=each["mean_direction"], component_spread=each["spread"]
         )
+    if isinstance(response, Joint) and response.linears:
+        found["linear_mean"] = ((*dims, "linear"), mean[..., 2 * len(response.angles) :])
+        found["linear_sd"] = ((*dims, "linear"), np.sqrt(by_draw(lambda law: law.variance())))
+        found = found.assign_coords(linear=[part._label for part in response.linears])
     if isinstance(model.response, Composition):
         shares = by_draw(lambda law: law.mean_square())
         found["mean_composition"] = ((*dims, "column"), shares, found["mean_direction"].attrs)
-    found = found.assign_coords(
-        setting=list(settings.index), column=list(map(str, model.response.columns))
-    )
+    found = found.assign_coords(setting=list(settings.index))
     if not model._data.covariates:
         found = found.squeeze("setting", drop=True)
-    return found.squeeze("column", drop=True) if found.sizes["column"] == 1 else found
+    return found.squeeze("column", drop=True) if found.sizes.get("column") == 1 else found
 
 
 def _describe(model: Family, mean: Floats, dims: tuple[str, ...]) -> xr.Dataset:
-    response = model.response
+    if (response := model.response._directions()) is None:
+        return xr.Dataset()
+    mean = mean[..., : len(response.axes)]
     spheres = response._spheres(mean)
     resultant = np.clip(length(spheres), 1e-300, 1.0)
     direction = response._coordinates(unit(spheres).reshape(mean.shape))
-    scales = response._scales(model._data.values)
+    scales = model.response._scales(model._data.values)[: len(response.columns)]
     for column, scale in enumerate(scales):
         if scale.start is not None:  # so that ArviZ's own plots and diagnostics meet no seam
             direction[..., column] = unwrap(direction[..., column])
@@ -63,5 +70,6 @@ def _describe(model: Family, mean: Floats, dims: tuple[str, ...]) -> xr.Dataset:
             "mean_direction": ((*dims, "column"), direction, display_attrs(scales)),
             "spread": (each, spread, display_attrs(response._arc_scales())),
             "resultant_length": (each, resultant),
-        }
+        },
+        coords={"column": list(map(str, response.columns))},
     )

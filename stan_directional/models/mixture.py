@@ -10,7 +10,8 @@ from scipy.cluster import vq
 
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.errors import InputError, whole_number
-from stan_directional.models.family import Family, Law, Parameters, SphereLaw, Variable
+from stan_directional.models.coefficients import require_kind
+from stan_directional.models.family import Family, JointLaw, Law, Parameters, SphereLaw, Variable
 from stan_directional.models.rows import Designs, distinct_rows
 from stan_directional.priors import Dirichlet, Prior
 
@@ -41,9 +42,7 @@ def clusters(vectors: Floats, components: object) -> Booleans:
 def concentration(model: Family) -> float:
     """That of the prior on the weights."""
     prior = {**DEFAULT_PRIORS, **model.priors}["weight"]
-    if not isinstance(prior, Dirichlet):
-        raise InputError(f"The prior on weight must be sd.priors.Dirichlet, not {prior!r}.")
-    return prior.concentration
+    return require_kind("weight", prior, Dirichlet).concentration
 
 
 def starting_weights(model: Family, rng: np.random.Generator) -> Floats:
@@ -91,10 +90,7 @@ class MixtureLaw:
         return special.softmax(self._log_joint(vectors), axis=1)
 
     def rvs(self, rows: int, rng: np.random.Generator) -> Floats:
-        cuts = self.weight.cumsum(axis=1)[:, :-1, None]
-        chosen = (cuts < rng.random((len(cuts), 1, rows))).sum(axis=1)
-        candidates = self._by_component(self.parts.rvs(rows, rng))
-        return np.take_along_axis(candidates, chosen[:, None, :, None], axis=1)[:, 0]
+        return _one_of(self._by_component(self.parts.rvs(rows, rng)), self.weight[..., None], rng)
 
     def mean(self) -> Floats:
         return np.einsum("dc,dcrk->drk", self.weight, self.component_means())
@@ -102,6 +98,16 @@ class MixtureLaw:
     def mean_square(self) -> Floats:
         squares = cast(SphereLaw, self.parts).mean_square()
         return np.einsum("dc,dcrk->drk", self.weight, self._by_component(squares))
+
+    def variance(self) -> Floats:
+        within = self._by_component(cast(JointLaw, self.parts).variance())
+        means = self.component_means()
+        between = (means - self.mean()[:, None])[..., means.shape[-1] - within.shape[-1] :] ** 2
+        return np.einsum("dc,dcrk->drk", self.weight, within + between)
+
+    def complete(self, vectors: Floats, rng: np.random.Generator) -> Floats:
+        candidates = self._by_component(cast(JointLaw, self.parts).complete(vectors, rng))
+        return _one_of(candidates, self.membership(vectors), rng)
 
     def component_means(self) -> Floats:
         """Mean vectors (draws, components, rows, k)."""
@@ -113,3 +119,10 @@ class MixtureLaw:
 
     def _by_component(self, values: Floats) -> Floats:
         return values.reshape(*self.weight.shape, *values.shape[1:])
+
+
+def _one_of(candidates: Floats, chances: Floats, rng: np.random.Generator) -> Floats:
+    """For each draw and row, one component's candidate."""
+    cuts = chances.cumsum(axis=1)[:, :-1]
+    chosen = (cuts < rng.random((len(cuts), 1, candidates.shape[2]))).sum(axis=1)
+    return np.take_along_axis(candidates, chosen[:, None, :, None], axis=1)[:, 0]

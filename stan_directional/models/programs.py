@@ -7,8 +7,9 @@ import numpy as np
 
 from stan_directional.codegen import export, render
 from stan_directional.engines.base import OLDEST_STAN, TARGET_ACCEPT, Program
+from stan_directional.errors import InputError
 from stan_directional.models import mixture
-from stan_directional.models.family import Family, Variable
+from stan_directional.models.family import IMPUTED, Family, Variable
 from stan_directional.models.rows import distinct_rows, group_means
 
 _EXPORTED_CHAINS = 4
@@ -16,15 +17,21 @@ _EXPORTED_CHAINS = 4
 _DENSE_UP_TO = 100
 
 
+def kept_latent(model: Family, keep_latent: bool) -> list[Variable]:
+    """The latent variables that an engine returns. Missing cells are always among them."""
+    missing = model._augmented and np.isnan(model._data.vectors).any()
+    return [IMPUTED] * bool(missing) + (model._latent() if keep_latent else [])
+
+
 def program(model: Family, *, log_lik: bool = False, keep_latent: bool = False) -> Program:
     options = {"log_lik": log_lik, "keep_latent": keep_latent, "mixture": model.components > 1}
-    outputs = [*mixture.variables(model), *(model._latent() if keep_latent else ())]
+    outputs = [*mixture.variables(model), *kept_latent(model, keep_latent)]
     unknowns = sum(np.size(value) for value in starts(model, 0, 1)[0][0].values())
     return Program(
         render.render(model._template, **model._template_options(), **options),
         data(model, log_lik),
         {variable.name: _stan_name(model, variable) for variable in outputs},
-        "dense_e" if unknowns <= _DENSE_UP_TO and not model._latent() else "diag_e",
+        "dense_e" if unknowns <= _DENSE_UP_TO and not model._augmented else "diag_e",
     )
 
 
@@ -33,9 +40,11 @@ def data(model: Family, log_lik: bool) -> dict[str, Any]:
 
     Where averages are sufficient, so are all rows with equal covariates.
     """
+    if log_lik and (reason := model._no_log_lik()):
+        raise InputError(reason)
     designs = [predictor.matrix for predictor in model._data.predictors.values()]
     averaged = model._linear_in_statistics and model.components == 1 and not log_lik
-    if model._latent():
+    if model._augmented:
         rows = observed = np.arange(len(model._data.table))
     else:
         rows, observed = distinct_rows(*([] if averaged else [model._data.vectors]), *designs)
@@ -43,7 +52,7 @@ def data(model: Family, log_lik: bool) -> dict[str, Any]:
     for name, values in model._statistics().items():
         found[name] = group_means(values, observed) if averaged else values[rows]
     found |= model._stan_data(rows)
-    if not model._latent():
+    if not model._augmented:
         found["repeats"] = np.bincount(observed).astype(float)
         if log_lik:
             found |= {"N_observed": len(observed), "observed": observed + 1}
@@ -59,23 +68,33 @@ def starts(model: Family, seed: int, chains: int) -> list[tuple[dict[str, Any], 
         init = _gather([model._stan_init(j, chain, rng) for j in range(model.components)])
         if model.components > 1:
             init["weight"] = mixture.starting_weights(model, rng)
+        init |= model._shared_init(rng)
         found.append((init, int(rng.integers(1, 2**31))))
     return found
 
 
 def write(model: Family, folder: Path, log_lik: bool, overwrite: bool) -> None:
-    stan, variables = program(model, log_lik=log_lik), mixture.variables(model)
+    stan, variables = (
+        program(model, log_lik=log_lik),
+        [*mixture.variables(model), *kept_latent(model, False)],
+    )
     readme = render.render(
         "export_readme.md.j2",
         description=model._description(),
         convention=model.response._convention(),
+        gaps=model.response._takes_gaps,
         oldest_stan=".".join(map(str, OLDEST_STAN)),
         rows=len(model._data.table),
         chains=_EXPORTED_CHAINS,
         target_accept=TARGET_ACCEPT,
         metric=stan.metric,
         variables=[v._replace(name=stan.outputs[v.name]) for v in variables],
-        coords={d: model._coords()[d] for v in variables for d in v.dims if d != "component"},
+        coords={
+            d: model._coords()[d]
+            for v in variables
+            for d in v.dims
+            if d not in ("component", "cell")
+        },
         mixture=model.components > 1,
         log_lik=log_lik,
         priors=model.priors,
@@ -87,7 +106,7 @@ def write(model: Family, folder: Path, log_lik: bool, overwrite: bool) -> None:
 
 
 def _stan_name(model: Family, variable: Variable) -> str:
-    plain = model.components == 1 or variable == mixture.WEIGHT
+    plain = model.components == 1 or variable == mixture.WEIGHT or "component" not in variable.dims
     return variable.name if plain else f"{variable.name}_each"
 
 

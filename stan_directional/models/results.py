@@ -12,8 +12,9 @@ import xarray as xr
 from stan_directional.analysis.quantities import display_attrs, unwrap
 from stan_directional.engines.base import Draws
 from stan_directional.models import by_row, mixture
-from stan_directional.models.family import Family, Parameters
+from stan_directional.models.family import IMPUTED, Family, Parameters
 from stan_directional.models.headlines import headlines
+from stan_directional.models.imputation import imputed
 from stan_directional.version import __version__
 
 #: The most pointwise log-likelihood values that a fit stores: 200 MB.
@@ -34,7 +35,9 @@ def groups(
         "arviz_version": metadata.version("arviz"),
         "numpy_version": np.__version__,
     }
-    posterior = labelled(model, sampled.variables)
+    drawn = dict(sampled.variables)
+    cells = drawn.pop(IMPUTED.name, None)
+    posterior = labelled(model, drawn)
     draws = {dim: posterior[dim] for dim in ("chain", "draw")}
     found = {
         "posterior": headlines(model, posterior).merge(posterior),
@@ -44,7 +47,11 @@ def groups(
         **_data_groups(model),
     }
     size = posterior.sizes["chain"] * posterior.sizes["draw"] * len(model._data.table)
-    if size <= MAX_LOG_LIKELIHOOD:
+    if np.isnan(model._data.vectors).any():
+        found["imputed"] = imputed(model, posterior, cells, np.random.default_rng(settings["seed"]))
+    if reason := model._no_likelihood():
+        attrs["log_likelihood_note"] = reason
+    elif size <= MAX_LOG_LIKELIHOOD:
         found["log_likelihood"] = by_row.log_density(model, posterior, None).to_dataset(
             name="response"
         )
@@ -61,7 +68,7 @@ def groups(
 def labelled(model: Family, variables: Parameters) -> xr.Dataset:
     """The variables (chain, draw, ...) and those derived from them, with their labels."""
     lead = next(iter(variables.values())).shape[:2]
-    flat = {name: x.reshape(-1, *x.shape[2:]) for name, x in variables.items()}
+    flat = {name: x.reshape(lead[0] * lead[1], *x.shape[2:]) for name, x in variables.items()}
     each = (model.components,) if model.components > 1 else ()
     derived = model._derived(flat, (lead[0] * lead[1], *each))
     values = {**variables, **{v.name: x.reshape(*lead, *x.shape[1:]) for v, x in derived.items()}}
@@ -73,7 +80,9 @@ def labelled(model: Family, variables: Parameters) -> xr.Dataset:
     attrs: dict[str, Any] = {name: {} for name in dims}
     for name in (variable.name for variable in declared if variable.angle):
         values[name] = unwrap(values[name])
-        attrs[name] = display_attrs(model.response._scales(model._data.values))
+        attrs[name] = display_attrs(
+            [s for s in model.response._scales(model._data.values) if s.start is not None]
+        )
     return xr.Dataset(
         {name: (dims[name], values[name], attrs[name]) for name in dims},
         coords={dim: coords[dim] for used in dims.values() for dim in used},
@@ -83,21 +92,22 @@ def labelled(model: Family, variables: Parameters) -> xr.Dataset:
 def _data_groups(model: Family) -> dict[str, xr.Dataset]:
     data, response = model._data, model.response
     rows = {"row": by_row.row_labels(data.table)}
-    observed = {_name(c): ("row", x) for c, x in zip(response.columns, data.values.T, strict=True)}
-    constant: dict[str, Any] = {_name(c): ("row", _plain(data.table[c])) for c in data.covariates}
-    constant["unit_vector"] = (("row", "axis"), data.vectors)
+    observed = {
+        by_row.variable_name(c): ("row", x)
+        for c, x in zip(response.columns, data.values.T, strict=True)
+    }
+    constant: dict[str, Any] = {
+        by_row.variable_name(c): ("row", _plain(data.table[c])) for c in data.covariates
+    }
+    axes = list(directions.axes) if (directions := response._directions()) else []
+    if axes:
+        constant["unit_vector"] = (("row", "axis"), data.vectors[:, : len(axes)])
     return {
         "observed_data": xr.Dataset(observed, coords=rows).copy(deep=True),
-        "constant_data": xr.Dataset(constant, coords={**rows, "axis": list(response.axes)}).copy(
+        "constant_data": xr.Dataset(constant, coords=rows | ({"axis": axes} if axes else {})).copy(
             deep=True
         ),
     }
-
-
-def _name(column: str) -> str:
-    """A column's name as netCDF allows it, and apart from the names that the groups use."""
-    taken = ("chain", "draw", "row", "axis", "unit_vector")
-    return f"{column}_" if column in taken else str(column).replace("/", "_")
 
 
 def _plain(column: pd.Series) -> np.ndarray[Any, Any]:

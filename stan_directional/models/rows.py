@@ -18,10 +18,13 @@ from stan_directional.responses import Direction
 Designs = Mapping[str, Floats]
 
 
-def usable_rows(data: Any, columns: Sequence[str]) -> pd.DataFrame:
-    """A copy of the columns, without the rows that miss a value. Index labels are kept."""
-    table = tables.select(tables.as_table(data), columns)
-    return table[tables.complete_rows(table)]
+def usable_rows(data: Any, covariates: Sequence[str], *responses: Direction) -> pd.DataFrame:
+    """A copy of the columns, without the rows that miss a needed value. Index labels are kept."""
+    needed = [name for r in responses if not r._takes_gaps for name in r.columns] + list(covariates)
+    table = tables.select(
+        tables.as_table(data), [*(c for r in responses for c in r.columns), *needed]
+    )
+    return table[tables.complete_rows(table[list(dict.fromkeys(needed))])]
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,10 @@ class Observations:
     @classmethod
     def read(cls, data: Any, response: Direction, formulas: Sequence[Formula]) -> "Observations":
         covariates = [name for formula in formulas for name in formula.columns]
-        table = usable_rows(data, [*response.columns, *covariates])
+        table = usable_rows(data, covariates, response)
         values = response._read(table)
         predictors = {formula.parameter: Predictor(formula, table) for formula in formulas}
-        response._warn_if_suspicious(values)
+        response._check_sample(values)
         return cls(table, values, response._vectors(values), predictors)
 
     @property
@@ -73,7 +76,7 @@ def distinct_rows(*matrices: Floats) -> tuple[Integers, Integers]:
     """The position where each distinct row first occurs, and each row's number among them."""
     codes = np.zeros(len(matrices[0]), dtype=np.intp)
     for column in (column for matrix in matrices for column in matrix.T):
-        values, levels = pd.factorize(column)
+        values, levels = pd.factorize(column, use_na_sentinel=False)
         codes = pd.factorize(codes * len(levels) + values)[0]
     return np.unique(codes, return_index=True)[1], codes
 

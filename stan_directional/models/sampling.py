@@ -15,8 +15,6 @@ from stan_directional.models import mixture, programs
 from stan_directional.models.family import Family
 from stan_directional.version import __version__
 
-# Below this many values in a sweep, NumPy's overhead outweighs its work, so chains share sweeps.
-_IN_STEP_UP_TO = 2_000
 # Automatic thinning stops where the default 1,000 draws would take about a minute for each chain.
 _MAX_THIN = 200
 _VALUES_PER_DRAW = 1_000_000
@@ -59,8 +57,9 @@ def by_gibbs(
     """Draws from the Gibbs sampler, and a record of how they were made."""
     work = model._data.vectors.size * model.components
     max_thin = int(np.clip(_VALUES_PER_DRAW // work, 8, _MAX_THIN))
-    schedule = gibbs.Schedule(run.warmup, run.draws, thin, max_thin, run.keep_latent)
-    size = run.chains if work <= _IN_STEP_UP_TO else 1
+    latent = tuple(variable.name for variable in programs.kept_latent(model, run.keep_latent))
+    schedule = gibbs.Schedule(run.warmup, run.draws, thin, max_thin, latent)
+    size = run.chains if work <= model._in_step_up_to else 1
     groups = [range(first, first + size) for first in range(0, run.chains, size)]
     calls: list[running.Chain] = []
     for chains, rng in zip(groups, np.random.default_rng(run.seed).spawn(len(groups)), strict=True):
@@ -75,7 +74,7 @@ def by_gibbs(
     variables = model._from_sampler(sampled.variables)
     if model.components == 1:
         variables = {name: values[:, :, 0] for name, values in variables.items()}
-    others = {v.name for v in (mixture.WEIGHT, *model._latent())} & set(sampled.variables)
+    others = {mixture.WEIGHT.name, *latent} & set(sampled.variables)
     variables |= {name: sampled.variables[name] for name in others}
     record = {"warmup": run.warmup, "draws": run.draws, "scale_move": int(scale_move)}
     return Draws(variables, sampled.stats), {

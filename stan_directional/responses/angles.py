@@ -72,7 +72,7 @@ class _Angles(Direction):
             f"{cause} If the angles are right, pass wrap=True.",
         )
 
-    def _warn_if_suspicious(self, values: Floats) -> None:
+    def _check_sample(self, values: Floats) -> None:
         if self.units in ("degrees", "hours") and np.abs(values).max() <= math.tau + 1e-3:
             warn(
                 f"Every value in {tables.listing([repr(name) for name in self.columns])} lies "

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,8 @@ class Direction(Response):
 
     #: Names of the vector's components.
     axes: tuple[str, ...]
+    #: Whether a row with some cells missing can still be used.
+    _takes_gaps: ClassVar[bool] = False
 
     def to_vectors(self, data: Any) -> Floats:
         """The unit vector of each row of a table; NaN for a row with a missing value."""
@@ -76,9 +78,17 @@ class Direction(Response):
     def _values(self, vectors: Floats, scales: list[Scale]) -> dict[str, Floats]:
         coordinates = self._coordinates(vectors)
         return {
-            column: scale.show(coordinates[..., position])
+            column: self._shown(position, coordinates[..., position], scale)
             for position, (column, scale) in enumerate(zip(self.columns, scales, strict=True))
         }
+
+    def _shown(self, column: int, coordinate: Floats, scale: Scale) -> Floats:
+        """One column's coordinates as values."""
+        return scale.show(coordinate)
+
+    def _directions(self) -> "Direction | None":
+        """The leading columns that are directions: all of them, unless some are linear."""
+        return self
 
     @abstractmethod
     def _vectors(self, values: Floats) -> Floats:
@@ -108,5 +118,5 @@ class Direction(Response):
     def _convention(self) -> str:
         """The unit vector in terms of the columns, for readers of an exported program."""
 
-    def _warn_if_suspicious(self, values: Floats) -> None:
-        """Warn when a whole data set, though valid, suggests a mistake."""
+    def _check_sample(self, values: Floats) -> None:
+        """Warn or raise when rows that are each valid suggest a mistake as a data set."""

@@ -20,13 +20,16 @@ class Linear(Response):
 
     def to_vectors(self, data: Any) -> Floats:
         """The modelled value of each row of a table, shape (rows, 1); NaN where missing."""
-        values = self._read(tables.select(tables.as_table(data), self.columns))
-        return np.log(values) if self.log else values
+        return self._vectors(self._read(tables.select(tables.as_table(data), self.columns)))
 
     def from_vectors(self, vectors: ArrayLike) -> dict[str, Floats]:
         """The column that modelled values, shape (..., 1), stand for."""
         values = np.asarray(vectors, dtype=float)[..., 0]
         return {self.column: np.exp(values) if self.log else values}
+
+    @property
+    def _label(self) -> str:
+        return f"log {self.column}" if self.log else str(self.column)
 
     def _arguments(self) -> list[str]:
         return [repr(self.column), *["log=True"] * self.log]
@@ -34,11 +37,19 @@ class Linear(Response):
     def _read(self, table: pd.DataFrame) -> Floats:
         values = tables.numbers(table[self.column])
         if self.log:
-            not_positive = values <= 0
-            tables.reject(
-                table[self.column],
-                not_positive,
-                f"has {not_positive.sum()} zero or negative values, which have no logarithm,",
-                "Add a small constant (half the resolution), make them NaN, or drop log=True.",
-            )
+            self._require_positive(table, values, "which have no logarithm", "drop log=True")
         return values[:, None]
+
+    def _vectors(self, values: Floats) -> Floats:
+        return np.log(values) if self.log else values
+
+    def _require_positive(
+        self, table: pd.DataFrame, values: Floats, why: str, or_else: str
+    ) -> None:
+        count = np.sum(values <= 0)
+        tables.reject(
+            table[self.column],
+            values <= 0,
+            f"has {count} zero or negative value{'s' * int(count > 1)}, {why},",
+            f"Add a small constant (half the resolution), make them NaN, or {or_else}.",
+        )

@@ -50,9 +50,9 @@ class Torus(Direction):
     def _convention(self) -> str:
         return "; then ".join(angle._convention() for angle in self.angles)
 
-    def _warn_if_suspicious(self, values: Floats) -> None:
+    def _check_sample(self, values: Floats) -> None:
         for angle, own in self._each(values):
-            angle._warn_if_suspicious(own)
+            angle._check_sample(own)
 
     def _each(self, values: Floats) -> list[tuple[Angle, Floats]]:
         return [(angle, values[:, [column]]) for column, angle in enumerate(self.angles)]

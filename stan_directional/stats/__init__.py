@@ -1,8 +1,20 @@
 """Distributions of directions, in SciPy's style. Densities are per unit surface area."""
 
+from stan_directional.stats._abe_ley import abe_ley
 from stan_directional.stats._bivariate_von_mises import cosine_von_mises, sine_von_mises
 from stan_directional.stats._esag import esag
+from stan_directional.stats._jpnsn import jpnsn
 from stan_directional.stats._projected_normal import projected_normal
+from stan_directional.stats._skew_normal import skew_normal
 from stan_directional.stats._von_mises import von_mises
 
-__all__ = ["cosine_von_mises", "esag", "projected_normal", "sine_von_mises", "von_mises"]
+__all__ = [
+    "abe_ley",
+    "cosine_von_mises",
+    "esag",
+    "jpnsn",
+    "projected_normal",
+    "sine_von_mises",
+    "skew_normal",
+    "von_mises",
+]

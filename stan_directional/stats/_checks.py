@@ -61,6 +61,13 @@ def unit_vectors(x: ArrayLike, dimension: int) -> Floats:
     return unit(x)
 
 
+def last_axis(x: ArrayLike, size: int) -> Floats:
+    x = np.asarray(x, dtype=float)
+    if x.shape[-1:] != (size,):
+        raise InputError(f"x must have {size} values along its last axis, but has shape {x.shape}.")
+    return x
+
+
 def broadcast(**batches: tuple[int, ...]) -> tuple[int, ...]:
     """The common shape of the parameters' leading axes."""
     try:

@@ -63,10 +63,10 @@ def mean_vector(mu: Floats, cov: Floats) -> Floats:
     """E[X / |X|] for X ~ N(mu, cov), by one-dimensional quadrature."""
     # 1/|x| = √(2/π) ∫₀^∞ exp(−v²|x|²/2) dv. With v = sinh w the trapezoid rule converges
     # geometrically.
-    mu, variances, axes = _principal(mu, cov)
+    mu, variances, axes = principal(mu, cov)
     step, total = 0.15, 0.5 * mu
     for w in np.arange(step, 20, step):
-        weight, mean, _ = _tilted(mu, variances, np.sinh(w) ** 2)
+        weight, mean, _ = tilted(mu, variances, np.sinh(w) ** 2)
         total = total + np.cosh(w) * weight * mean
     return _apply(axes, np.sqrt(2 / np.pi) * step * total)
 
@@ -74,16 +74,16 @@ def mean_vector(mu: Floats, cov: Floats) -> Floats:
 def mean_square(mu: Floats, cov: Floats) -> Floats:
     """E[Xⱼ² / |X|²] for each j, by one-dimensional quadrature."""
     # 1/|x|² = ∫₀^∞ v exp(−v²|x|²/2) dv, by the trapezoid rule in log v.
-    mu, variances, axes = _principal(mu, cov)
+    mu, variances, axes = principal(mu, cov)
     step, of_means, of_variances = 0.25, np.zeros(()), np.zeros(())
     for v2 in np.exp(2 * np.arange(-11, 16, step)):
-        weight, mean, variance = _tilted(mu, variances, v2)
+        weight, mean, variance = tilted(mu, variances, v2)
         of_means = of_means + v2 * weight * _apply(axes, mean) ** 2
         of_variances = of_variances + v2 * weight * variance
     return step * (of_means + _apply(axes**2, of_variances))
 
 
-def _principal(mu: Floats, cov: Floats) -> tuple[Floats, Floats, Floats]:
+def principal(mu: Floats, cov: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean and variances along the principal axes, scaled so that E|X|² = 1; and the axes."""
     variances, axes = np.linalg.eigh(cov)
     mu = _apply(axes.mT, mu)
@@ -91,7 +91,7 @@ def _principal(mu: Floats, cov: Floats) -> tuple[Floats, Floats, Floats]:
     return mu / np.sqrt(size), np.maximum(variances, 0) / size, axes
 
 
-def _tilted(mu: Floats, variances: Floats, v2: float) -> tuple[Floats, Floats, Floats]:
+def tilted(mu: Floats, variances: Floats, v2: float) -> tuple[Floats, Floats, Floats]:
     """The mass, means and variances of a normal density times exp(−v2 |x|² / 2)."""
     stretch = 1 + v2 * variances
     log_mass = -0.5 * (np.log(stretch) + v2 * mu**2 / stretch).sum(axis=-1, keepdims=True)

@@ -33,6 +33,13 @@ def ray_moment(order: int, d: ArrayLike) -> tuple[Floats, Floats]:
     return log_moment, ratio
 
 
+def positive_part(d: Floats) -> tuple[Floats, Floats]:
+    """log M(0, d) and M(1, d) / M(0, d): the log mass of N(d, 1) above 0, and its mean there."""
+    capped = np.minimum(d, 9.0)  # beyond it the mass is 1
+    mills = special.erfcx(-np.sqrt(0.5) * capped)
+    return np.log(0.5 * mills) - 0.5 * capped**2, np.maximum(d + np.sqrt(2 / np.pi) / mills, 1e-150)
+
+
 def _upward(order: int, d: Floats) -> tuple[Floats, Floats]:
     mass = special.ndtr(d)
     ratio = d + np.exp(-0.5 * d**2 - LOG_SQRT_2PI) / mass

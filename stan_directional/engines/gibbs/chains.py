@@ -27,7 +27,7 @@ class Sampler(Protocol):
         """The current parameters, each with chain as its first axis."""
 
     def latent(self) -> dict[str, Floats]:
-        """The current latent variables (chain, row)."""
+        """The current latent variables, likewise."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,12 @@ class Schedule:
     draws: int
     thin: int | None
     max_thin: int
-    keep_latent: bool
+    #: The latent variables to store.
+    latent: tuple[str, ...] = ()
 
 
 def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
-    """Draws (chain, draw, ...). Nothing is stored for a row unless `keep_latent` asks."""
+    """Draws (chain, draw, ...). Nothing is stored for a row unless the schedule asks."""
     rng = np.random.default_rng(seed)
     for done in range(schedule.warmup):
         sampler.sweep(rng)
@@ -53,7 +54,8 @@ def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
     for draw in range(schedule.draws):
         for _ in range(thin):
             sampler.sweep(rng)
-        state = sampler.parameters() | (sampler.latent() if schedule.keep_latent else {})
+        latent = sampler.latent() if schedule.latent else {}
+        state = sampler.parameters() | {name: latent[name] for name in schedule.latent}
         for name, value in state.items():
             if draw == 0:
                 kept[name] = np.empty((len(value), schedule.draws, *value.shape[1:]))

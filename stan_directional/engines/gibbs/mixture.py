@@ -44,4 +44,4 @@ class Mixture:
         return {"weight": self.weight, **self.components.parameters()}
 
     def latent(self) -> dict[str, Floats]:
-        return {}
+        return self.components.latent()

@@ -9,7 +9,13 @@ import numpy as np
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
 from stan_directional.models import mixture
-from stan_directional.models.coefficients import CoefficientPrior, broadcast_setting, choose_priors
+from stan_directional.models.coefficients import (
+    CoefficientPrior,
+    broadcast_setting,
+    choose_priors,
+    require_kind,
+    wishart_scale,
+)
 from stan_directional.models.projected_normal.pilot import Pilot
 from stan_directional.models.projected_normal.structure import Structure
 from stan_directional.priors import (
@@ -157,13 +163,5 @@ def _star_prior(prior: object, structure: Structure) -> MatrixPrior | DiagonalPr
 
 
 def _matrix_prior(name: str, prior: object, size: int) -> MatrixPrior:
-    if not isinstance(prior, InverseWishart):
-        raise InputError(f"The prior on {name} must be sd.priors.InverseWishart, not {prior!r}.")
-    scale = np.asarray(prior.scale, dtype=float)
-    scale = scale * np.eye(size) if scale.ndim == 0 else (scale + scale.T) / 2
-    if scale.shape != (size, size) or prior.df <= size - 1:
-        raise InputError(
-            f"{name} is {size} × {size}, so its InverseWishart needs a scale of that shape and df "
-            f"above {size - 1}; it has shape {scale.shape} and df {prior.df:g}."
-        )
-    return MatrixPrior(prior.df, scale)
+    wishart = require_kind(name, prior, InverseWishart)
+    return MatrixPrior(wishart.df, wishart_scale(name, wishart, size))

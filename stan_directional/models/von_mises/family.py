@@ -10,7 +10,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.gibbs.metropolis import Metropolis
 from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
-from stan_directional.models import coefficients, isotropic, mixture
+from stan_directional.models import coefficients, isotropic, laplace, mixture
 from stan_directional.models.basis import Basis
 from stan_directional.models.family import Family, Parameters, Variable
 from stan_directional.models.rows import Designs, Observations, distinct_rows
@@ -65,10 +65,10 @@ class VonMisesFamily(Family):
         mixture.concentration(self)
 
     def _fit_pilots(
-        self, prior: priors.Priors, starts: Sequence[pilot.Moments | pilot.Pilot]
-    ) -> list[pilot.Pilot]:
+        self, prior: priors.Priors, starts: Sequence[pilot.Moments | laplace.Pilot]
+    ) -> list[laplace.Pilot]:
         return [
-            pilot.fit_pilot(pilot.total(likelihood, prior), start.points, likelihood.rows)
+            laplace.fit_pilot(laplace.total(likelihood, prior), start.points, likelihood.rows)
             for likelihood, start in zip(self._likelihoods, starts, strict=True)
         ]
 
@@ -194,8 +194,7 @@ class VonMisesFamily(Family):
 
     def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
         found = self._pilots[component]
-        raw = np.linalg.solve(found.root, self._mode_for(chain, found.points) - found.points[0])
-        return {"raw": raw + rng.uniform(-1.5, 1.5, len(raw))}
+        return {"raw": found.raw_start(self._mode_for(chain, found.points), rng)}
 
     def _stan_thinning(self) -> int:
         """Nearly uniform rows leave μ to wander round its circle and log κ down a long tail."""

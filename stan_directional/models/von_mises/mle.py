@@ -5,7 +5,7 @@ import numpy as np
 from stan_directional import optimise
 from stan_directional.arrays import Floats
 from stan_directional.errors import FitWarning, InputError, warn
-from stan_directional.models.von_mises import pilot
+from stan_directional.models import laplace
 from stan_directional.models.von_mises.likelihood import MAX_KAPPA, Likelihood
 from stan_directional.models.von_mises.priors import direction_prior
 
@@ -22,7 +22,7 @@ def maximise(likelihood: Likelihood, starts: Floats) -> tuple[Floats, float]:
             value, gradient = direction_prior(structure, np.zeros((structure.angles, 2)), points)
             return weight * value, weight * gradient
 
-        return pilot.climb(pilot.total(likelihood, penalty), starts, likelihood.rows)
+        return laplace.climb(laplace.total(likelihood, penalty), starts, likelihood.rows)
 
     found = climb(_FAINT)
     means = structure.bases["mu"].settings @ structure.split(found.point[0])["mu"]

@@ -1,22 +1,16 @@
-"""Starting points, posterior modes and the curvature there."""
+"""Starting points for the search for modes."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional import optimise
-from stan_directional.arrays import Booleans, Floats, Integers, blocks
+from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.models import isotropic
 from stan_directional.models.von_mises.law import angles_of, unit_vectors
 from stan_directional.models.von_mises.structure import Structure
 
-#: Log densities of points (point, unknown), and their gradients.
-Objective = Callable[[Floats], tuple[Floats, Floats]]
-
 _DIFFUSE = 0.5  # a pair with a smaller mean resultant length can have several modes
-_RIVAL = 6.0  # a mode this far below the highest, in log density, can still matter
 
 
 @dataclass(frozen=True)
@@ -59,56 +53,6 @@ class Moments:
             }
             starts.append(structure.join(parts))
         return cls(np.array(starts), kappa, exact)
-
-
-@dataclass(frozen=True)
-class Pilot:
-    """Modes (mode, unknown), highest first, and a root of the covariance at the first."""
-
-    points: Floats
-    root: Floats
-
-
-def total(first: Objective, second: Objective) -> Objective:
-    def both(points: Floats) -> tuple[Floats, Floats]:
-        (a, by_a), (b, by_b) = first(points), second(points)
-        return a + b, by_a + by_b
-
-    return both
-
-
-def climb(objective: Objective, starts: Floats, rows: int) -> optimise.Minimum:
-    """The maxima uphill from the starts, highest first. Values are per row, and negated."""
-
-    def loss(points: Floats, _: object = None) -> tuple[Floats, Floats]:
-        parts = [objective(points[block]) for block in blocks(len(points), 8 * rows)]
-        value, gradient = (-np.concatenate(part) / rows for part in zip(*parts, strict=True))
-        return value, gradient
-
-    root = covariance_root(objective, starts[0], rows)
-    found = optimise.minimise(loss, starts, rows * root @ root.T)
-    order = np.argsort(found.value)
-    return optimise.Minimum._make(np.asarray(part)[order] for part in found)
-
-
-def fit_pilot(objective: Objective, starts: Floats, rows: int) -> Pilot:
-    found = climb(objective, starts, rows)
-    depth = (found.value - found.value[0]) * rows
-    modes = found.point[(depth < _RIVAL) & (np.diff(depth, prepend=-1) > 1e-4)]
-    return Pilot(modes, covariance_root(objective, modes[0], rows))
-
-
-def covariance_root(objective: Objective, point: Floats, rows: int) -> Floats:
-    """From the curvature, by differences of the gradient. No direction is wider than 1."""
-    steps = 1e-6 * np.eye(len(point))
-    hessian = np.concatenate(
-        [
-            (objective(point + steps[block])[1] - objective(point - steps[block])[1]) / 2e-6
-            for block in blocks(len(point), 8 * rows)
-        ]
-    )
-    values, vectors = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
-    return vectors / np.sqrt(np.maximum(np.abs(values), 1))
 
 
 def _turned(coefficients: Floats, turn: Floats) -> Floats:

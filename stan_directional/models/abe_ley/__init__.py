@@ -1,0 +1,1 @@
+"""Abe and Ley's model of an angle and a positive variable."""

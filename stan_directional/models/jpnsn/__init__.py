@@ -1,0 +1,1 @@
+"""The joint projected normal and skew-normal model."""

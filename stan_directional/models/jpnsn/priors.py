@@ -1,0 +1,132 @@
+"""The normal-inverse-Wishart prior: the default, the paper's, and either in an engine's frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from stan_directional.arrays import Floats, Integers
+from stan_directional.errors import InputError
+from stan_directional.models import mixture
+from stan_directional.models.coefficients import (
+    broadcast_setting,
+    choose_priors,
+    require_kind,
+    wishart_scale,
+)
+from stan_directional.models.jpnsn.frames import Frame, Layout
+from stan_directional.priors import InverseWishart, Normal, NormalGivenSigma, Prior
+
+_PAPER_DF = 15
+
+
+@dataclass(frozen=True)
+class Priors:
+    """The priors as stated, and at full size in the user's frame. `loc` is (axis, term)."""
+
+    stated: dict[str, Prior]
+    df: float
+    psi: Floats
+    loc: Floats
+    scale: float
+    lam_loc: Floats
+    lam_scale: Floats
+
+    @classmethod
+    def resolve(cls, given: Any, layout: Layout, frames: Sequence[Frame]) -> "Priors":
+        size, q = len(layout.block_of_axis), layout.linears
+        shared = mixture.DEFAULT_PRIORS if len(frames) > 1 else {}
+        default = _default(layout, frames) | shared
+        paper = {name: _paper(size).get(name, prior) for name, prior in default.items()}
+        stated = choose_priors(given, default, paper)
+        mu = require_kind("mu", stated["mu"], NormalGivenSigma)
+        sigma = require_kind("Sigma", stated["Sigma"], InverseWishart)
+        lam = require_kind("lam", stated.get("lam", Normal(0, 1)), Normal)
+        loc = broadcast_setting("mu", mu.loc, (size,), "two for each angle, then the others")
+        return cls(
+            stated,
+            sigma.df,
+            wishart_scale("Sigma", sigma, size),
+            np.outer(loc, layout.basis.mean(axis=0)),
+            mu.scale,
+            *(
+                broadcast_setting("lam", x, (q,), "one for each Linear")
+                for x in (lam.loc, lam.scale)
+            ),
+        )
+
+    def in_frame(self, frame: Frame, layout: Layout) -> "Priors":
+        """For the engines' axes. Each block keeps its marginal prior."""
+        inverse, block = np.linalg.inv(frame.matrix), layout.block_of_axis
+        return Priors(
+            self.stated,
+            self.df,
+            inverse @ self.psi @ inverse.T * (block[:, None] == block),
+            inverse @ (self.loc - frame.shift),
+            self.scale,
+            self.lam_loc / layout.spreads,
+            self.lam_scale / layout.spreads,
+        )
+
+    def block_df(self, layout: Layout) -> Floats:
+        """The degrees of freedom of each of the engines' axes' blocks."""
+        block = layout.block_of_axis
+        return self.df - len(block) + np.bincount(block)[block]
+
+
+def _default(layout: Layout, frames: Sequence[Frame]) -> dict[str, Prior]:
+    """Weak priors that follow the linear variables' units and favour no direction.
+
+    Correlations are uniform. Each coefficient and covariance that is relative to a linear
+    variable's normal part rewards shrinking that part, that is, skew. The scales of Σ and λ offset
+    that reward, so that the prior on the skewness is nearly flat up to 0.9 for any number of them.
+    """
+    pairs, spreads = 2 * layout.angles, layout.spreads
+    loc = np.r_[np.zeros(pairs), np.nanmean(layout.vectors[:, pairs:], axis=0)]
+    centre = np.outer(loc, layout.basis.mean(axis=0))
+    reach = max(np.sum((f.mu + np.linalg.solve(f.matrix, f.shift - centre)) ** 2) for f in frames)
+    own = np.mean([frame.sd**2 for frame in frames], axis=0) ** 0.5 * spreads
+    relative = (
+        np.bincount(layout.block_of_axis)[layout.block[layout.angles :]] + centre.shape[1] + 1
+    )
+    root = own * np.sqrt(relative) / 3
+    cov = (_correlation(layout) if len(frames) == 1 else np.eye(len(own))) * np.outer(root, root)
+    priors: dict[str, Prior] = {
+        "mu": NormalGivenSigma(loc, 2 * np.sqrt(25 + reach)),
+        "Sigma": InverseWishart(len(loc) + 1, linalg.block_diag(np.eye(pairs), cov)),
+    }
+    return priors | ({"lam": Normal(0, own * np.sqrt(2.4 / relative))} if layout.linears else {})
+
+
+def _paper(size: int) -> dict[str, Prior]:
+    return {
+        "mu": NormalGivenSigma(0, np.sqrt(1000)),
+        "Sigma": InverseWishart(max(_PAPER_DF, size + 3), 1),
+        "lam": Normal(0, 10),
+    }
+
+
+def _correlation(layout: Layout) -> Floats:
+    """Of the linear residuals within blocks, with missing ones at 0."""
+    e, block = np.nan_to_num(layout.residuals / layout.spreads), layout.block[layout.angles :]
+    for own in set(block):
+        _require_full_rank(layout, np.flatnonzero(block == own))
+    gram = e.T @ e * (block[:, None] == block) + 1e-6 * np.eye(len(block))
+    return gram / np.sqrt(np.outer(gram.diagonal(), gram.diagonal()))
+
+
+def _require_full_rank(layout: Layout, linears: Integers) -> None:
+    rows = layout.seen[:, layout.angles + linears].all(axis=1)
+    if rows.sum() <= len(linears) + layout.basis.shape[1]:
+        return
+    e = (layout.residuals / layout.spreads)[rows][:, linears]
+    e = e - layout.basis[rows] @ np.linalg.lstsq(layout.basis[rows], e)[0]
+    _, spread, axes = np.linalg.svd(e, full_matrices=False)
+    if spread[-1] < 1e-7 * spread[0]:
+        names = [repr(layout.response.linears[j].column) for j in linears[np.abs(axes[-1]) > 1e-6]]
+        raise InputError(
+            f"Columns {', '.join(names)} are exactly collinear, so they have no joint density. "
+            "Leave one out of the response."
+        )

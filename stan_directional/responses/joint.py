@@ -1,0 +1,111 @@
+"""Angles and linear variables as one response."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stan_directional import tables
+from stan_directional.arrays import Booleans, Floats
+from stan_directional.errors import InputError
+from stan_directional.responses.angles import Angle
+from stan_directional.responses.base import Direction
+from stan_directional.responses.linear import Linear
+from stan_directional.responses.torus import Torus
+from stan_directional.units import Scale
+
+
+class Joint(Direction):
+    """A row is the angles' unit vectors and then the linear values, as they are modelled.
+
+    Any cell may be missing. Models make this from a list of Angles and Linears.
+    """
+
+    _takes_gaps = True
+
+    def __init__(self, parts: object, model: str) -> None:
+        listed = list(parts) if isinstance(parts, Sequence) else [parts]
+        if not listed or not all(isinstance(part, Angle | Linear) for part in listed):
+            raise InputError(
+                f'{model} takes a list of sd.Angle and sd.Linear, such as [sd.Angle("turn", '
+                f'"radians"), sd.Linear("step", log=True)], not {parts!r}.'
+            )
+        self.angles = tuple(part for part in listed if isinstance(part, Angle))
+        self.linears = tuple(part for part in listed if isinstance(part, Linear))
+        self.parts: tuple[Angle | Linear, ...] = (*self.angles, *self.linears)
+        super().__init__([part.column for part in self.parts])
+        pairs = Torus(self.angles).axes if self.angles else ()
+        self.axes = (*pairs, *(part._label for part in self.linears))
+        #: The column that each axis belongs to.
+        self._owners = np.r_[np.arange(len(pairs)) // 2, len(self.angles) : len(self.parts)]
+
+    def __repr__(self) -> str:
+        return f"[{', '.join(self._arguments())}]"
+
+    def to_vectors(self, data: Any) -> Floats:
+        """The vector of each row of a table, with NaN for the missing cells only."""
+        return self._vectors(self._read(tables.select(tables.as_table(data), self.columns)))
+
+    def _seen(self, vectors: Floats) -> Booleans:
+        """Which cells (row, column) have a value."""
+        return ~np.isnan(vectors[:, np.searchsorted(self._owners, range(len(self.parts)))])
+
+    def _filled(self, vectors: Floats) -> Floats:
+        """The rows for clustering: centred, with linear variables scaled and gaps at 0."""
+        centred, pairs = vectors - np.nanmean(vectors, axis=0), 2 * len(self.angles)
+        centred[:, pairs:] /= np.sqrt(2) * np.nanstd(centred[:, pairs:], axis=0)
+        return np.nan_to_num(centred)
+
+    def _arguments(self) -> list[str]:
+        return [repr(part) for part in self.parts]
+
+    def _read(self, table: pd.DataFrame) -> Floats:
+        return np.hstack([part._read(table) for part in self.parts])
+
+    def _vectors(self, values: Floats) -> Floats:
+        return np.hstack([part._vectors(values[:, [j]]) for j, part in enumerate(self.parts)])
+
+    def _coordinates(self, vectors: Floats) -> Floats:
+        pairs, linear = np.split(vectors, [2 * len(self.angles)], axis=-1)
+        return np.concatenate([np.arctan2(pairs[..., 1::2], pairs[..., ::2]), linear], axis=-1)
+
+    def _shown(self, column: int, coordinate: Floats, scale: Scale) -> Floats:
+        part = self.parts[column]
+        return (
+            np.exp(coordinate) if isinstance(part, Linear) and part.log else scale.show(coordinate)
+        )
+
+    def _scales(self, values: Floats) -> list[Scale]:
+        scales = [angle._scales(own)[0] for angle, own in self._observed_angles(values)]
+        return scales + [Scale()] * len(self.linears)
+
+    def _directions(self) -> Direction | None:
+        return Torus(self.angles) if self.angles else None
+
+    def _arc_scale(self) -> Scale:
+        return Torus(self.angles)._arc_scale()
+
+    def _convention(self) -> str:
+        parts = [angle._convention() for angle in self.angles]
+        return "; then ".join([*parts, *(part._label for part in self.linears)])
+
+    def _check_sample(self, values: Floats) -> None:
+        vectors = self._vectors(values)
+        for position, name in enumerate(self.columns):
+            own = vectors[~np.isnan(values[:, position])][:, self._owners == position]
+            if not len(own):
+                raise InputError(
+                    f"Column {name!r} is missing in all {len(values)} rows. Leave it out of the "
+                    "response, or check how the table was read."
+                )
+            if np.ptp(own, axis=0).max() <= 1e-12 * np.abs(own).max():
+                raise InputError(
+                    f"Column {name!r} is constant in the {len(own)} rows that have it, so it has "
+                    "no distribution to fit. Leave it out of the response."
+                )
+        for angle, own in self._observed_angles(values):
+            angle._check_sample(own)
+
+    def _observed_angles(self, values: Floats) -> list[tuple[Angle, Floats]]:
+        return [(a, values[~np.isnan(values[:, j]), j, None]) for j, a in enumerate(self.angles)]
