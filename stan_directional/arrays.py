@@ -1,5 +1,6 @@
 """Array types and small array helpers shared by every layer."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -32,3 +33,11 @@ def blocks(count: int, values_each: int) -> Iterator[slice]:
     """Split range(count) so that a block of items of the given size stays a few megabytes."""
     step = max(1, _BLOCK_VALUES // max(1, values_each))
     return (slice(start, start + step) for start in range(0, count, step))
+
+
+def memory() -> int:
+    """The machine's memory in bytes, or 8 GB where the system does not say."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):
+        return 8 * 10**9

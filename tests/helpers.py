@@ -81,6 +81,13 @@ def assert_same_distribution(a, b):
     assert np.abs(z).max() < critical(z.size), z.round(1)
 
 
+def assert_mean(samples, expected):
+    """Independent samples (sample, ...) have these means."""
+    samples = np.reshape(samples, (len(samples), -1))
+    z = (samples.mean(axis=0) - np.ravel(expected)) / stats.sem(samples)
+    assert np.abs(z).max() < critical(z.size), z.round(1)
+
+
 def assert_recovers(draws, truth):
     """The truth lies within the posterior, allowing for the number of entries."""
     draws = np.asarray(draws).reshape(-1, np.size(truth))
@@ -146,3 +153,10 @@ def draws_with_checked_densities(model, stanc):
     drawn = results.labelled(model, {n: run.draws(s) for n, s in program.outputs.items()})
     assert model.log_density(drawn).values == pytest.approx(run.draws("log_lik"), abs=1e-8)
     return drawn, run.draws("log_lik")
+
+
+def sample(model, program, data, **options):
+    """Two chains of a program, with some of its data replaced."""
+    stan = stanli.Model(stan_code=program.code, data={**program.data, **data})
+    inits = np.array([stan.unconstrain(init) for init, _ in programs.starts(model, 1, 2)])
+    return stan.sample(chains=2, inits=inits, seed=1, refresh=0, **options)

@@ -22,6 +22,7 @@ from helpers import (
     two_modes,
 )
 from interrupts import interrupt
+from joint_rows import cylinder, small
 from stan_directional.engines import cache
 from stan_directional.engines.cmdstan import CmdStan
 
@@ -110,6 +111,18 @@ def test_a_skewed_cosine_export_gives_numpys_densities(tmp_path):
 def test_von_mises_agrees_with_numpy(build):
     result = sd.crosscheck(build(), seed=1, engine="cmdstan", progress=False)
     assert result.agree, result
+
+
+@pytest.mark.parametrize(
+    "build",
+    [lambda: sd.JPNSN(*small(2, 1, 100, 0.1), mu="g"), lambda: sd.AbeLey(*cylinder(gaps=0.1))],
+    ids=["JPNSN", "AbeLey"],
+)
+def test_angles_with_linear_variables_agree_with_numpy(build):
+    result = sd.crosscheck(build(), seed=1, engine="cmdstan", progress=False, draws=2000)
+    assert result.agree, result
+    cells = [[x.values for x in f.imputed.data_vars.values()] for f in result.fits.values()]
+    assert_same_distribution(*(np.concatenate(own, axis=-1) for own in cells))
 
 
 def test_ctrl_c_while_compiling_and_while_sampling(tmp_path, own_cache):

@@ -7,19 +7,13 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import stan_directional as sd
-from helpers import critical
+from helpers import assert_mean
 from joint_rows import PAPER, covariance
 from stan_directional.stats import _joint_moments
 from stan_directional.stats._abe_ley import Cylinder
 from stan_directional.stats._orthant import log_orthant
 
 ANGLES = np.linspace(-np.pi, np.pi, 2000, endpoint=False)
-
-
-def assert_mean(samples, expected):
-    samples = np.reshape(samples, (len(samples), -1))
-    z = (samples.mean(axis=0) - np.ravel(expected)) / stats.sem(samples)
-    assert np.abs(z).max() < critical(z.size), z.round(1)
 
 
 @given(st.floats(-5, 5), st.floats(0.01, 9), st.floats(-20, 20), st.floats(-40, 40))

@@ -76,7 +76,7 @@ def give_rows(model, family, weight, rng):
         )
 
 
-def geweke(model, plain):
+def geweke(model, plain, rounds=10):
     """The smallest p-value of the chains' ends against the prior, times the number of tests."""
     rng = np.random.default_rng(0)
     family = model._sampler(range(CHAINS), plain, rng)
@@ -88,7 +88,7 @@ def geweke(model, plain):
         block.mu, block.cov, block.lam = mu[..., own, :], cov[..., own, own], lam[..., own, :]
     mixed = Mixture(family, rng.dirichlet([1] * model.components, CHAINS), 1.0)
     sampler = family if model.components == 1 else mixed
-    for _ in range(10):
+    for _ in range(rounds):
         give_rows(model, family, mixed.weight, rng)
         for _ in range(2):  # the second uses the latents that the first left
             sampler.sweep(rng)
@@ -120,7 +120,22 @@ def test_joint_distribution_with_missing_cells(p, q, options, plain):
     assert geweke(build(p, q, **options), plain) > 0.001
 
 
+@pytest.fixture
+def without_conjugate_steps(monkeypatch):
+    """They would wash out a small error in the other steps."""
+    for step in ("_update_mu_and_sigma", "_update_lam"):
+        monkeypatch.setattr(Block, step, lambda *_: None)
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_conjugate_steps")
+@pytest.mark.parametrize(("p", "q", "options"), [(1, 1, {}), (2, 2, {"mu": "x"})], ids=str)
+def test_the_collapsed_step_and_the_scale_move_alone(p, q, options):
+    assert geweke(build(p, q, **options), False, rounds=40) > 0.001
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("without_conjugate_steps")
 def test_the_joint_distribution_test_sees_one_degree_of_freedom(monkeypatch):
     right = Block._update_collapsed
 
@@ -130,4 +145,4 @@ def test_the_joint_distribution_test_sees_one_degree_of_freedom(monkeypatch):
         self.prior = prior
 
     monkeypatch.setattr(Block, "_update_collapsed", wrong)
-    assert geweke(build(1, 1), False) < 0.001
+    assert geweke(build(1, 1), False, rounds=40) < 0.001

@@ -4,11 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-import stanli
 
 import prior_draws
 import stan_directional as sd
-from helpers import ROOT, assert_gradient, assert_same_distribution, headings, simulate
+from helpers import ROOT, assert_gradient, assert_same_distribution, headings, sample, simulate
 from stan_directional.models import programs
 
 STRUCTURES = [
@@ -53,12 +52,6 @@ def test_equal_rows_are_merged():
     assert data["repeats"].tolist() == [2, 1, 1, 2, 1]
     assert data["observed"].tolist() == [1, 1, 2, 3, 4, 4, 5]
     assert data["mu_design"].tolist() == [[1, 0], [1, 1]]
-
-
-def sample(model, program, data, **options):
-    stan = stanli.Model(stan_code=program.code, data={**program.data, **data})
-    inits = np.array([stan.unconstrain(init) for init, _ in programs.starts(model, 1, 2)])
-    return stan.sample(chains=2, inits=inits, seed=1, refresh=0, **options)
 
 
 @pytest.mark.parametrize("options", STRUCTURES, ids=name)

@@ -99,7 +99,7 @@ def test_a_models_crps_is_that_of_its_predictions_in_the_users_units(regression)
     assert sd.score(model, idata, HELD_OUT, "crps")["crps"] == pytest.approx(ours.mean())
 
 
-@pytest.mark.parametrize("by", [*scores.FITTED, *scores.HELD_OUT])
+@pytest.mark.parametrize("by", [*scores.FITTED, "plsl", "elpd", "crps"])
 def test_every_score_ranks_the_true_model_first(by, regression, constant):
     data = HELD_OUT if by in scores.HELD_OUT else None
     table = sd.compare({"constant": constant, "true": regression}, data, by)

@@ -15,6 +15,8 @@ from stan_directional.units import Scale, circular_mean, unwrap_around
 
 #: Appended to a dimension's name to make the second dimension of a symmetric matrix.
 SECOND = "_2"
+#: An attribute that is 0 on variables that are shown only on request.
+IN_SUMMARY = "in_summary"
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,14 @@ def unwrap(draws: Floats) -> Floats:
 
 
 def quantities(posterior: xr.Dataset, names: Sequence[str] | None = None) -> list[Quantity]:
-    """The named variables' quantities; by default, those of every variable not given by row.
+    """The named variables' quantities; by default, those of all but the bulky ones.
 
     Entries that the model fixes, and the lower halves of symmetric matrices, are left out.
     """
     present = [str(name) for name in posterior.data_vars]
     if names is None:
         names = [name for name in present if "row" not in posterior[name].dims]
+        names = [name for name in names if posterior[name].attrs.get(IN_SUMMARY, 1)]
     for name in names:
         if name not in present:
             raise InputError(f"The fit has no variable {name!r}. {tables.suggest(name, present)}")

@@ -139,9 +139,12 @@ def _waic(block: _Block) -> dict[str, Floats]:
 
 
 def _dic(block: _Block) -> dict[str, Floats]:
-    drawn = by_row.draws_of(block.model, block.posterior)
-    means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
-    at_mean = -2 * mixture.law(block.model, means, block.designs).logpdf(block.vectors)[0]
+    if block.model._nonparametric:
+        at_mean = -2 * block.log_mean_density
+    else:
+        drawn = by_row.draws_of(block.model, block.posterior)
+        means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
+        at_mean = -2 * mixture.law(block.model, means, block.designs).logpdf(block.vectors)[0]
     deviance = -2 * block.log_density.mean(axis=0)
     return {"dic": 2 * deviance - at_mean, "p_dic": deviance - at_mean}
 

@@ -28,7 +28,7 @@ def summary(
     idata
         The result of ``model.fit()``.
     var_names
-        The variables to show. By default, all but those with a value for each row.
+        The variables to show. By default, all but those with a value for each row or each node.
     prob
         The probability of the equal-tailed interval from `lower` to `upper`.
     """

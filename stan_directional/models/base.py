@@ -97,6 +97,7 @@ class Model(Family):
             executor,
             keep_latent,
         )
+        self._require_room(run.chains * run.draws)
         doubts = self._warn_of_doubts()
         if engine == "gibbs":
             thin = None if thin is None else whole_number("thin", thin, 1)

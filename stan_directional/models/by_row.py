@@ -95,7 +95,8 @@ def laws(
 ) -> Iterator[tuple[slice, Law]]:
     """The rows' distributions for successive blocks of draws, with the chains end to end."""
     drawn, k = draws_of(model, posterior), len(model.response.axes)
-    for block in blocks(_count(posterior), max(rows, k) * k * model.components):
+    each = max(max(rows, k) * k * model.components, *(x[0].size for x in drawn.values()))
+    for block in blocks(_count(posterior), each):
         yield block, mixture.law(model, {name: x[block] for name, x in drawn.items()}, designs)
 
 

@@ -27,6 +27,8 @@ class Variable(NamedTuple):
     meaning: str
     #: Whether it holds angles in radians, one for each response column.
     angle: bool = False
+    #: Whether it has too many entries for summaries and checks. Samplers give it with the latents.
+    bulky: bool = False
 
     @classmethod
     def of(cls, predictor: Predictor, dim: str, meaning: str) -> "Variable":
@@ -100,6 +102,8 @@ class Family(ABC):
     _prefers_gibbs: bool = False
     #: Below this many values in a sweep, NumPy's overhead outweighs its work: chains share sweeps.
     _in_step_up_to: ClassVar[int] = 2_000
+    #: Whether the unknown is in effect the density, so that DIC plugs in its posterior mean.
+    _nonparametric: ClassVar[bool] = False
 
     @property
     def components(self) -> int:
@@ -127,7 +131,7 @@ class Family(ABC):
         """The rows' own parameters. Their dimensions start with "row", which may have length 1."""
         declared, found = {variable.name: variable for variable in self._variables()}, {}
         for name, predictor in self._data.predictors.items():
-            _, dims, meaning, _ = declared[predictor.variable]
+            _, dims, meaning, *_ = declared[predictor.variable]
             found[Variable(name, ("row", dims[-1]), meaning)] = linear(
                 predictor, parameters, designs
             )
@@ -202,6 +206,14 @@ class Family(ABC):
     def _doubts(self) -> list[str]:
         """Reasons why the likelihood is unbounded, so that the prior alone decides something."""
         return []
+
+    def _sweep_size(self) -> int:
+        """About how many values one chain's sweep handles."""
+        return self._data.vectors.size * self.components
+
+    def _require_room(self, draws: int) -> None:
+        """Refuse a number of draws that memory cannot hold."""
+        return
 
     def _stan_thinning(self) -> int:
         """NUTS iterations for each kept draw: more than 1 where they are cheap and mix slowly."""

@@ -93,7 +93,7 @@ def write(model: Family, folder: Path, log_lik: bool, overwrite: bool) -> None:
             d: model._coords()[d]
             for v in variables
             for d in v.dims
-            if d not in ("component", "cell")
+            if d not in ("component", "cell", "node")
         },
         mixture=model.components > 1,
         log_lik=log_lik,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stan_directional.analysis.quantities import display_attrs, unwrap
+from stan_directional.analysis.quantities import IN_SUMMARY, display_attrs, unwrap
 from stan_directional.engines.base import Draws
 from stan_directional.models import by_row, mixture
 from stan_directional.models.family import IMPUTED, Family, Parameters
@@ -77,7 +77,7 @@ def labelled(model: Family, variables: Parameters) -> xr.Dataset:
     coords: dict[str, Any] = {name: list(labels) for name, labels in model._coords().items()}
     coords |= {"chain": np.arange(lead[0]), "draw": np.arange(lead[1])}
     coords["row"] = by_row.row_labels(model._data.table)
-    attrs: dict[str, Any] = {name: {} for name in dims}
+    attrs: dict[str, Any] = {v.name: {IN_SUMMARY: 0} if v.bulky else {} for v in declared}
     for name in (variable.name for variable in declared if variable.angle):
         values[name] = unwrap(values[name])
         attrs[name] = display_attrs(

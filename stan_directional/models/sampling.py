@@ -55,9 +55,10 @@ def by_gibbs(
     model: Family, run: Run, scale_move: bool, thin: int | None
 ) -> tuple[Draws, dict[str, Any]]:
     """Draws from the Gibbs sampler, and a record of how they were made."""
-    work = model._data.vectors.size * model.components
+    work = model._sweep_size()
     max_thin = int(np.clip(_VALUES_PER_DRAW // work, 8, _MAX_THIN))
     latent = tuple(variable.name for variable in programs.kept_latent(model, run.keep_latent))
+    latent += tuple(variable.name for variable in model._variables() if variable.bulky)
     schedule = gibbs.Schedule(run.warmup, run.draws, thin, max_thin, latent)
     size = run.chains if work <= model._in_step_up_to else 1
     groups = [range(first, first + size) for first in range(0, run.chains, size)]

@@ -4,6 +4,7 @@ from stan_directional.stats._abe_ley import abe_ley
 from stan_directional.stats._bivariate_von_mises import cosine_von_mises, sine_von_mises
 from stan_directional.stats._esag import esag
 from stan_directional.stats._jpnsn import jpnsn
+from stan_directional.stats._polya_tree import projected_polya_tree
 from stan_directional.stats._projected_normal import projected_normal
 from stan_directional.stats._skew_normal import skew_normal
 from stan_directional.stats._von_mises import von_mises
@@ -14,6 +15,7 @@ __all__ = [
     "esag",
     "jpnsn",
     "projected_normal",
+    "projected_polya_tree",
     "sine_von_mises",
     "skew_normal",
     "von_mises",

@@ -58,7 +58,7 @@ def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
         state = sampler.parameters() | {name: latent[name] for name in schedule.latent}
         for name, value in state.items():
             if draw == 0:
-                kept[name] = np.empty((len(value), schedule.draws, *value.shape[1:]))
+                kept[name] = np.empty((len(value), schedule.draws, *value.shape[1:]), value.dtype)
             kept[name][:, draw] = value
         _report(schedule.warmup + draw + 1, last=draw + 1 == schedule.draws)
     return Draws(kept, {"sweeps": np.full(next(iter(kept.values())).shape[:2], thin)})

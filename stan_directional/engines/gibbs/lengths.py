@@ -1,6 +1,7 @@
 """Updates of latent lengths, whose density in whitened units is xᵏ⁻¹ exp(−(x − d)² / 2)."""
 
 import numpy as np
+from scipy import special
 
 from stan_directional.arrays import Floats
 
@@ -34,6 +35,27 @@ def _from_normal(d: Floats, k: int, rng: np.random.Generator) -> tuple[Floats, F
 
 def _from_gamma(d: Floats, k: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Proposals from the envelope that replaces the square by its tangent at their mean."""
-    mean = 2 * k / (np.sqrt(d**2 + 4 * k) - d)
+    mean = log_mode(d, k)
     x = rng.standard_gamma(k, d.shape) * mean / k
     return x, (x - mean) ** 2 / 2
+
+
+def draw_between(low: Floats, high: Floats, d: Floats, k: int, rng: np.random.Generator) -> Floats:
+    """Independent draws confined to intervals, by rejection from a truncated normal."""
+    touch = np.clip(log_mode(d, k), low, high)  # where a tangent replaces (k − 1) log x
+    centre, x, left = d + (k - 1) / touch, np.empty(len(d)), np.arange(len(d))
+    side = np.where(low > centre, -1, 1)  # reflect, so that the tail to resolve is the lower
+    ends = special.log_ndtr(np.sort([side * (low - centre), side * (high - centre)], axis=0))
+    while left.size:
+        share = rng.random(left.size)
+        level = ends[1, left] + np.log1p(share * np.expm1(ends[0, left] - ends[1, left]))
+        drawn = centre[left] + side[left] * special.ndtri_exp(level)
+        x[left] = np.clip(drawn, low[left], high[left])
+        ratio = np.maximum(x[left] / touch[left], 1e-300)
+        left = left[(k - 1) * (ratio - 1 - np.log(ratio)) > rng.standard_exponential(left.size)]
+    return x
+
+
+def log_mode(d: Floats, k: int) -> Floats:
+    """The length at which the density of its logarithm peaks."""
+    return 2 * k / (np.sqrt(d**2 + 4 * k) - d)

@@ -124,7 +124,7 @@ class AbeLey(Model):
             "y_sd": target.sd,
             "per_log": int(self.response.linears[0].log),
             "mu_prior_pull": target.priors.pull,
-            "positive_prior_settings": target.priors.positive,
+            "positive_prior_settings": target.priors.settings,
         }
         if not seen.all():
             alone = np.flatnonzero(seen[:, 1] & ~seen[:, 0])

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, dot, length
+from stan_directional.models import positive
 from stan_directional.models.abe_ley.law import AbeLeyLaw
 from stan_directional.models.abe_ley.priors import POSITIVE, Priors
 from stan_directional.stats._abe_ley import Cylinder
@@ -38,9 +39,11 @@ class Target:
 
     def log_prior(self, point: Floats) -> Floats:
         values, vector, skew = self.parameters(point), point[..., :2], point[..., -1]
-        positive = self.priors.of_logs(np.log(np.stack([values[n] for n in POSITIVE], axis=-1)))
+        sizes = positive.log_density(
+            self.priors.settings, np.log(np.stack([values[n] for n in POSITIVE], -1))
+        )
         angular = vector @ self.priors.pull / length(vector) + length_prior(point)
-        return positive + angular - 2 * np.logaddexp(skew, -skew)
+        return sizes.sum(axis=-1) + angular - 2 * np.logaddexp(skew, -skew)
 
     def gibbs_steps(
         self, point: Floats, members: Booleans | None, rng: np.random.Generator
