@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stan_directional as sd
-from helpers import assert_converged, assert_recovers, assert_same_distribution, fit
+from helpers import assert_converged, assert_recovers, assert_same_distribution, fit, short_fit
 from joint_rows import PAPER, covariance, simulate, small
 
 pytestmark = pytest.mark.slow
@@ -97,3 +97,15 @@ def test_every_row_of_the_buoy_is_used(real_data):
     assert_converged(idata)
     assert idata.observed_data.sizes["row"] == 7464
     assert [x.shape[-1] for x in idata.imputed.data_vars.values()] == [1, 304, 4, 304, 304]
+
+
+@pytest.mark.long
+def test_the_default_prior_invents_no_skew_among_many_columns():
+    """Of 16 true zeros, 95% intervals miss five or more once in a thousand."""
+    missed = 0
+    for seed in range(4):
+        rows = simulate([1, 0] * 4 + [0] * 4, covariance(12, seed), [0] * 4, 200, seed=seed)
+        idata = short_fit(sd.JPNSN(*rows), engine="gibbs", thin=5, warmup=500, draws=1000)
+        table = sd.summary(idata, "lam")
+        missed += np.sum(table["lower"] * table["upper"] > 0)
+    assert missed < 5

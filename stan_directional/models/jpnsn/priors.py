@@ -81,15 +81,16 @@ def _default(layout: Layout, frames: Sequence[Frame]) -> dict[str, Prior]:
 
     Correlations are uniform. Each coefficient and covariance that is relative to a linear
     variable's normal part rewards shrinking that part, that is, skew. The scales of Σ and λ offset
-    that reward, so that the prior on the skewness is nearly flat up to 0.9 for any number of them.
+    most of that reward: all of it would shrink a strong skew too much.
     """
     pairs, spreads = 2 * layout.angles, layout.spreads
     loc = np.r_[np.zeros(pairs), np.nanmean(layout.vectors[:, pairs:], axis=0)]
     centre = np.outer(loc, layout.basis.mean(axis=0))
     reach = max(np.sum((f.mu + np.linalg.solve(f.matrix, f.shift - centre)) ** 2) for f in frames)
     own = np.mean([frame.sd**2 for frame in frames], axis=0) ** 0.5 * spreads
+    # The prior rewards shrinking a normal part's sd by this power of it.
     relative = (
-        np.bincount(layout.block_of_axis)[layout.block[layout.angles :]] + centre.shape[1] + 1
+        2 * np.bincount(layout.block_of_axis)[layout.block[layout.angles :]] + centre.shape[1]
     )
     root = own * np.sqrt(relative) / 3
     cov = (_correlation(layout) if len(frames) == 1 else np.eye(len(own))) * np.outer(root, root)
@@ -97,7 +98,7 @@ def _default(layout: Layout, frames: Sequence[Frame]) -> dict[str, Prior]:
         "mu": NormalGivenSigma(loc, 2 * np.sqrt(25 + reach)),
         "Sigma": InverseWishart(len(loc) + 1, linalg.block_diag(np.eye(pairs), cov)),
     }
-    return priors | ({"lam": Normal(0, own * np.sqrt(2.4 / relative))} if layout.linears else {})
+    return priors | ({"lam": Normal(0, own * np.sqrt(3.2 / relative))} if layout.linears else {})
 
 
 def _paper(size: int) -> dict[str, Prior]:
