@@ -15,6 +15,7 @@ from .errors import InputWarning as InputWarning
 from .models.abe_ley.model import AbeLey as AbeLey
 from .models.esag.model import ESAG as ESAG
 from .models.jpnsn.model import JPNSN as JPNSN
+from .models.polya_tree.model import ProjectedPolyaTree as ProjectedPolyaTree
 from .models.projected_normal.model import ProjectedNormal as ProjectedNormal
 from .models.von_mises.model import BivariateVonMises as BivariateVonMises
 from .models.von_mises.model import VonMises as VonMises

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
@@ -37,3 +37,10 @@ def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
+
+
+def interval_ends(prob: object) -> list[float]:
+    """The levels that bound an equal-tailed interval of probability `prob`."""
+    if not (isinstance(prob, Real) and 0 < float(prob) < 1):
+        raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
+    return [(1 - float(prob)) / 2, (1 + float(prob)) / 2]

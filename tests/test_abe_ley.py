@@ -150,7 +150,7 @@ def test_the_holdout_prefers_the_model_that_has_the_dependence():
     assert (result.table["circular_difference"] >= 3 * result.table["circular_difference_se"]).all()
     assert result.table["fit_warned"].all()
 
-    truth, (model, idata) = models["joint"]._data.table["y0"], result.fits["Abe-Ley"][0]
+    truth, (_, idata) = models["joint"]._data.table["y0"], result.fits["Abe-Ley"][0]
     aside = truth.index[result.set_aside["y0"]]
     assert len(aside) == round(0.2 * truth.count())
     assert idata.observed_data["y0"].sel(row=aside).isnull().all()

@@ -125,6 +125,16 @@ def test_angles_with_linear_variables_agree_with_numpy(build):
     assert_same_distribution(*(np.concatenate(own, axis=-1) for own in cells))
 
 
+def test_the_tree_agrees_with_gibbs_on_the_deer(real_data):
+    deer = real_data("el_triunfo_camera_trap_times").query("species == 'deer'")
+    priors = {"alpha": sd.priors.Gamma(4, 2)}
+    model = sd.ProjectedPolyaTree(deer, sd.Angle("time_rad", "radians"), priors=priors)
+    result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False, target_accept=0.8)
+    print(result, *(sd.summary(idata) for idata in result.fits.values()), sep="\n")
+    assert result.agree, result
+    assert_same_distribution(*(f.log_likelihood["response"].values for f in result.fits.values()))
+
+
 def test_ctrl_c_while_compiling_and_while_sampling(tmp_path, own_cache):
     interrupt("cmdstan", "SIGINT", tmp_path, lambda child: child.name() in ("cc1plus", "clang"))
     assert not compiled(own_cache)

@@ -10,7 +10,9 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 
 
-def problems(posterior: xr.Dataset, stats: xr.Dataset, target_accept: float) -> list[str]:
+def problems(
+    posterior: xr.Dataset, stats: xr.Dataset, target_accept: float, stan_helps: bool = True
+) -> list[str]:
     """A sentence or two for each failed check, ending in a next step."""
     found = []
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
@@ -36,7 +38,8 @@ def problems(posterior: xr.Dataset, stats: xr.Dataset, target_accept: float) -> 
         ]
     longer = f"Fit again with draws={max(1000, 4 * draws)}"
     if "sweeps" in stats and draws >= 1000:
-        longer = f"Fit again with thin={4 * int(stats['sweeps'].max())}, or on a Stan engine"
+        longer = f"Fit again with thin={4 * int(stats['sweeps'].max())}"
+        longer += ", or on a Stan engine" * stan_helps
     if r_hat.max() > MAX_R_HAT:
         found.append(
             f"R-hat is {r_hat.max():.3f} for {checked[r_hat.argmax()].label}, above {MAX_R_HAT}: "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stan_directional import inference_data
 from stan_directional.analysis.quantities import Quantity, quantities
-from stan_directional.errors import InputError
+from stan_directional.errors import InputError, interval_ends
 from stan_directional.units import circular_mean
 
 
@@ -32,14 +32,13 @@ def summary(
     prob
         The probability of the equal-tailed interval from `lower` to `upper`.
     """
-    if not 0 < prob < 1:
-        raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob}.")
+    ends = interval_ends(prob)
     names = [var_names] if isinstance(var_names, str) else var_names
     rows = quantities(inference_data.posterior(idata), names)
     if not rows:
         raise InputError("There is no variable to summarise. Name one in var_names.")
     table = pd.DataFrame(
-        [_describe(quantity, prob) for quantity in rows],
+        [_describe(quantity, ends) for quantity in rows],
         index=[quantity.label for quantity in rows],
         columns=["mean", "sd", "lower", "upper"],
     ).assign(**inference_data.diagnostics(np.stack([q.draws for q in rows], axis=-1)))
@@ -47,7 +46,7 @@ def summary(
     return table
 
 
-def _describe(quantity: Quantity, prob: float) -> list[float]:
+def _describe(quantity: Quantity, ends: list[float]) -> list[float]:
     draws, scale = quantity.draws.ravel(), quantity.scale
     if quantity.goes_round:
         mean = float(circular_mean(draws, axis=0))
@@ -55,6 +54,6 @@ def _describe(quantity: Quantity, prob: float) -> list[float]:
         sd = np.sqrt(-2 * np.log1p(-2 * np.mean(np.sin((draws - mean) / 2) ** 2)))
     else:
         mean, sd = float(draws.mean()), draws.std(ddof=1) if draws.size > 1 else np.nan
-    bounds = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
+    bounds = np.quantile(draws, ends)
     centre = float(scale.show(np.asarray(mean)))
     return [centre, sd * scale.factor, *(centre + (bounds - mean) * scale.factor)]

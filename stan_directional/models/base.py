@@ -20,6 +20,7 @@ from stan_directional.errors import FitWarning, InputError, warn, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.models import by_row, labels, mixture, programs, results, sampling
 from stan_directional.models.family import Family, MaximumLikelihood
+from stan_directional.models.marginals import Angles, Marginals
 
 _ENGINES = ("auto", "cmdstan", "stanli", "gibbs")
 _WARMUP = 1000
@@ -112,7 +113,9 @@ class Model(Family):
             relabelled, problems = labels.relabel(self, own)
             sampled = Draws(sampled.variables | relabelled, sampled.stats)
         groups, attrs = results.groups(self, sampled, {**record, "seed": run.seed}, progress)
-        problems += convergence.problems(groups["posterior"], groups["sample_stats"], target_accept)
+        problems += convergence.problems(
+            groups["posterior"], groups["sample_stats"], target_accept, not self._prefers_gibbs
+        )
         if problems:
             warn(" ".join(problems), FitWarning)
         if notes := [*doubts, *problems]:
@@ -152,6 +155,61 @@ class Model(Family):
         return by_row.predict(
             self, posterior, data, rng, [given] if isinstance(given, str) else given
         )
+
+    def density(
+        self,
+        idata: InferenceData,
+        columns: Angles | None = None,
+        data: Any = None,
+        *,
+        given: Angles = (),
+        prob: float = 0.95,
+        draws: int = 1000,
+    ) -> xr.Dataset:
+        """The density of some angles, per unit of each: its `mean` and a `lower` to `upper` band.
+
+        Parameters
+        ----------
+        columns
+            The angles, by name for a grid over their range, or as a dict of values. By default,
+            all that are not given. The others are integrated out.
+        data
+            Rows of covariates. By default, the settings of the summary.
+        given
+            Angles to condition on, in the same form as `columns`.
+        prob
+            The probability of the band at each point.
+        draws
+            The most draws to use, evenly spaced.
+        """
+        fit = Marginals(self, inference_data.posterior(idata), data, draws)
+        return fit.density(columns, given, prob)
+
+    def mean_curve(
+        self,
+        idata: InferenceData,
+        column: str,
+        given: Angles,
+        data: Any = None,
+        *,
+        prob: float = 0.95,
+        draws: int = 1000,
+    ) -> xr.Dataset:
+        """One angle's mean direction given others: `mean`, `lower`, `upper` and `concentration`.
+
+        The other arguments are those of `density`.
+        """
+        fit = Marginals(self, inference_data.posterior(idata), data, draws)
+        return fit.mean_curve(column, given, prob)
+
+    def angle_moments(
+        self, idata: InferenceData, data: Any = None, *, draws: int = 1000
+    ) -> xr.Dataset:
+        """Draws of each angle's `mean_angle` and `concentration`, and each pair's `correlation`.
+
+        `sd.summary` takes the result. The other arguments are those of `density`.
+        """
+        return Marginals(self, inference_data.posterior(idata), data, draws).moments()
 
     def row_parameters(self, idata: InferenceData, data: Any = None) -> xr.Dataset:
         """Draws (chain, draw, row, ...) of each parameter that has a formula."""

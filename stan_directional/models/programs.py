@@ -27,11 +27,12 @@ def program(model: Family, *, log_lik: bool = False, keep_latent: bool = False) 
     options = {"log_lik": log_lik, "keep_latent": keep_latent, "mixture": model.components > 1}
     outputs = [*mixture.variables(model), *kept_latent(model, keep_latent)]
     unknowns = sum(np.size(value) for value in starts(model, 0, 1)[0][0].values())
+    dense = unknowns <= _DENSE_UP_TO and not (model._augmented or model._nonparametric)
     return Program(
         render.render(model._template, **model._template_options(), **options),
         data(model, log_lik),
         {variable.name: _stan_name(model, variable) for variable in outputs},
-        "dense_e" if unknowns <= _DENSE_UP_TO and not model._augmented else "diag_e",
+        "dense_e" if dense else "diag_e",
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from stan_directional import tables
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputWarning, warn
-from stan_directional.responses.base import Direction
+from stan_directional.responses.base import AngleColumns
 from stan_directional.units import Scale, Units, range_start
 
 
@@ -22,7 +22,7 @@ class _Bounds(NamedTuple):
     high: float
 
 
-class _Angles(Direction):
+class _Angles(AngleColumns):
     """Columns of angles in common units."""
 
     #: The unit vector, with {0} and {1} for the columns.
@@ -39,13 +39,23 @@ class _Angles(Direction):
         return [*map(repr, self.columns), repr(self.units), *["wrap=True"] * self.wrap]
 
     def _read(self, table: pd.DataFrame) -> Floats:
-        values = np.column_stack([self._units.read(table[name]) for name in self.columns])
-        for name, angles, bounds in zip(self.columns, values.T, self._bounds, strict=True):
-            if bounds is not None:
-                self._check_bounds(table[name], angles, bounds)
-            elif not self.wrap:
-                self._check_one_period(table[name], angles)
-        return values
+        return np.column_stack(
+            [self._checked(table[name], self._units.read(table[name])) for name in self.columns]
+        )
+
+    def _read_grid(self, column: pd.Series) -> Floats:
+        read = tables.numbers if pd.api.types.is_numeric_dtype(column) else self._units.read
+        return self._checked(column, read(column))
+
+    def _ranges(self) -> list[tuple[float, float] | None]:
+        return [b and (b.low * math.tau, b.high * math.tau) for b in self._bounds]
+
+    def _checked(self, column: pd.Series, angles: Floats) -> Floats:
+        if bounds := self._bounds[self.columns.index(column.name)]:
+            self._check_bounds(column, angles, bounds)
+        elif not self.wrap:
+            self._check_one_period(column, angles)
+        return angles
 
     def _check_bounds(self, column: pd.Series, angles: Floats, bounds: _Bounds) -> None:
         low, high = bounds.low * self._units.period, bounds.high * self._units.period

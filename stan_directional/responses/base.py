@@ -120,3 +120,15 @@ class Direction(Response):
 
     def _check_sample(self, values: Floats) -> None:
         """Warn or raise when rows that are each valid suggest a mistake as a data set."""
+
+
+class AngleColumns(Direction):
+    """A direction whose every column is an angle."""
+
+    @abstractmethod
+    def _ranges(self) -> list[tuple[float, float] | None]:
+        """Each angle's ends in radians, or None if it goes round."""
+
+    @abstractmethod
+    def _read_grid(self, column: pd.Series) -> Floats:
+        """Checked values of the column of that name. Numbers stand for times as they are shown."""

@@ -7,11 +7,11 @@ import pandas as pd
 
 from stan_directional.arrays import Floats
 from stan_directional.responses.angles import Angle
-from stan_directional.responses.base import Direction
+from stan_directional.responses.base import AngleColumns
 from stan_directional.units import Scale
 
 
-class Torus(Direction):
+class Torus(AngleColumns):
     """A row is the angles' unit vectors, end to end. Models make this from a list of Angles."""
 
     def __init__(self, angles: Sequence[Angle]) -> None:
@@ -27,6 +27,12 @@ class Torus(Direction):
 
     def _read(self, table: pd.DataFrame) -> Floats:
         return np.hstack([angle._read(table) for angle in self.angles])
+
+    def _read_grid(self, column: pd.Series) -> Floats:
+        return self.angles[self.columns.index(column.name)]._read_grid(column)
+
+    def _ranges(self) -> list[tuple[float, float] | None]:
+        return [None] * len(self.angles)
 
     def _vectors(self, values: Floats) -> Floats:
         return np.hstack([angle._vectors(own) for angle, own in self._each(values)])

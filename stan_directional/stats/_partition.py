@@ -87,6 +87,12 @@ class Partition:
         return found
 
     @cached_property
+    def planes(self) -> tuple[Integers, Floats, Integers]:
+        """Each plane's axis and place, and what crossing it upward adds to a leaf's number."""
+        axis = np.repeat(np.arange(len(self.cuts)), [len(cuts) for cuts in self.cuts])
+        return axis, np.concatenate(self.cuts), np.concatenate([np.diff(c) for c in self.codes])
+
+    @cached_property
     def grid(self) -> Integers:
         """The leaves' numbers, with an array axis for each axis of Rᵏ."""
         return np.sum(np.meshgrid(*self.codes, indexing="ij"), axis=0)

@@ -4,7 +4,6 @@ On a piece the tree's weight is constant, and what is left is ∫ rⁿ φ(r − 
 the mean's component along the ray. Rays have different numbers of pieces, so all lie end to end.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -59,14 +58,6 @@ class Pieces:
         return parts, total.reshape(self.along.shape)
 
 
-@functools.cache
-def _planes(partition: Partition) -> tuple[Integers, Floats, Integers]:
-    """Each plane's axis and place; and the change of leaf on crossing it upward, then downward."""
-    axis = np.repeat(np.arange(len(partition.cuts)), [len(cuts) for cuts in partition.cuts])
-    upward = np.concatenate([np.diff(code) for code in partition.codes])
-    return axis, np.concatenate(partition.cuts), np.r_[0, upward, -upward]
-
-
 def _crossings(
     partition: Partition, rays: Floats, mu: Floats, reach: Floats
 ) -> tuple[Integers, Floats, Integers]:
@@ -75,7 +66,8 @@ def _crossings(
     The last bits of a distance carry its plane's number, so that a plain sort orders both. As
     unsigned integers, distances behind the origin sort last.
     """
-    axis, cuts, steps = _planes(partition)
+    axis, cuts, upward = partition.planes
+    steps = np.concatenate([[0], upward, -upward])
     bits = np.uint64(2 ** len(steps).bit_length() - 1)
     places = mu[..., axis] + cuts
     places[places == 0] = 1e-100  # a point on a plane belongs below it

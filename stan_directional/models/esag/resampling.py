@@ -11,7 +11,7 @@ import xarray as xr
 from stan_directional.analysis.quantities import quantities
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.engines.replicates import Batch, Replicates
-from stan_directional.errors import FitWarning, InputError, warn
+from stan_directional.errors import FitWarning, InputError, interval_ends, warn
 from stan_directional.models import results
 from stan_directional.models.basis import Basis
 from stan_directional.models.esag.estimate import Estimate, Search
@@ -32,8 +32,7 @@ class Bootstrap:
 
 
 def bootstrap(model: Family, estimate: Estimate, run: Replicates, prob: float) -> Bootstrap:
-    if not 0 < prob < 1:
-        raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob}.")
+    ends = interval_ends(prob)
     refits = refit(run, functools.partial(_resampled, estimate, model._data.vectors), estimate)
     both = {
         name: np.concatenate([x, refits[name]])[None] for name, x in estimate.variables().items()
@@ -42,7 +41,7 @@ def bootstrap(model: Family, estimate: Estimate, run: Replicates, prob: float) -
     rows = {}
     for quantity in quantities(values.drop_vars("gamma")):
         at_data, others = quantity.draws[0, 0], quantity.draws[0, 1:]
-        bounds = np.quantile(others, [(1 - prob) / 2, (1 + prob) / 2])
+        bounds = np.quantile(others, ends)
         rows[quantity.label] = [at_data, others.std(ddof=1), *bounds]
     return Bootstrap(
         pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "lower", "upper"]),

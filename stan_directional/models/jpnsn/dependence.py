@@ -9,7 +9,7 @@ import xarray as xr
 
 from stan_directional.analysis.quantities import SECOND
 from stan_directional.arrays import Floats, unit
-from stan_directional.errors import InputError
+from stan_directional.errors import InputError, interval_ends
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.jpnsn.law import JPNSNLaw
@@ -62,8 +62,7 @@ class Dependence:
 
 
 def dependence(model: Family, response: Joint, posterior: xr.Dataset, prob: float) -> Dependence:
-    if not 0 < prob < 1:
-        raise InputError(f"prob must lie between 0 and 1, such as 0.95, not {prob}.")
+    tails = interval_ends(prob)
     if len(response.columns) == 1:
         raise InputError("Dependence needs two or more columns in the response.")
     settings, names = model._data.settings, list(map(str, response.columns))
@@ -71,7 +70,7 @@ def dependence(model: Family, response: Joint, posterior: xr.Dataset, prob: floa
     mean, cov, witness = (
         np.concatenate(part) for part in zip(*(_moments(law) for _, law in laws), strict=True)
     )
-    tails, rows = [(1 - prob) / 2, (1 + prob) / 2], []
+    rows = []
     draws: dict[str, Floats] = {}
     for i, j in itertools.combinations(range(len(names)), 2):
         a, b = (np.flatnonzero(response._owners == column) for column in (i, j))

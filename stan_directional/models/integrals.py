@@ -1,0 +1,152 @@
+"""A fitted law as a density of angles, and its integrals over some of them."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from stan_directional.arrays import Floats, length
+from stan_directional.errors import InputError
+from stan_directional.models import by_row
+from stan_directional.models.family import Family
+from stan_directional.models.rows import Designs
+from stan_directional.responses import Hyperspherical
+from stan_directional.responses.base import AngleColumns
+from stan_directional.units import Scale, circular_mean, unwrap_around
+
+#: Rules are refined until two in succession agree this well.
+TOLERANCE = 2e-3
+#: The fewest and the most nodes for each angle, by the number of angles integrated over.
+_NODES = {0: (1, 1), 1: (64, 4000), 2: (24, 300), 3: (12, 45), 4: (8, 18)}
+_PILOT_DRAWS = 8
+_BLOCK_NODES = 20_000
+
+#: From angles (..., angle) in radians to values (..., feature).
+Features = Callable[[Floats], Floats]
+
+
+class Integral(NamedTuple):
+    """Its logarithm (draw, point), and the features' means (draw, point, feature) under it."""
+
+    log: Floats
+    means: Floats
+
+
+def _none(angles: Floats) -> Floats:
+    return angles[..., :0]
+
+
+def angles_of(model: Family) -> tuple[AngleColumns, list[Scale]]:
+    """The response if its columns are angles, or else its vectors' hyperspherical angles."""
+    response = model.response
+    if isinstance(response, AngleColumns):
+        return response, response._scales(model._data.values)
+    if response._takes_gaps:
+        raise InputError(
+            "Densities of angles are for the families on a sphere or a torus. For JPNSN and "
+            "AbeLey, use the draws of model.predict, which takes given=."
+        )
+    angles = Hyperspherical([f"theta{j}" for j in range(1, len(response.axes))], "radians")
+    return angles, angles._scales(np.empty((0, len(angles.columns))))
+
+
+class AngleLaw:
+    """The laws of one row under each draw. `error` is the worst that its integrals have had."""
+
+    def __init__(self, model: Family, posterior: xr.Dataset, designs: Designs) -> None:
+        self._model, self._posterior, self._designs = model, posterior, designs
+        self._angles, scales = angles_of(model)
+        self._factors, self.error = [scale.factor for scale in scales], 0.0
+        chain, draw = (
+            xr.DataArray(np.linspace(0, posterior.sizes[dim] - 1, _PILOT_DRAWS).astype(int))
+            for dim in ("chain", "draw")
+        )
+        pilot = posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"])
+        self._pilot = pilot.rename(dim_0="draw").expand_dims("chain")
+
+        rng, laws = np.random.default_rng(0), by_row.laws(model, self._pilot, designs, 200)
+        drawn = self._angles._coordinates(np.concatenate([law.rvs(200, rng) for _, law in laws]))
+        self._centres = circular_mean(drawn, axis=(0, 1))
+        self._widths = 2 * unwrap_around(drawn, self._centres).std(axis=(0, 1))
+
+    def integrate(
+        self, points: Floats, over: Sequence[int], features: Features = _none, *, tails: bool
+    ) -> Integral:
+        """At each of `points` (point, angle), the integral over the angles numbered in `over`.
+
+        With `tails`, each integral must be accurate relative to itself, not just to the largest.
+        """
+        if len(over) not in _NODES:
+            raise InputError(
+                f"This needs an integral over {len(over)} angles, and at most {max(_NODES)} are "
+                "practical. Summarise the draws of model.predict instead."
+            )
+        count, most = _NODES[len(over)]
+
+        def under(posterior: xr.Dataset) -> Integral:
+            rules = [self._rule(angle, count, tails) for angle in over]
+            return self._apply(posterior, points, over, rules, features)
+
+        finer, error = under(self._pilot), 0.0
+        while count < most:
+            coarser, count = finer, min(most, count * 3 // 2)
+            finer = under(self._pilot)
+            size = 1 if tails else np.exp(finer.log - finer.log.max(axis=1, keepdims=True))
+            gaps = [size * np.tanh(finer.log - coarser.log), finer.means - coarser.means]
+            gaps += [np.tanh(finer.log)] * (len(over) == points.shape[1])  # the whole mass is 1
+            if (error := max(np.abs(gap).max(initial=0) for gap in gaps)) <= TOLERANCE:
+                break
+        self.error = max(self.error, error)
+        return under(self._posterior)
+
+    def _rule(self, angle: int, count: int, tails: bool) -> tuple[Floats, Floats]:
+        """Nodes and weights over an angle's whole range, crowded where its mass is."""
+        centre, width = self._centres[angle], max(self._widths[angle], 0.5 * tails, 1e-8)
+        if (bounds := self._angles._ranges()[angle]) is None:
+            slope, t = min(1, width / 2), np.tan(np.pi * ((np.arange(count) + 0.5) / count - 0.5))
+            weights = 2 * np.pi / count * slope * (1 + t**2) / (1 + (slope * t) ** 2)
+            return centre + 2 * np.arctan(slope * t), weights
+        low, high = np.arctan((np.array(bounds) - centre) / width)
+        nodes, weights = special.roots_legendre(count)
+        t = np.tan(low + (high - low) * (nodes + 1) / 2)
+        return centre + width * t, weights * (high - low) / 2 * width * (1 + t**2)
+
+    def _apply(
+        self,
+        posterior: xr.Dataset,
+        points: Floats,
+        over: Sequence[int],
+        rules: list[tuple[Floats, Floats]],
+        features: Features,
+    ) -> Integral:
+        nodes, weights = (np.array(list(itertools.product(*(r[i] for r in rules)))) for i in (0, 1))
+        shape = (posterior.sizes["chain"] * posterior.sizes["draw"], len(points))
+        found = Integral(np.empty(shape), np.empty((*shape, features(points).shape[-1])))
+        step = max(1, _BLOCK_NODES // len(nodes))
+        for own in (slice(start, start + step) for start in range(0, len(points), step)):
+            angles = np.repeat(points[own, None], len(nodes), axis=1)
+            angles[..., list(over)] = nodes
+            vectors, log_area = self._on_sphere(angles.reshape(-1, points.shape[1]))
+            log_weights = log_area.reshape(angles.shape[:2]) + np.log(weights).sum(axis=1)
+            values = features(angles)
+            for draws, law in by_row.laws(self._model, posterior, self._designs, len(vectors)):
+                terms = law.logpdf(vectors).reshape(-1, *log_weights.shape) + log_weights
+                top = np.maximum(terms.max(axis=-1, keepdims=True), -1e300)
+                terms = np.exp(terms - top)
+                total = np.maximum(terms.sum(axis=-1, keepdims=True), 1e-300)
+                found.log[draws, own] = (top + np.log(total))[..., 0]
+                found.means[draws, own] = (terms.swapaxes(0, 1) @ values).swapaxes(0, 1) / total
+        return found
+
+    def _on_sphere(self, angles: Floats) -> tuple[Floats, Floats]:
+        """Unit vectors, and the log of the area for each unit of the angles.
+
+        The angles are orthogonal coordinates, and each one moves the vector round a circle.
+        """
+        vectors = self._angles._vectors(angles * self._factors)
+        turned = (angles + np.pi * one for one in np.eye(angles.shape[1]))
+        radii = [length(self._angles._vectors(x * self._factors) - vectors) / 2 for x in turned]
+        return vectors, np.log(np.maximum(radii, 1e-300)).sum(axis=0)

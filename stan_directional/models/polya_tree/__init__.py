@@ -1,0 +1,1 @@
+"""The projected Pólya tree."""
