@@ -179,7 +179,7 @@ class Marginals:
         return [j for j in range(len(self._scales)) if j not in grids]
 
     def _direction(self, pairs: Floats, angle: int) -> Floats:
-        middle = np.mean(self._angles._ranges()[angle] or 0)
+        middle = np.asarray(np.mean(self._angles._ranges()[angle] or 0))
         return unwrap_around(np.arctan2(pairs[..., 1], pairs[..., 0]), middle)
 
     def _on(self, grids: Mapping[int, Floats], **values: Floats) -> xr.Dataset:

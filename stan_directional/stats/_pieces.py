@@ -106,7 +106,8 @@ def _masses(n: int, r: Floats, d: Floats, last: Integers) -> Floats:
     holds[:-1] &= ~below[1:]
     holds[last] = below[last]
     mean = d[holds]
-    lower, moment = np.ones(len(mean)), mean
+    lower: Floats = np.ones(len(mean))
+    moment = mean
     for j in range(1, n):
         lower, moment = moment, mean * moment + j * lower
     mass[holds] += np.sqrt(2 * np.pi) * moment

@@ -86,7 +86,7 @@ class projected_polya_tree:
     def logpdf(self, x: ArrayLike) -> Floats:
         """The exact log density of unit vectors (..., k), per unit surface area."""
         x = _checks.unit_vectors(x, self.dim)
-        missing = np.isnan(x).any(axis=-1)
+        missing = np.asarray(np.isnan(x).any(axis=-1))
         found = self._trees.logpdf(np.where(missing[..., None], self.dim**-0.5, x))
         return np.where(missing, np.nan, found)[()]
 

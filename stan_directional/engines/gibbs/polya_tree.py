@@ -67,7 +67,7 @@ class TreeSampler:
         self.branch = np.tile(
             np.repeat(1 / np.array(partition.children), partition.sizes), (len(mu), 1)
         )
-        self.lengths = np.ones((len(mu), len(problem.vectors)))
+        self.lengths: Floats = np.ones((len(mu), len(problem.vectors)))
 
     def parameters(self) -> dict[str, Floats]:
         return {"mu": self.mu.mT[:, None], "alpha": np.exp(self.log_alpha)[:, None]}
@@ -146,7 +146,7 @@ class TreeSampler:
 
     def _update_alpha(self, earlier: Integers, rng: np.random.Generator) -> None:
         pace = self.paces["alpha"]
-        both = self.log_alpha + [[0], [1]] * pace.step * rng.standard_normal(len(self.mu))
+        both = self.log_alpha + np.outer([0, 1], pace.step * rng.standard_normal(len(self.mu)))
         with np.errstate(all="ignore"):  # a wild proposal gives NaN, and is refused
             value = self._log_urn(earlier, both) + self.problem.log_alpha_prior(both)
         self.log_alpha = np.where(pace.accept(value[1] - value[0], rng), both[1], both[0])

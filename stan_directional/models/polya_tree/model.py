@@ -3,7 +3,6 @@
 import copy
 import functools
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -62,10 +61,10 @@ class ProjectedPolyaTree(Model):
         priors: Mapping[str, Prior] | Literal["paper"] | None = None,
     ) -> None:
         self.response = require_direction(response)
-        k = len(self.response.axes)
-        self._partition = Partition.of(depth, k)
+        k = len(response.axes)
+        self._partition: Partition = Partition.of(depth, k)
         self._require_room(_DEFAULT_DRAWS)
-        if not (isinstance(delta, Real) and 0 <= delta <= 10):
+        if not (isinstance(delta, int | float | np.number) and 0 <= delta <= 10):
             raise InputError(f"delta must lie between 0 and 10, such as 1.1, not {delta!r}.")
         self._arguments = {"response": response, "mu": mu, "depth": self._partition.depths}
         self._arguments |= {"delta": float(delta), "priors": copy.copy(priors)}
@@ -82,9 +81,9 @@ class ProjectedPolyaTree(Model):
         self._priors = coefficients.choose_priors(priors, default, paper)
         self._mu_prior = coefficients.CoefficientPrior.of(self._priors["mu"], self._mu, k)
         self._alpha_prior = np.array(positive.settings("alpha", self._priors["alpha"]))
-        self._root = self._rough_root()
 
-    def _rough_root(self) -> Floats:
+    @functools.cached_property
+    def _root(self) -> Floats:
         """A root of the coefficients' (axis, term) covariance, were the tree's branches equal."""
         basis, k = self._mu.rotated, self._centre.shape[1]
         means = basis @ self._centre
@@ -156,7 +155,8 @@ class ProjectedPolyaTree(Model):
 
     def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
         mu, alpha = self._start(rng)
-        free = sum(self._partition.sizes[not self._mu.is_constant :])
+        sizes = self._partition.sizes
+        free = sum(sizes) - (0 if self._mu.is_constant else sizes[0])
         return {"mu_rotated": mu.T, "log_alpha": np.log(alpha), "raw": rng.uniform(-0.5, 0.5, free)}
 
     def _sweep_size(self) -> int:
