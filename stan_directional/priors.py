@@ -15,6 +15,7 @@ __all__ = [
     "Concentration",
     "Dirichlet",
     "Gamma",
+    "HalfT",
     "Hierarchical",
     "InverseGamma",
     "InverseWishart",
@@ -119,6 +120,18 @@ class Hierarchical(Prior):
 
     scale: ArrayLike
     centre_scale: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HalfT(Prior):
+    """Group effects, whose standard deviation along any direction is half Student t.
+
+    `scale` is one number, or one for each component. For a slope it applies to the effect of one
+    standard deviation of the covariate.
+    """
+
+    df: float
+    scale: ArrayLike
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -129,8 +129,9 @@ def test_the_tree_agrees_with_gibbs_on_the_deer(real_data):
     deer = real_data("el_triunfo_camera_trap_times").query("species == 'deer'")
     priors = {"alpha": sd.priors.Gamma(4, 2)}
     model = sd.ProjectedPolyaTree(deer, sd.Angle("time_rad", "radians"), priors=priors)
-    result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False, target_accept=0.8)
-    print(result, *(sd.summary(idata) for idata in result.fits.values()), sep="\n")
+    options = {"target_accept": 0.8, "draws": 3000, "thin": 20}
+    result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False, **options)
+    print(result)
     assert result.agree, result
     assert_same_distribution(*(f.log_likelihood["response"].values for f in result.fits.values()))
 

@@ -104,7 +104,7 @@ def test_the_design_spans_every_term_or_the_formula_is_refused(terms):
         ("x ** 2", "does not raise to a power"),
         ("I(-x ** 2)", "ambiguous"),
         ("z ~ x", "left-hand side"),
-        ("(1 | g)", "group term"),
+        ("1 | g", "needs parentheses"),
         ("g[a]", "square brackets"),
         ("g:h:k", r"Write g \* h \* k"),
         ("date", "time_of_year"),

@@ -93,7 +93,7 @@ def test_every_row_of_the_buoy_is_used(real_data):
     response += [
         sd.Linear(name, log=True) for name in ("wind_speed_m_s", "wave_height_m", "wave_period_s")
     ]
-    idata = fit(sd.JPNSN(table, response), engine="auto")
+    idata = fit(sd.JPNSN(table, response), engine="gibbs", thin=40)
     assert_converged(idata)
     assert idata.observed_data.sizes["row"] == 7464
     assert [x.shape[-1] for x in idata.imputed.data_vars.values()] == [1, 304, 4, 304, 304]

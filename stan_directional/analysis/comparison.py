@@ -11,8 +11,10 @@ from stan_directional import tables
 from stan_directional.analysis import scores
 from stan_directional.errors import FitWarning, InputError, warn, whole_number
 from stan_directional.inference_data import InferenceData, posterior
+from stan_directional.models import by_row
 from stan_directional.models.base import Model
 from stan_directional.models.rows import usable_rows
+from stan_directional.tables import as_table
 
 Fits = Mapping[Any, tuple[Model, InferenceData]]
 
@@ -46,7 +48,7 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
     by = scores.chosen(by, data is not None, *models.values())[0]
     _require_same_rows(models, by)
     if data is not None:  # one set of rows for all, though their covariates differ
-        covariates = [name for model in models.values() for name in model._data.covariates]
+        covariates = [n for m in models.values() for n in by_row.needed_columns(m, as_table(data))]
         data = usable_rows(data, covariates, *(model.response for model in models.values()))
     rows = {name: scores.score(*fit, data, by, pointwise=True) for name, fit in fits.items()}
     table = pd.DataFrame({name: scores.totals(part) for name, part in rows.items()}).T

@@ -5,9 +5,11 @@ import xarray as xr
 
 from stan_directional import inference_data
 from stan_directional.analysis.quantities import quantities
+from stan_directional.arrays import Floats
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_MAX_EFFECT_R_HAT = 1.1  # there can be thousands of group effects
 
 
 def problems(
@@ -46,6 +48,14 @@ def problems(
             f"the chains disagree. {longer}; if they still do, the posterior may have several "
             "modes, so compare the chains and try a simpler model or tighter priors."
         )
+    if effects := [str(n) for n, x in posterior.items() if str(x.dims[-2]).endswith("_level")]:
+        each = quantities(posterior, effects)
+        worst = _rough_r_hat(np.stack([q.draws for q in each], axis=-1))
+        if worst.max() > _MAX_EFFECT_R_HAT:
+            found.append(
+                f"The chains disagree about {each[worst.argmax()].label} "
+                f"(R-hat {worst.max():.2f}), so do not report that group. {longer}."
+            )
     if ess.min() < MIN_ESS:
         found.append(
             f"The effective sample size (ESS) is {ess.min():.0f} for "
@@ -53,3 +63,11 @@ def problems(
             f"imprecise. {longer}."
         )
     return found
+
+
+def _rough_r_hat(draws: Floats) -> Floats:
+    """The classic split R-hat of draws (chain, draw, quantity), which is quick for many."""
+    half = draws.shape[1] // 2
+    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    within = np.maximum(halves.var(axis=1).mean(axis=0), 1e-300)
+    return np.sqrt(1 + halves.mean(axis=1).var(axis=0, ddof=1) / within)

@@ -14,8 +14,8 @@ from stan_directional.analysis.crps import crps
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.errors import InputError, whole_number
 from stan_directional.inference_data import InferenceData
-from stan_directional.models import by_row
 from stan_directional.models.base import Model
+from stan_directional.models.variables import netcdf_name
 from stan_directional.responses import Angle, Linear
 from stan_directional.responses.joint import Joint
 
@@ -154,7 +154,7 @@ def _set_aside(values: pd.DataFrame, share: float, rng: np.random.Generator) -> 
 def _hide(model: Model, aside: pd.DataFrame) -> Model:
     table = model._data.table.copy()
     for name in model.response.columns:
-        if name in model._data.covariates:
+        if name in model._data.columns:
             raise InputError(f"Column {name!r} is both a response and a covariate. Make it one.")
         table[name] = table[name].mask(aside[name].to_numpy())
     return model._with(data=table)
@@ -174,7 +174,7 @@ def _cell_scores(
     for position, part in enumerate(response.parts):
         truth = values[part.column].to_numpy()
         own: Booleans = aside[part.column].to_numpy()
-        draws = imputed[part.column][by_row.variable_name(part.column)].to_numpy()
+        draws = imputed[part.column][netcdf_name(part.column)].to_numpy()
         found[own, position] = _score(part, draws[..., own[own | np.isnan(truth)]], truth[own])
     return found
 

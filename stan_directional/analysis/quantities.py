@@ -11,10 +11,9 @@ import xarray as xr
 from stan_directional import tables
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
+from stan_directional.models.variables import SECOND
 from stan_directional.units import Scale, circular_mean, unwrap_around
 
-#: Appended to a dimension's name to make the second dimension of a symmetric matrix.
-SECOND = "_2"
 #: An attribute that is 0 on variables that are shown only on request.
 IN_SUMMARY = "in_summary"
 

@@ -14,8 +14,9 @@ from stan_directional import inference_data, tables
 from stan_directional.analysis.crps import arc, kernel_score
 from stan_directional.arrays import Floats, blocks
 from stan_directional.errors import FitWarning, InputError, warn
-from stan_directional.models import by_row, mixture
+from stan_directional.models import by_row
 from stan_directional.models.family import Family
+from stan_directional.models.groups.law import Laws
 from stan_directional.models.rows import Designs, some_rows
 
 FITTED = ("elpd_loo", "elpd_waic", "lpml", "dic")
@@ -144,7 +145,9 @@ def _dic(block: _Block) -> dict[str, Floats]:
     else:
         drawn = by_row.draws_of(block.model, block.posterior)
         means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
-        at_mean = -2 * mixture.law(block.model, means, block.designs).logpdf(block.vectors)[0]
+        at_mean = (
+            -2 * Laws(block.model, block.designs, block.rng).of(means).logpdf(block.vectors)[0]
+        )
     deviance = -2 * block.log_density.mean(axis=0)
     return {"dic": 2 * deviance - at_mean, "p_dic": deviance - at_mean}
 

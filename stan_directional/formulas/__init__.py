@@ -1,6 +1,5 @@
-"""Right-hand-side formulas, turned into design matrices by `formulae`."""
-
-from stan_directional.formulas.predictor import Predictor
+from stan_directional.formulas.grouping import ANY_GROUP
+from stan_directional.formulas.predictor import GroupTerm, Predictor
 from stan_directional.formulas.syntax import Formula
 
-__all__ = ["Formula", "Predictor"]
+__all__ = ["ANY_GROUP", "Formula", "GroupTerm", "Predictor"]

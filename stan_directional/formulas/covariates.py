@@ -29,34 +29,41 @@ class Covariate:
         """Judge a column that has no missing values."""
         if column.name in formula.clocks:
             return cls("clock")
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            return cls._factor(column, column.cat.remove_unused_categories().cat.categories)
-        column, declared = column.infer_objects(), column.name in formula.declared_factors
-        if types.is_bool_dtype(column):
-            return cls._factor(column, pd.Index(sorted(set(column.tolist()))), numeric=True)
-        if types.is_numeric_dtype(column):
-            if not declared:
-                return cls("number")
-            codes = np.unique(tables.numbers(column) if column.dtype.kind in "fc" else column)
-            whole = (codes == np.round(codes)).all() and np.abs(codes).max() < 2**62
-            return cls._factor(
-                column, pd.Index(codes.astype(int) if whole else codes), numeric=True
-            )
-        if not declared:
-            _refuse_disguised(column)
-        return cls._factor(column, pd.Index(sorted(set(column.tolist()), key=str), dtype=object))
+        plain = column.infer_objects()
+        if (
+            column.name in formula.declared_factors
+            or isinstance(plain.dtype, pd.CategoricalDtype)
+            or types.is_bool_dtype(plain)
+        ):
+            return cls.as_factor(column)
+        if types.is_numeric_dtype(plain):
+            return cls("number")
+        _refuse_disguised(plain)
+        return cls.as_factor(column)
 
     @classmethod
-    def _factor(cls, column: pd.Series, levels: pd.Index, numeric: bool = False) -> "Covariate":
+    def as_factor(cls, column: pd.Series, limit: int = MAX_LEVELS) -> "Covariate":
+        """The column as a factor, whatever it holds."""
+        column, numeric = column.infer_objects(), True
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            levels, numeric = column.cat.remove_unused_categories().cat.categories, False
+        elif types.is_bool_dtype(column):
+            levels = pd.Index(sorted(set(column.tolist())))
+        elif types.is_numeric_dtype(column):
+            codes = np.unique(tables.numbers(column) if column.dtype.kind in "fc" else column)
+            whole = (codes == np.round(codes)).all() and np.abs(codes).max() < 2**62
+            levels = pd.Index(codes.astype(int) if whole else codes)
+        else:
+            levels, numeric = pd.Index(sorted(set(column.tolist()), key=str), dtype=object), False
         if len(levels) == 1:
             raise InputError(
                 f"Column {column.name!r} has the single level {levels.tolist()[0]!r}, so its "
                 "effect cannot be estimated. Remove it from the formula."
             )
-        if len(levels) > MAX_LEVELS:
+        if len(levels) > limit:
             raise InputError(
                 f"Column {column.name!r} is a factor with {len(levels)} levels, and the limit is "
-                f"{MAX_LEVELS}. If it stands for a number or a date, convert it first."
+                f"{limit}. If it stands for a number or a date, convert it first."
             )
         spelling = pd.Series([str(level).strip() for level in levels])
         if spelling.duplicated().any():

@@ -1,6 +1,8 @@
 """A formula applied to data: its design matrix, for the fitted rows and for new ones."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
 from stan_directional.formulas import functions
 from stan_directional.formulas.covariates import Covariate
+from stan_directional.formulas.grouping import Grouping
 from stan_directional.formulas.syntax import Formula, component_names
 
 _COLLINEAR = 1e-10  # a column's distance from the span of those before it, relative to its size
@@ -31,13 +34,23 @@ class Predictor:
     rotation
         Makes the columns of ``matrix @ rotation`` orthogonal, each with mean square 1. Samplers
         and optimisers work with *rotated* coefficients; the user's are ``rotation @ rotated``.
+    groups
+        The group terms, from the fewest groups to the most. The rest describes the other terms.
     """
 
     def __init__(self, formula: Formula, table: pd.DataFrame) -> None:
-        if formula.is_empty:
-            raise InputError(f'The formula {formula} has no terms. Write "1" for a constant.')
+        if not formula.description.common_terms:
+            outside = " outside its group terms" * bool(formula.groups)
+            raise InputError(
+                f'The formula {formula} has no terms{outside}. Write "1" for a constant.'
+            )
         self.formula, self.name = formula, formula.parameter
-        self.covariates = {name: Covariate.of(table[name], formula) for name in formula.columns}
+        self._own = {name: Covariate.of(table[name], formula) for name in formula.fixed_columns}
+        self.groups = _group_terms(formula, table)
+        #: The columns that it needs, which are all but those that only name groups.
+        self.covariates: dict[str, Covariate] = {
+            name: kind for term in self.groups for name, kind in term.predictor.covariates.items()
+        } | self._own
         frame, namespace = self._frame(table), Environment([functions.NAMESPACE])
         self._design = self._guarded(
             lambda: DesignMatrices(formula.description, frame, namespace).common
@@ -48,15 +61,20 @@ class Predictor:
         self.rotation = self._rotation()
         # formulae evaluates a factor only on data that show all its levels.
         first_of_a_level = np.arange(len(frame)) == 0
-        for name, covariate in self.covariates.items():
+        for name, covariate in self._own.items():
             if covariate.kind == "factor":
                 first_of_a_level |= ~frame[name].duplicated().to_numpy()
         self._every_level = frame[first_of_a_level]
 
     @property
     def is_constant(self) -> bool:
-        """Whether the parameter has no covariates."""
-        return not self.covariates
+        """Whether the parameter has no covariates and no groups."""
+        return not self.covariates and not self.groups
+
+    @property
+    def key(self) -> Floats:
+        """Numbers for each fitted row, equal in the rows that must have the same value."""
+        return np.hstack([self.matrix, *(term.design() for term in self.groups)])
 
     @property
     def variable(self) -> str:
@@ -70,14 +88,14 @@ class Predictor:
 
     def matrix_for(self, table: pd.DataFrame) -> Floats:
         """The design matrix of other rows, with the fitted data's levels, centres and knots."""
-        if self.is_constant:
+        if not self._own:
             return np.ones((len(table), 1))
         frame = pd.concat([self._frame(table), self._every_level])
         matrix = self._guarded(lambda: self._design.evaluate_new_data(frame).design_matrix)
         return self._finite(matrix[: len(table)], table)
 
     def _frame(self, table: pd.DataFrame) -> pd.DataFrame:
-        columns = {name: kind.read(table[name]) for name, kind in self.covariates.items()}
+        columns = {name: kind.read(table[name]) for name, kind in self._own.items()}
         return pd.DataFrame(columns, index=table.index.to_flat_index())
 
     def _guarded(self, evaluate: Callable[[], Any]) -> Any:
@@ -139,6 +157,50 @@ class Predictor:
             f"The formula {self.formula} has collinear terms: {self.terms[term]} {cause}. Remove "
             "one, or merge the levels of an interaction that have no rows."
         )
+
+
+@dataclass(frozen=True, eq=False)
+class GroupTerm:
+    """Terms whose coefficients vary between groups. `label` is unique within the parameter."""
+
+    predictor: Predictor
+    grouping: Grouping
+    label: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.predictor.name} | {self.label}"
+
+    @cached_property
+    def basis(self) -> Floats:
+        return self.predictor.rotated
+
+    def design(self, table: pd.DataFrame | None = None) -> Floats:
+        """Each row's group, as `Grouping` numbers them, and then its terms."""
+        if table is None:
+            return np.column_stack([self.grouping.codes, self.predictor.matrix])
+        return np.column_stack([self.grouping.codes_for(table), self.predictor.matrix_for(table)])
+
+
+def _group_terms(formula: Formula, table: pd.DataFrame) -> list[GroupTerm]:
+    found: list[GroupTerm] = []
+    for terms, columns in formula.groups:
+        predictor, grouping = Predictor(terms, table), Grouping(columns, table)
+        same = [
+            t
+            for t in found
+            if len({*zip(t.grouping.codes, grouping.codes, strict=True)})
+            == len(grouping.levels)
+            == len(t.grouping.levels)
+        ]
+        if twice := [name for t in same for name in t.predictor.terms if name in predictor.terms]:
+            raise InputError(
+                f"In {formula}, {twice[0]} varies over the groups of {grouping.label} twice. Give "
+                "it once: (1 + x | g), or (1 | g) + (0 + x | g)."
+            )
+        count = sum(t.grouping.label == grouping.label for t in found)
+        found.append(GroupTerm(predictor, grouping, grouping.label + f".{count + 1}" * bool(count)))
+    return sorted(found, key=lambda term: len(term.grouping.levels))
 
 
 def _labels(term: Any) -> list[str]:

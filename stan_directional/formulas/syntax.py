@@ -13,7 +13,7 @@ from formulae.terms.call_resolver import LazyCall, LazyOperator, LazyValue, Lazy
 
 from stan_directional import tables
 from stan_directional.errors import InputError
-from stan_directional.formulas import functions
+from stan_directional.formulas import bars, functions
 
 _SYNTAX = (
     'Write a right-hand side such as "1" or "site + log(depth)". Put arithmetic inside I(), '
@@ -28,6 +28,12 @@ class Formula:
         self.parameter, self.text = parameter, text
         if not isinstance(text, str):
             raise InputError(f"{parameter} must be a formula in a string, not {text!r}. {_SYNTAX}")
+        try:
+            self._fixed, found = bars.split(text.strip().removeprefix("~").strip())
+        except ValueError as error:
+            raise InputError(f"Cannot read the formula {self}: {error}.") from error
+        #: The formula of each group term's effects, and its grouping columns.
+        self.groups = [(Formula(parameter, bar.terms), bar.columns) for bar in found]
         self.description = self._parse()
         #: Every column that the formula reads, and those with a special role.
         self.columns: list[str] = []
@@ -40,6 +46,9 @@ class Formula:
                 for component in term.components:
                     self._vet_component(component)
                 term.name = ":".join(component.name for component in term.components)
+        #: Those of the terms outside any group term.
+        self.fixed_columns = list(dict.fromkeys(self.columns))
+        self.columns += [name for own, by in self.groups for name in (*own.columns, *by)]
         self.columns = list(dict.fromkeys(self.columns))
         # formulae fails unless main effects come first, and takes a:b and b:a for two terms.
         distinct: dict[frozenset[str], Any] = {}
@@ -54,11 +63,11 @@ class Formula:
     @property
     def is_empty(self) -> bool:
         """Whether there is no term at all, as in "0"."""
-        return not self.description.common_terms
+        return not self.description.common_terms and not self.groups
 
     def _parse(self) -> Model:
         try:
-            parser = Parser(Scanner(self.text.strip().removeprefix("~")).scan())
+            parser = Parser(Scanner(self._fixed).scan())
             tree = parser.parse()
             if _has_idle_power(tree):
                 raise ValueError("outside I(), ** crosses terms and does not raise to a power")
@@ -73,11 +82,6 @@ class Formula:
             description = Model(description)
         if description.response is not None:
             raise InputError(f'The formula {self} has a left-hand side. Keep what follows "~".')
-        if description.group_terms:
-            raise InputError(
-                f"The formula {self} has a group term, and those are not supported. "
-                "Enter the grouping column as a factor, with C(column)."
-            )
         if any(token.kind == "LEFT_BRACKET" for token in parser.tokens):
             raise InputError(
                 f"The formula {self} has square brackets. For one level of a factor, write "

@@ -18,7 +18,15 @@ from stan_directional.engines.base import TARGET_ACCEPT, Draws
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import FitWarning, InputError, warn, whole_number
 from stan_directional.inference_data import InferenceData
-from stan_directional.models import by_row, labels, mixture, programs, results, sampling
+from stan_directional.models import (
+    by_row,
+    labels,
+    mixture,
+    prior_draws,
+    programs,
+    results,
+    sampling,
+)
 from stan_directional.models.family import Family, MaximumLikelihood
 from stan_directional.models.marginals import Angles, Marginals
 
@@ -79,8 +87,14 @@ class Model(Family):
         if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
             raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
         for_nuts = (target_accept, max_treedepth) != (TARGET_ACCEPT, _MAX_TREEDEPTH)
-        if engine == "auto" and self._prefers_gibbs and not for_nuts:
+        has_gibbs = self._gibbs_takes_groups or not self._groups
+        if engine == "auto" and self._prefers_gibbs and has_gibbs and not for_nuts:
             engine = "gibbs"
+        if engine == "gibbs" and not has_gibbs:
+            raise InputError(
+                'engine="gibbs", and so crosscheck, takes group terms only for the projected '
+                "normal. Use a Stan engine."
+            )
         if engine == "gibbs" and for_nuts:
             raise InputError(
                 'engine="gibbs" has no target_accept or max_treedepth. Leave them out.'
@@ -129,6 +143,10 @@ class Model(Family):
         derived = self._derived({name: x[None] for name, x in parameters.items()}, (1,))
         params = parameters | {variable.name: x[0] for variable, x in derived.items()}
         return MaximumLikelihood(params, log_likelihood, by_row.key(self))
+
+    def sample_prior(self, draws: int = 1000, seed: int | None = None) -> xr.Dataset:
+        """Draws of the parameters from the prior. `predict` and `density` take them as `idata`."""
+        return prior_draws.draw(self, whole_number("draws", draws, 1), generator(seed))
 
     def log_density(self, idata: InferenceData, data: Any = None) -> xr.DataArray:
         """The log density (chain, draw, row) of the fitted rows, or of those in `data`.

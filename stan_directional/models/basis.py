@@ -21,7 +21,7 @@ class Basis:
 
     @classmethod
     def of(cls, predictor: Predictor) -> "Basis":
-        first, setting = distinct_rows(predictor.matrix)
+        first, setting = distinct_rows(predictor.key)
         return cls(predictor.matrix[first], setting, predictor.rotation, predictor.is_constant)
 
     @property

@@ -13,6 +13,7 @@ from stan_directional.arrays import Floats, blocks
 from stan_directional.errors import InputError
 from stan_directional.models import mixture
 from stan_directional.models.family import Family, JointLaw, Law, Parameters, require_likelihood
+from stan_directional.models.groups.law import Laws, each_its_own_group
 from stan_directional.models.rows import Designs, usable_rows
 
 _DIMS = ("chain", "draw", "row")
@@ -35,7 +36,7 @@ def predict(
     response, scales = model.response, model.response._scales(model._data.values)
     known = _known(model, data, list(given)) if len(given) else None
     columns = {name: np.empty((_count(posterior), len(table))) for name in response.columns}
-    for block, law in laws(model, posterior, designs, len(table)):
+    for block, law in laws(model, posterior, each_its_own_group(model, designs), len(table), rng):
         drawn = (
             law.rvs(len(table), rng) if known is None else cast(JointLaw, law).complete(known, rng)
         )
@@ -62,7 +63,7 @@ def _known(model: Family, data: Any, given: list[str]) -> Floats:
             )
     table = model._data.table if data is None else tables.as_table(data)
     known = tables.select(table, given)
-    for name in model._data.covariates:  # read_rows has told of the rows that this drops
+    for name in needed_columns(model, table):  # read_rows has told of the rows that this drops
         kept = ~tables.is_missing(table[name])
         table, known = table[kept], known[kept]
     return response.to_vectors(known.reindex(columns=response.columns))
@@ -71,7 +72,8 @@ def _known(model: Family, data: Any, given: list[str]) -> Floats:
 def parameters(model: Family, posterior: xr.Dataset, data: Any) -> xr.Dataset:
     table, designs = read_rows(model, data, with_response=False)
     found = {}
-    for variable, values in model._by_row(draws_of(model, posterior), designs).items():
+    drawn = Laws(model, designs, np.random.default_rng(0)).with_offsets(draws_of(model, posterior))
+    for variable, values in model._by_row(drawn, designs).items():
         dims = mixture.each(model, [variable])[0].dims
         values = np.moveaxis(values, 1 + dims.index("row"), 1)
         values = np.broadcast_to(values, (len(values), len(table), *values.shape[2:])).copy()
@@ -91,13 +93,21 @@ def membership(model: Family, posterior: xr.Dataset, data: Any) -> pd.DataFrame:
 
 
 def laws(
-    model: Family, posterior: xr.Dataset, designs: Designs, rows: int
+    model: Family,
+    posterior: xr.Dataset,
+    designs: Designs,
+    rows: int,
+    rng: np.random.Generator | None = None,
 ) -> Iterator[tuple[slice, Law]]:
-    """The rows' distributions for successive blocks of draws, with the chains end to end."""
+    """The rows' distributions for successive blocks of draws, with the chains end to end.
+
+    `rng` draws the effects of new groups. By default they are the same in every call.
+    """
     drawn, k = draws_of(model, posterior), len(model.response.axes)
-    each = max(max(rows, k) * k * model.components, *(x[0].size for x in drawn.values()))
-    for block in blocks(_count(posterior), each):
-        yield block, mixture.law(model, {name: x[block] for name, x in drawn.items()}, designs)
+    source = Laws(model, designs, rng or np.random.default_rng(0))
+    each = max(max(rows, k) * k, *(drawn[v.name][0].size for v in model._variables()))
+    for block in blocks(_count(posterior), each * source.copies):
+        yield block, source.of({name: x[block] for name, x in drawn.items()})
 
 
 def draws_of(model: Family, posterior: xr.Dataset) -> Parameters:
@@ -136,18 +146,19 @@ def row_labels(table: pd.DataFrame) -> pd.Index:
     return pd.Index(table.index.to_numpy())
 
 
-def variable_name(column: str) -> str:
-    """A column's name as netCDF allows it, and apart from the names that the groups use."""
-    taken = ("chain", "draw", "row", "axis", "unit_vector")
-    return f"{column}_" if column in taken else str(column).replace("/", "_")
-
-
 def read_rows(model: Family, data: Any, with_response: bool) -> tuple[pd.DataFrame, Designs]:
     """The fitted rows, or the usable ones in `data`, and their design matrices."""
     if data is None:
         return model._data.table, model._data.designs()
-    table = usable_rows(data, model._data.covariates, *[model.response] * with_response)
+    table = tables.as_table(data)
+    table = usable_rows(table, needed_columns(model, table), *[model.response] * with_response)
     return table, model._data.designs(table)
+
+
+def needed_columns(model: Family, table: pd.DataFrame) -> list[str]:
+    """The covariates, and the grouping columns that the table has."""
+    data = model._data
+    return [name for name in data.columns if name in data.covariates or name in table.columns]
 
 
 def _count(posterior: xr.Dataset) -> int:

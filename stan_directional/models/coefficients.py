@@ -21,7 +21,7 @@ Kind = TypeVar("Kind", bound=Prior)
 def choose_priors(
     given: Any, default: dict[str, Prior], paper: dict[str, Prior]
 ) -> dict[str, Prior]:
-    """A prior for every parameter, from a model's `priors` argument."""
+    """A prior for every parameter, from a model's `priors` argument, group effects aside."""
     if given is None:
         return default
     if isinstance(given, str) and given == "paper":
@@ -31,6 +31,7 @@ def choose_priors(
             f'priors must be "paper" or a dict such as {{"mu": sd.priors.Normal(0, 10)}}, '
             f"not {given!r}."
         )
+    given = {name: prior for name, prior in given.items() if not str(name).endswith("_sd")}
     for name in given:
         if name not in default:
             raise InputError(
@@ -134,7 +135,8 @@ class CoefficientPrior:
 
 def template_options(predictor: Predictor, size: str) -> dict[str, Any]:
     """What predictor.stan.j2 needs to know. `size` is the number of components, in Stan."""
-    return {"name": predictor.name, "size": size, "covariates": not predictor.is_constant}
+    varies = {"covariates": not predictor.is_constant, "groups": len(predictor.groups)}
+    return {"name": predictor.name, "size": size, **varies}
 
 
 def stan_data(
@@ -144,7 +146,7 @@ def stan_data(
     data: dict[str, Any] = {}
     if not predictor.is_constant:
         matrix = predictor.matrix[rows]
-        first, setting = distinct_rows(matrix)
+        first, setting = distinct_rows(predictor.key[rows])
         data = {
             "terms": len(predictor.terms),
             "settings": len(first),

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -11,39 +12,16 @@ from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.engines.gibbs.mixture import Components
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.formulas import Predictor
+from stan_directional.models.coefficients import require_kind
+from stan_directional.models.groups import terms as group_terms
+from stan_directional.models.groups.terms import Effects, Guide
 from stan_directional.models.rows import Designs, Observations
-from stan_directional.priors import Prior
+from stan_directional.models.variables import Variable
+from stan_directional.priors import Dirichlet, Prior
 from stan_directional.responses import Direction
 
 #: Arrays by variable name, each with one leading axis for the draws.
 Parameters = Mapping[str, Floats]
-
-
-class Variable(NamedTuple):
-    """A posterior variable, with its dimensions after chain and draw."""
-
-    name: str
-    dims: tuple[str, ...]
-    meaning: str
-    #: Whether it holds angles in radians, one for each response column.
-    angle: bool = False
-    #: Whether it has too many entries for summaries and checks. Samplers give it with the latents.
-    bulky: bool = False
-
-    @classmethod
-    def of(cls, predictor: Predictor, dim: str, meaning: str) -> "Variable":
-        """The variable of a parameter with a formula."""
-        if predictor.is_constant:
-            return cls(predictor.name, (dim,), meaning)
-        dims = (f"{predictor.name}_term", dim)
-        return cls(predictor.variable, dims, f"{meaning}: coefficients on the covariates' scale")
-
-
-IMPUTED = Variable(
-    "imputed",
-    ("cell",),
-    "The missing cells, column by column and then by row: angles in radians, others as modelled",
-)
 
 
 class Law(Protocol):
@@ -100,6 +78,8 @@ class Family(ABC):
     _clusters: Booleans
     #: Whether engine="auto" means Gibbs.
     _prefers_gibbs: bool = False
+    #: Whether the Gibbs sampler takes group terms.
+    _gibbs_takes_groups: ClassVar[bool] = False
     #: Below this many values in a sweep, NumPy's overhead outweighs its work: chains share sweeps.
     _in_step_up_to: ClassVar[int] = 2_000
     #: Whether the unknown is in effect the density, so that DIC plugs in its posterior mean.
@@ -111,9 +91,32 @@ class Family(ABC):
         return len(self._clusters)
 
     @property
-    @abstractmethod
     def priors(self) -> dict[str, Prior]:
         """The prior on each parameter, with the defaults filled in."""
+        return self._own_priors() | group_terms.priors(self._groups)
+
+    @cached_property
+    def _groups(self) -> dict[str, Effects]:
+        """The group terms of each parameter that has some."""
+        return {
+            name: Effects.of(predictor, self._guide(name), self._arguments["priors"])
+            for name, predictor in self._data.predictors.items()
+            if predictor.groups
+        }
+
+    def _check(self) -> None:
+        """The last step of every constructor: refuse bad arguments of mixtures and groups."""
+        group_terms.require_fit(self._groups, self._arguments["priors"], self.components)
+        if self.components > 1:
+            require_kind("weight", self.priors["weight"], Dirichlet)
+
+    @abstractmethod
+    def _own_priors(self) -> dict[str, Prior]:
+        """Those of `priors` that are not on group effects."""
+
+    def _guide(self, parameter: str) -> Guide:
+        """What the group terms need to know of a parameter that has a formula."""
+        raise NotImplementedError
 
     @abstractmethod
     def _description(self) -> str:
@@ -145,6 +148,14 @@ class Family(ABC):
     def _augmented(self) -> bool:
         """Whether the program has unknowns for each row."""
         return bool(self._latent())
+
+    def _without_latents(self) -> "Family":
+        """The same model, with a program that integrates out what it can."""
+        return self
+
+    def _draw_prior(self, count: int, rng: np.random.Generator) -> dict[str, Floats] | None:
+        """Exact draws of the variables, group effects aside. A program with latents needs them."""
+        return None
 
     def _no_likelihood(self) -> str | None:
         """Why a row's density cannot be computed, if it cannot."""
@@ -234,6 +245,8 @@ class Family(ABC):
                 "A mixture's likelihood has no maximum: a component can shrink onto one row. "
                 "Use fit()."
             )
+        if self._groups:
+            raise InputError("A model with group terms has no maximum likelihood here. Use fit().")
         if doubts := self._doubts():
             raise InputError(f"The likelihood has no maximum. {' '.join(doubts)}")
         for caution in self._cautions():
@@ -241,7 +254,10 @@ class Family(ABC):
 
     def _coords(self) -> dict[str, Sequence[Any]]:
         terms = {f"{name}_term": p.terms for name, p in self._data.predictors.items()}
-        return {**self._axes(), **terms, "component": range(self.components)}
+        groups = {
+            dim: x for effects in self._groups.values() for dim, x in effects.coords().items()
+        }
+        return {**self._axes(), **terms, **groups, "component": range(self.components)}
 
 
 def require_direction(response: object) -> Direction:
@@ -258,7 +274,14 @@ def require_likelihood(model: Family) -> None:
         raise InputError(reason)
 
 
+def offset_name(parameter: str) -> str:
+    """The key, in `Parameters`, of a parameter's total group effect (draws, rows, components)."""
+    return f"{parameter} offset"
+
+
 def linear(predictor: Predictor, parameters: Parameters, designs: Designs) -> Floats:
     """A parameter's value (draws, rows, components); one row stands for all if it is constant."""
     values = parameters[predictor.variable]
-    return values[..., None, :] if predictor.is_constant else designs[predictor.name] @ values
+    if predictor.is_constant:
+        return values[..., None, :]
+    return designs[predictor.name] @ values + parameters.get(offset_name(predictor.name), 0)

@@ -25,12 +25,15 @@ def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
         return values.reshape(posterior.sizes["chain"], -1, *values.shape[1:])
 
     dims, response = ("chain", "draw", "setting"), model.response
-    if model.components == 1:
+    if model.components == 1 and not model._groups:
         mean = by_draw(lambda law: law.mean())
     else:
         parts = by_draw(MixtureLaw.component_means)
-        mean = np.einsum("...c,...crk->...rk", posterior["weight"].to_numpy(), parts)
+        weight = posterior["weight"].to_numpy()[..., None, None] if "weight" in posterior else None
+        mean = parts.mean(axis=2) if weight is None else (weight * parts).sum(axis=2)
     found = _describe(model, mean, dims)
+    if model._groups and found:
+        found = found.assign(_between_and_within(model, parts, found["spread"]))
     if model.components > 1 and found:
         each = _describe(model, parts, ("chain", "draw", "component", "setting"))
         found = found.assign(
@@ -49,6 +52,25 @@ def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
     return found.squeeze("column", drop=True) if found.sizes.get("column") == 1 else found
 
 
+def _between_and_within(model: Family, parts: Floats, spread: xr.DataArray) -> dict[str, Any]:
+    """Spreads, from the mean vectors (chain, draw, group, setting, axis) of many groups."""
+    response = model.response._directions()
+    assert response is not None
+    spheres = response._spheres(parts[..., : len(response.axes)])
+    resultants = {
+        "spread_within": length(spheres).mean(axis=2),
+        "spread_between": length(unit(spheres).mean(axis=2)),
+    }
+    if "mu" not in model._groups:
+        del resultants["spread_between"]
+    return {n: spread.copy(data=spread_of(x).reshape(spread.shape)) for n, x in resultants.items()}
+
+
+def spread_of(resultant: Floats) -> Floats:
+    """The circular standard deviation, in radians, for a resultant length."""
+    return np.sqrt(-2 * np.log(np.clip(resultant, 1e-300, 1.0)))
+
+
 def _describe(model: Family, mean: Floats, dims: tuple[str, ...]) -> xr.Dataset:
     if (response := model.response._directions()) is None:
         return xr.Dataset()
@@ -64,11 +86,10 @@ def _describe(model: Family, mean: Floats, dims: tuple[str, ...]) -> xr.Dataset:
     each = (*dims, "column")
     if resultant.shape[-1] == 1:
         each, resultant = dims, resultant[..., 0]
-    spread = np.sqrt(-2 * np.log(resultant))
     return xr.Dataset(
         {
             "mean_direction": ((*dims, "column"), direction, display_attrs(scales)),
-            "spread": (each, spread, display_attrs(response._arc_scales())),
+            "spread": (each, spread_of(resultant), display_attrs(response._arc_scales())),
             "resultant_length": (each, resultant),
         },
         coords={"column": list(map(str, response.columns))},

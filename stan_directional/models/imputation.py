@@ -9,6 +9,7 @@ from stan_directional.arrays import Floats
 from stan_directional.models import by_row
 from stan_directional.models.family import Family, JointLaw
 from stan_directional.models.rows import some_rows
+from stan_directional.models.variables import netcdf_name
 
 
 def imputed(
@@ -25,7 +26,7 @@ def imputed(
     found = xr.Dataset(coords={dim: posterior[dim] for dim in ("chain", "draw")})
     for position, scale in enumerate(response._scales(data.values)):
         if (own := column == position).any():
-            name = by_row.variable_name(response.columns[position])
+            name = netcdf_name(response.columns[position])
             values = response._shown(position, cells[..., own], scale)
             found.coords[f"{name}_row"] = by_row.row_labels(data.table)[row[own]]
             found[name] = (("chain", "draw", f"{name}_row"), values)

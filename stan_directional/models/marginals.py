@@ -8,13 +8,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from stan_directional import tables
-from stan_directional.analysis.quantities import SECOND, display_attrs, unwrap
+from stan_directional.analysis.quantities import display_attrs, unwrap
 from stan_directional.arrays import Floats, length, unit
 from stan_directional.errors import FitWarning, InputError, interval_ends, warn, whole_number
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.integrals import TOLERANCE, AngleLaw, angles_of
 from stan_directional.models.rows import some_rows
+from stan_directional.models.variables import SECOND
 from stan_directional.units import circular_mean, unwrap_around
 
 #: One angle's name, several, or a dict of each one's values in the user's units.

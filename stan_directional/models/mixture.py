@@ -11,8 +11,10 @@ from scipy.cluster import vq
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.errors import InputError, whole_number
 from stan_directional.models.coefficients import require_kind
-from stan_directional.models.family import Family, JointLaw, Law, Parameters, SphereLaw, Variable
+from stan_directional.models.family import Family, JointLaw, Law, Parameters, SphereLaw
+from stan_directional.models.groups import terms as group_terms
 from stan_directional.models.rows import Designs, distinct_rows
+from stan_directional.models.variables import Variable
 from stan_directional.priors import Dirichlet, Prior
 
 DEFAULT_PRIORS: dict[str, Prior] = {"weight": Dirichlet(1)}
@@ -58,7 +60,8 @@ def each(model: Family, variables: list[Variable]) -> list[Variable]:
 
 def variables(model: Family) -> list[Variable]:
     """The variables that an engine draws."""
-    return [WEIGHT] * (model.components > 1) + each(model, model._variables())
+    own = [WEIGHT] * (model.components > 1) + each(model, model._variables())
+    return own + group_terms.variables(model._groups)
 
 
 def law(model: Family, parameters: Parameters, designs: Designs) -> Law:

@@ -9,8 +9,10 @@ from stan_directional.codegen import export, render
 from stan_directional.engines.base import OLDEST_STAN, TARGET_ACCEPT, Program
 from stan_directional.errors import InputError
 from stan_directional.models import mixture
-from stan_directional.models.family import IMPUTED, Family, Variable
+from stan_directional.models.family import Family
+from stan_directional.models.groups import program as groups
 from stan_directional.models.rows import distinct_rows, group_means
+from stan_directional.models.variables import IMPUTED, Variable
 
 _EXPORTED_CHAINS = 4
 # A dense metric pays until warm-up is too short to estimate it.
@@ -23,38 +25,47 @@ def kept_latent(model: Family, keep_latent: bool) -> list[Variable]:
     return [IMPUTED] * bool(missing) + (model._latent() if keep_latent else [])
 
 
-def program(model: Family, *, log_lik: bool = False, keep_latent: bool = False) -> Program:
+def program(
+    model: Family, *, log_lik: bool = False, keep_latent: bool = False, prior_only: bool = False
+) -> Program:
     options = {"log_lik": log_lik, "keep_latent": keep_latent, "mixture": model.components > 1}
     outputs = [*mixture.variables(model), *kept_latent(model, keep_latent)]
     unknowns = sum(np.size(value) for value in starts(model, 0, 1)[0][0].values())
-    dense = unknowns <= _DENSE_UP_TO and not (model._augmented or model._nonparametric)
+    dense = unknowns <= _DENSE_UP_TO and not (
+        model._augmented or model._nonparametric or model._groups
+    )
+    own = model._template_options()
+    own["grouped"] = [own[name] for name in model._groups]
     return Program(
-        render.render(model._template, **model._template_options(), **options),
-        data(model, log_lik),
+        render.render(model._template, **own, **options),
+        data(model, log_lik, prior_only),
         {variable.name: _stan_name(model, variable) for variable in outputs},
         "dense_e" if dense else "diag_e",
     )
 
 
-def data(model: Family, log_lik: bool) -> dict[str, Any]:
+def data(model: Family, log_lik: bool, prior_only: bool = False) -> dict[str, Any]:
     """The program's data. Equal rows are merged, unless each has latent variables.
 
-    Where averages are sufficient, so are all rows with equal covariates.
+    Where averages are sufficient, so are all rows with equal covariates. With `prior_only`, they
+    are too, and count for nothing.
     """
     if log_lik and (reason := model._no_log_lik()):
         raise InputError(reason)
-    designs = [predictor.matrix for predictor in model._data.predictors.values()]
+    designs = [predictor.key for predictor in model._data.predictors.values()]
     averaged = model._linear_in_statistics and model.components == 1 and not log_lik
     if model._augmented:
         rows = observed = np.arange(len(model._data.table))
     else:
-        rows, observed = distinct_rows(*([] if averaged else [model._data.vectors]), *designs)
+        rows, observed = distinct_rows(
+            model._data.vectors * (not (averaged or prior_only)), *designs
+        )
     found: dict[str, Any] = {"N": len(rows)}
     for name, values in model._statistics().items():
         found[name] = group_means(values, observed) if averaged else values[rows]
-    found |= model._stan_data(rows)
+    found |= model._stan_data(rows) | groups.data(model._groups, rows, not prior_only)
     if not model._augmented:
-        found["repeats"] = np.bincount(observed).astype(float)
+        found["repeats"] = np.bincount(observed) * float(not prior_only)
         if log_lik:
             found |= {"N_observed": len(observed), "observed": observed + 1}
     if model.components > 1:
@@ -69,7 +80,7 @@ def starts(model: Family, seed: int, chains: int) -> list[tuple[dict[str, Any], 
         init = _gather([model._stan_init(j, chain, rng) for j in range(model.components)])
         if model.components > 1:
             init["weight"] = mixture.starting_weights(model, rng)
-        init |= model._shared_init(rng)
+        init |= model._shared_init(rng) | groups.init(model._groups, rng)
         found.append((init, int(rng.integers(1, 2**31))))
     return found
 
@@ -107,6 +118,8 @@ def write(model: Family, folder: Path, log_lik: bool, overwrite: bool) -> None:
 
 
 def _stan_name(model: Family, variable: Variable) -> str:
+    if model._groups:
+        return groups.names(model._groups).get(variable.name, variable.name)
     plain = model.components == 1 or variable == mixture.WEIGHT or "component" not in variable.dims
     return variable.name if plain else f"{variable.name}_each"
 

@@ -12,9 +12,10 @@ import xarray as xr
 from stan_directional.analysis.quantities import IN_SUMMARY, display_attrs, unwrap
 from stan_directional.engines.base import Draws
 from stan_directional.models import by_row, mixture
-from stan_directional.models.family import IMPUTED, Family, Parameters
+from stan_directional.models.family import Family, Parameters
 from stan_directional.models.headlines import headlines
 from stan_directional.models.imputation import imputed
+from stan_directional.models.variables import IMPUTED, netcdf_name
 from stan_directional.version import __version__
 
 #: The most pointwise log-likelihood values that a fit stores: 200 MB.
@@ -93,11 +94,10 @@ def _data_groups(model: Family) -> dict[str, xr.Dataset]:
     data, response = model._data, model.response
     rows = {"row": by_row.row_labels(data.table)}
     observed = {
-        by_row.variable_name(c): ("row", x)
-        for c, x in zip(response.columns, data.values.T, strict=True)
+        netcdf_name(c): ("row", x) for c, x in zip(response.columns, data.values.T, strict=True)
     }
     constant: dict[str, Any] = {
-        by_row.variable_name(c): ("row", _plain(data.table[c])) for c in data.covariates
+        netcdf_name(c): ("row", _plain(data.table[c])) for c in data.columns
     }
     axes = list(directions.axes) if (directions := response._directions()) else []
     if axes:

@@ -10,11 +10,13 @@ import pandas as pd
 
 from stan_directional import tables
 from stan_directional.arrays import Floats, Integers
-from stan_directional.formulas import Formula, Predictor
+from stan_directional.formulas import Formula, GroupTerm, Predictor
+from stan_directional.models.groups import pilot
 from stan_directional.models.settings import reference_settings
 from stan_directional.responses import Direction
 
 #: A design matrix for each parameter. A parameter without covariates may have a single row.
+#: Each group term has one too, under its name.
 Designs = Mapping[str, Floats]
 
 
@@ -35,6 +37,9 @@ class Observations:
     values: Floats
     vectors: Floats
     predictors: dict[str, Predictor]
+    #: For pilot fits: each row's rough mean vector, and `vectors` without mu's group effects.
+    group_means: Floats | None
+    aligned: Floats
 
     @classmethod
     def read(cls, data: Any, response: Direction, formulas: Sequence[Formula]) -> "Observations":
@@ -43,12 +48,23 @@ class Observations:
         values = response._read(table)
         predictors = {formula.parameter: Predictor(formula, table) for formula in formulas}
         response._check_sample(values)
-        return cls(table, values, response._vectors(values), predictors)
+        vectors, mu = response._vectors(values), predictors.get("mu")
+        rough = pilot.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)
+        return cls(table, values, vectors, predictors, *rough)
 
     @property
     def covariates(self) -> list[str]:
-        """The columns that any formula reads."""
+        """The columns that any formula reads, other than those that only name groups."""
         return list(dict.fromkeys(name for p in self.predictors.values() for name in p.covariates))
+
+    @property
+    def group_terms(self) -> list[GroupTerm]:
+        return [term for predictor in self.predictors.values() for term in predictor.groups]
+
+    @property
+    def columns(self) -> list[str]:
+        """All the columns that any formula reads."""
+        return list(dict.fromkeys(n for p in self.predictors.values() for n in p.formula.columns))
 
     @cached_property
     def settings(self) -> pd.DataFrame:
@@ -64,7 +80,7 @@ class Observations:
             if table is None
             else p.matrix_for(table)
             for name, p in self.predictors.items()
-        }
+        } | {term.name: term.design(table) for term in self.group_terms}
 
 
 def some_rows(designs: Designs, rows: Integers | slice) -> Designs:

@@ -13,6 +13,7 @@ from stan_directional.engines.gibbs import chains as gibbs
 from stan_directional.engines.gibbs.mixture import Mixture
 from stan_directional.models import mixture, programs
 from stan_directional.models.family import Family
+from stan_directional.models.groups import gibbs as group_gibbs
 from stan_directional.version import __version__
 
 # Automatic thinning stops where the default 1,000 draws would take about a minute for each chain.
@@ -59,7 +60,8 @@ def by_gibbs(
     max_thin = int(np.clip(_VALUES_PER_DRAW // work, 8, _MAX_THIN))
     latent = tuple(variable.name for variable in programs.kept_latent(model, run.keep_latent))
     latent += tuple(variable.name for variable in model._variables() if variable.bulky)
-    schedule = gibbs.Schedule(run.warmup, run.draws, thin, max_thin, latent)
+    stored = (*latent, *group_gibbs.latent_names(model._groups))
+    schedule = gibbs.Schedule(run.warmup, run.draws, thin, max_thin, stored)
     size = run.chains if work <= model._in_step_up_to else 1
     groups = [range(first, first + size) for first in range(0, run.chains, size)]
     calls: list[running.Chain] = []
@@ -77,6 +79,7 @@ def by_gibbs(
         variables = {name: values[:, :, 0] for name, values in variables.items()}
     others = {mixture.WEIGHT.name, *latent} & set(sampled.variables)
     variables |= {name: sampled.variables[name] for name in others}
+    variables |= group_gibbs.variables(model._groups, sampled.variables)
     record = {"warmup": run.warmup, "draws": run.draws, "scale_move": int(scale_move)}
     return Draws(variables, sampled.stats), {
         "engine": "gibbs",

@@ -36,4 +36,4 @@ def reference_settings(table: pd.DataFrame, predictors: Collection[Predictor]) -
         settings[name] = value = kinds[name].typical(table[name])
         text[name] = [f"{value:.6g}" if isinstance(value, float) else str(value)] * len(settings)
     labels = [", ".join(f"{name}={text[name][i]}" for name in kinds) for i in range(len(settings))]
-    return settings.set_axis(labels)
+    return settings.set_axis([label or "typical group" for label in labels])

@@ -110,6 +110,10 @@ class Direction(Response):
         """A row's separate unit vectors, along a new axis before the last. A torus has several."""
         return vectors[..., None, :]
 
+    def _factors(self) -> list[slice]:
+        """The axes of each separate unit vector, and of each linear variable."""
+        return [slice(None)]
+
     def _arc_scales(self) -> list[Scale]:
         """`_arc_scale` for each of those."""
         return [self._arc_scale()]

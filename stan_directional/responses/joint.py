@@ -1,5 +1,6 @@
 """Angles and linear variables as one response."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -82,6 +83,10 @@ class Joint(Direction):
 
     def _directions(self) -> Direction | None:
         return Torus(self.angles) if self.angles else None
+
+    def _factors(self) -> list[slice]:
+        ends = np.searchsorted(self._owners, range(len(self.parts) + 1)).tolist()
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
 
     def _arc_scale(self) -> Scale:
         return Torus(self.angles)._arc_scale()

@@ -46,6 +46,9 @@ class Torus(AngleColumns):
     def _spheres(self, vectors: Floats) -> Floats:
         return vectors.reshape(*vectors.shape[:-1], -1, 2)
 
+    def _factors(self) -> list[slice]:
+        return [slice(2 * j, 2 * j + 2) for j in range(len(self.angles))]
+
     def _arc_scales(self) -> list[Scale]:
         return [angle._arc_scale() for angle in self.angles]
 

@@ -64,10 +64,12 @@ def mean_vector(mu: Floats, cov: Floats) -> Floats:
     # 1/|x| = √(2/π) ∫₀^∞ exp(−v²|x|²/2) dv. With v = sinh w the trapezoid rule converges
     # geometrically.
     mu, variances, axes = principal(mu, cov)
-    step, total = 0.15, 0.5 * mu
+    step, total, smallest = 0.15, 0.5 * mu, length(mu).min(initial=1)
     for w in np.arange(step, 20, step):
         weight, mean, _ = tilted(mu, variances, np.sinh(w) ** 2)
-        total = total + np.cosh(w) * weight * mean
+        total = total + (part := np.cosh(w) * weight * mean)
+        if np.abs(part).max(initial=0) <= 1e-16 * smallest:
+            break
     return _apply(axes, np.sqrt(2 / np.pi) * step * total)
 
 

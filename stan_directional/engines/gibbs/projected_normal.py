@@ -4,6 +4,7 @@ Given the lengths r, the points x = r u are normal, so μ, γ and Σ* have conju
 only sums of the points. Vectors are columns here: (chain, component, axis, row or setting or term).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.engines.gibbs import conjugate, lengths
 from stan_directional.engines.gibbs.conjugate import NormalPrior, kronecker
+from stan_directional.engines.gibbs.multilevel import Multilevel
 from stan_directional.engines.gibbs.settings import Settings
 from stan_directional.stats._ray import log_ray_moment
 
@@ -58,9 +60,15 @@ class ProjectedNormalSampler:
     """With `plain`, the paper's sampler. Otherwise two scale moves follow each of its sweeps."""
 
     def __init__(
-        self, problem: Problem, mu: Floats, gamma: Floats, star: Floats, plain: bool = False
+        self,
+        problem: Problem,
+        mu: Floats,
+        gamma: Floats,
+        star: Floats,
+        plain: bool = False,
+        groups: Mapping[str, Multilevel] | None = None,
     ) -> None:
-        self.problem, self.plain = problem, plain
+        self.problem, self.plain, self.groups = problem, plain, groups or {}
         self.mu, self.gamma, self.star = mu, gamma, star
         self.k = mu.shape[-2]
         self.lengths: Floats | None = None
@@ -70,11 +78,21 @@ class ProjectedNormalSampler:
         """There is nothing to tune."""
 
     def parameters(self) -> dict[str, Floats]:
-        return {"mu": self.mu.mT, "gamma": self.gamma.mT, "star": self.star}
+        return {"mu": self.mu.mT, "gamma": self.gamma.mT, "star": self.star} | self._of_groups(
+            "cov"
+        )
 
     def latent(self) -> dict[str, Floats]:
         assert self.lengths is not None
-        return {"lengths": self.lengths[:, np.argsort(self.problem.settings.order)]}
+        in_order = self.lengths[:, np.argsort(self.problem.settings.order)]
+        return {"lengths": in_order} | self._of_groups("effects")
+
+    def _of_groups(self, part: str) -> dict[str, Floats]:
+        return {
+            f"{name} {part} {j}": getattr(term, part)
+            for name, groups in self.groups.items()
+            for j, term in enumerate(groups.terms)
+        }
 
     def log_density(self) -> Floats:
         stretch, along, mean_square = self._rays = self._geometry()
@@ -107,12 +125,18 @@ class ProjectedNormalSampler:
 
     def _slopes(self) -> Floats:
         basis = self.problem.gamma_basis
-        return self.gamma if basis is None else self.gamma @ basis
+        return self.gamma if basis is None else self._with_groups("gamma", self.gamma @ basis)
+
+    def _means(self) -> Floats:
+        return self._with_groups("mu", self.mu @ self.problem.mu_basis)
+
+    def _with_groups(self, name: str, fixed: Floats) -> Floats:
+        return fixed + self.groups[name].offsets() if name in self.groups else fixed
 
     def _geometry(self) -> tuple[Floats, Floats, Floats]:
         """For each row, with w and m its whitened direction and mean: |w|, w·m / |w| and |m|²."""
         u, spread = self.problem.vectors, self.problem.settings.spread
-        means, slopes = self.mu @ self.problem.mu_basis, self._slopes()
+        means, slopes = self._means(), self._slopes()
         whitener = np.linalg.inv(np.linalg.cholesky(self.star))
         m = whitener @ (means[..., :-1, :] - slopes * means[..., -1:, :])
         w = whitener @ (u[..., :-1, :] - spread(slopes) * u[..., -1:, :])
@@ -160,12 +184,21 @@ class ProjectedNormalSampler:
 
         others = omega @ sums.points[..., :-1, :] - pull * sums.points[..., -1:, :]
         last = (border * sums.points).sum(axis=-2, keepdims=True)
-        shift = np.concatenate([others, last], axis=-2) @ basis.T
-        self.mu = _draw_coefficients(precision, shift, problem.mu_prior, rng)
+        pulls = np.concatenate([others, last], axis=-2)
+        if groups := self.groups.get("mu"):
+            weights = np.empty((*pulls.shape[:2], k, k, basis.shape[1]))
+            weights[:, :, :-1, :-1] = omega[..., None]
+            weights[:, :, -1] = weights[:, :, :, -1] = border
+            weights *= sums.counts[:, :, None, None]
+            self.mu = _draw_with_groups(
+                groups, precision, basis, weights, pulls, problem.mu_prior, rng
+            )
+        else:
+            self.mu = _draw_coefficients(precision, pulls @ basis.T, problem.mu_prior, rng)
 
     def _residual_sums(self, sums: _Sums) -> tuple[Floats, Floats]:
         """With e = x − μ: the sum of eₖ e for each setting, and the sum of e eᵀ."""
-        means = np.broadcast_to(self.mu @ self.problem.mu_basis, sums.points.shape)
+        means = np.broadcast_to(self._means(), sums.points.shape)
         gap = sums.points - means * sums.counts[..., None, :]
         cross = sums.with_last - means * sums.points[..., -1:, :] - gap * means[..., -1:, :]
         return cross, sums.scatter - means @ sums.points.mT - gap @ means.mT
@@ -187,8 +220,12 @@ class ProjectedNormalSampler:
             cross = scatter[..., -1:]
         omega = np.linalg.inv(self.star)
         precision = kronecker(omega, (basis * cross[..., -1:, :]) @ basis.T)
-        shift = omega @ cross[..., :-1, :] @ basis.T
-        self.gamma = _draw_coefficients(precision, shift, self.problem.gamma_prior, rng)
+        pulls, prior = omega @ cross[..., :-1, :], self.problem.gamma_prior
+        if groups := self.groups.get("gamma"):
+            weights = omega[..., None] * cross[..., None, -1:, :]
+            self.gamma = _draw_with_groups(groups, precision, basis, weights, pulls, prior, rng)
+        else:
+            self.gamma = _draw_coefficients(precision, pulls @ basis.T, prior, rng)
 
     def _conditional_scatter(self, cross: Floats, scatter: Floats) -> Floats:
         """The scatter of the other coordinates about their regression on the last."""
@@ -226,7 +263,13 @@ class ProjectedNormalSampler:
         square = ((flat @ prior.precision) * flat).sum(axis=-1) if prior else 0.0
         linear = (prior.shift * self.mu).sum(axis=(-2, -1)) if prior else np.zeros(last.shape)
         power = self.k * (sums.counts.sum(axis=-1) + self.mu.shape[-1])
-        omega = np.linalg.inv(self.star)
+        omega, terms = (
+            np.linalg.inv(self.star),
+            self.groups["mu"].terms if "mu" in self.groups else [],
+        )
+        for term in terms:  # group effects scale with their prior, so only its widths resist
+            square = square + (term.width**2).sum(axis=1, keepdims=True)
+            power = power + term.width.shape[1]
 
         # With Σ fixed. The gamma draw is exact unless the prior on μ is off centre.
         c = np.sqrt(rng.chisquare(power) / (square + last + _trace(omega, conditional)))
@@ -245,6 +288,8 @@ class ProjectedNormalSampler:
             second = np.where(gain > -rng.standard_exponential(c.shape), np.exp(step), 1.0)
             self.star, c = self.star * second[..., None, None] ** 2, c * second
         self.mu = self.mu * c[..., None, None]
+        for term in terms:
+            term.rescale(c)
         return c[..., None]
 
 
@@ -259,6 +304,22 @@ def _draw_coefficients(
     if prior:
         prior.update_centre(drawn, rng)
     return drawn
+
+
+def _draw_with_groups(
+    groups: Multilevel,
+    precision: Floats,
+    basis: Floats,
+    weights: Floats,
+    pulls: Floats,
+    prior: NormalPrior | None,
+    rng: np.random.Generator,
+) -> Floats:
+    """The same with group effects, which no mixture has. The last axes are the settings."""
+    shift = prior.shift if prior else np.zeros(())
+    precision = precision + prior.precision if prior else precision
+    weights, pulls = (np.moveaxis(x[:, 0], -1, 0) for x in (weights, pulls))
+    return groups.update(precision[:, 0], shift, basis.T, weights, pulls, rng)[:, None]
 
 
 def _trace(a: Floats, b: Floats) -> Floats:

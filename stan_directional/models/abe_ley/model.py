@@ -16,8 +16,9 @@ from stan_directional.models.abe_ley.law import AbeLeyLaw
 from stan_directional.models.abe_ley.priors import Priors
 from stan_directional.models.abe_ley.target import Target, length_prior
 from stan_directional.models.base import Model
-from stan_directional.models.family import Parameters, Variable
+from stan_directional.models.family import Parameters
 from stan_directional.models.rows import Designs, Observations
+from stan_directional.models.variables import Variable
 from stan_directional.priors import Prior
 from stan_directional.responses import Angle, Linear
 from stan_directional.responses.joint import Joint
@@ -78,15 +79,14 @@ class AbeLey(Model):
         self._clusters = mixture.clusters(self.response._filled(logs), components)
         self._target = Target(logs, mean, sd, Priors.resolve(priors, mean, sd, self.components))
         self._pilots = [self._pilot(rows) for rows in self._clusters]
-        mixture.concentration(self)
+        self._check()
 
     def _pilot(self, rows: Booleans) -> laplace.Pilot:
         own = replace(self._target, logs=self._target.logs[rows])
         posterior = laplace.by_differences(lambda x: own.log_density(x).sum(-1) + own.log_prior(x))
         return laplace.fit_pilot(posterior, own.starts(), len(own.logs))
 
-    @property
-    def priors(self) -> dict[str, Prior]:
+    def _own_priors(self) -> dict[str, Prior]:
         return dict(self._target.priors.stated)
 
     def _description(self) -> str:

@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from stan_directional import tables
-from stan_directional.analysis.quantities import SECOND
 from stan_directional.arrays import Floats, Integers, unit
 from stan_directional.engines.gibbs.metropolis import Metropolis, information
 from stan_directional.errors import InputError
@@ -22,8 +21,10 @@ from stan_directional.models.esag.law import ESAGLaw
 from stan_directional.models.esag.pilot import fit_pilots
 from stan_directional.models.esag.structure import Structure
 from stan_directional.models.esag.target import Target
-from stan_directional.models.family import Family, Parameters, Variable, require_direction
+from stan_directional.models.family import Family, Parameters, require_direction
+from stan_directional.models.groups.terms import Guide
 from stan_directional.models.rows import Designs, Observations, distinct_rows
+from stan_directional.models.variables import SECOND, Variable
 from stan_directional.priors import Prior
 from stan_directional.responses import Direction
 from stan_directional.stats._esag import to_gamma
@@ -70,20 +71,30 @@ class ESAGFamily(Family):
         bases = {name: Basis.of(predictor) for name, predictor in self._data.predictors.items()}
         self._structure = Structure(d, bases["mu"], bases.get("gamma"))
         self._clusters = mixture.clusters(self._data.vectors, components)
-        self._pilots = fit_pilots(self._structure, self._data.vectors, self._clusters)
-        self._chart = self._pilots[0].chart
+        means = self._data.group_means
+        self._fit_pilots(None if means is None else Chart.around(means))
         self._stated = esag_priors.choose(priors, self._structure, self._pilots)
         self._priors = esag_priors.at_full_size(self._stated, self._data.predictors, d)
-        mixture.concentration(self)
+        self._check()
 
-    @property
-    def priors(self) -> dict[str, Prior]:
+    def _fit_pilots(self, chart: Chart | None) -> None:
+        self._pilots = fit_pilots(self._structure, self._data.aligned, self._clusters, chart)
+        self._chart: Chart = self._pilots[0].chart
+
+    def _own_priors(self) -> dict[str, Prior]:
         return dict(self._stated)
 
     @property
     def centre(self) -> Floats | None:
         """The unit vector at which `gamma_coef` describes log V, if the model has that variable."""
         return self._chart.centre.copy() if _LOG_V in self._variables() else None
+
+    def _guide(self, parameter: str) -> Guide:
+        structure, d = self._structure, self._structure.dimension
+        if parameter == "gamma":
+            return Guide("shape_axis", range(1, len(shape_basis(d - 1)) + 1), 0.5)
+        mu = structure.law_at(self._pilots[0].modes[0], self._chart).mu
+        return Guide.of_normal(self.response.axes, self._data, mu, np.eye(d))
 
     def _description(self) -> str:
         parts = [repr(self.response), *(str(p.formula) for p in self._data.predictors.values())]
@@ -102,7 +113,7 @@ class ESAGFamily(Family):
 
     def _derived(self, parameters: Parameters, lead: tuple[int, ...]) -> dict[Variable, Floats]:
         shape = self._structure.gamma
-        designs = self._data.designs(self._data.settings if self._data.covariates else None)
+        designs = self._data.designs(self._data.settings)
         if shape is None:  # nothing but mu differs between settings
             designs = {"mu": designs["mu"][:1]}
         varying = [_GAMMA, _V] * (self._coordinates == "carried")
@@ -258,6 +269,8 @@ class ESAGFamily(Family):
         far = np.zeros(len(self._data.table), dtype=bool)
         for rows, pilot in zip(self._clusters, self._pilots, strict=True):
             means = self._structure.mu.rotated @ self._structure.split(pilot.modes[0])[0]
+            if self._data.group_means is not None:
+                means = self._data.group_means @ self._chart.frame
             far |= rows & (unit(means)[:, -1] < _FAR)
         if not far.any():
             return []

@@ -28,12 +28,13 @@ class Pilot:
         return len(self.exact)
 
 
-def fit_pilots(structure: Structure, vectors: Floats, clusters: Booleans) -> list[Pilot]:
+def fit_pilots(
+    structure: Structure, vectors: Floats, clusters: Booleans, shared: Chart | None = None
+) -> list[Pilot]:
     """One for each cluster. In a regression the chart is part of the model, so they share one."""
     basis = np.broadcast_to(structure.mu.rotated, (len(vectors), structure.mu.terms))
     starts = [isotropic.fit(vectors[rows], basis[rows]) for rows in clusters]
-    shared = None
-    if structure.regression:
+    if structure.regression and shared is None:
         shared = Chart.around(
             np.vstack([basis[rows] @ mu for rows, (mu, _) in zip(clusters, starts, strict=True)])
         )

@@ -8,7 +8,7 @@ from stan_directional.arrays import Floats, Integers, unit
 from stan_directional.models.basis import Basis
 from stan_directional.models.esag.chart import Chart, log_matrix
 from stan_directional.models.esag.law import ESAGLaw
-from stan_directional.models.family import Parameters
+from stan_directional.models.family import Parameters, offset_name
 from stan_directional.models.rows import Designs, distinct_rows
 from stan_directional.stats._esag import gamma_size
 
@@ -66,14 +66,16 @@ class Structure:
         if self.mu.constant:
             mu = variables["mu"][..., None, :]
         else:
-            mu = designs["mu"] @ variables["mu_coef"]
+            mu = designs["mu"] @ variables["mu_coef"] + variables.get(offset_name("mu"), 0)
         if self.gamma is None:
             return _isotropic(mu)
         if not self.regression:
             log_cov = _across(log_matrix(variables["V"][..., None, :, :]), unit(mu))
             return ESAGLaw(mu, *np.linalg.eigh(log_cov), np.zeros((1, self.dimension)))
-        first, setting = distinct_rows(designs["gamma"])
+        first, setting = distinct_rows(*(x for n, x in designs.items() if n.startswith("gamma")))
         log_cov = np.einsum("st,...tij->...sij", designs["gamma"][first], variables["gamma_coef"])
+        if (offset := variables.get(offset_name("gamma"))) is not None:
+            log_cov = log_cov + chart.log_cov(offset[..., first, :])
         return _by_setting(mu, log_cov, setting, chart.mirror(mu))
 
 

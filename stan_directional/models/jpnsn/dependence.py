@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stan_directional.analysis.quantities import SECOND
 from stan_directional.arrays import Floats, unit
 from stan_directional.errors import InputError, interval_ends
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.jpnsn.law import JPNSNLaw
 from stan_directional.models.mixture import MixtureLaw
+from stan_directional.models.variables import SECOND
 from stan_directional.responses.joint import Joint
 
 _CIRCULAR = ("fisher_lee", "jammalamadaka_sarma")

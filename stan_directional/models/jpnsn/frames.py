@@ -18,10 +18,14 @@ from stan_directional.stats._skew_normal import HALF_MEAN, HALF_SD
 
 @dataclass(frozen=True)
 class Layout:
-    """The fitted rows' vectors, their rotated design (row, term), and each column's block."""
+    """The fitted rows' vectors, their rotated design (row, term), and each column's block.
+
+    Quick fits use `aligned`, which is the vectors without any group effects.
+    """
 
     response: Joint
     vectors: Floats
+    aligned: Floats
     basis: Floats
     block: Integers
 
@@ -56,7 +60,7 @@ class Layout:
     @cached_property
     def residuals(self) -> Floats:
         """Of the linear variables, from least squares on all rows. NaN where missing."""
-        linear = self.vectors[:, 2 * self.angles :]
+        linear = self.aligned[:, 2 * self.angles :]
         found = linear - self.basis @ least_squares(self.basis, linear)
         for part, residual, values in zip(self.response.linears, found.T, linear.T, strict=True):
             if np.nanstd(residual) <= 1e-9 * np.nanstd(values):
@@ -91,7 +95,7 @@ class Frame:
     @classmethod
     def of(cls, layout: Layout, rows: Booleans) -> "Frame":
         (size, terms), q = (len(layout.block_of_axis), layout.basis.shape[1]), layout.linears
-        vectors, basis, pairs = layout.vectors[rows], layout.basis[rows], 2 * layout.angles
+        vectors, basis, pairs = layout.aligned[rows], layout.basis[rows], 2 * layout.angles
         matrix, shift, mu = np.zeros((size, size)), np.zeros((size, terms)), np.zeros((size, terms))
         exact = np.zeros(len(vectors), dtype=bool)
         for angle, seen in enumerate(layout.seen[rows].T[: layout.angles]):
@@ -105,7 +109,7 @@ class Frame:
             mu[own] = (fitted @ matrix[users, own]).T
 
         matrix[pairs:, :q] = np.diag(layout.spreads)
-        pooled = least_squares(layout.basis, layout.vectors[:, pairs:])
+        pooled = least_squares(layout.basis, layout.aligned[:, pairs:])
         own_fit = least_squares(basis, layout.residuals[rows])
         shift[pairs:] = (pooled + own_fit).T
         e = np.nan_to_num((layout.residuals[rows] - basis @ own_fit) / layout.spreads)

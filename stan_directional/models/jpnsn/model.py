@@ -8,14 +8,14 @@ from typing import Any, Literal
 import numpy as np
 
 from stan_directional import inference_data, tables
-from stan_directional.analysis.quantities import SECOND
 from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.gibbs.mixture import Components
 from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, mixture
 from stan_directional.models.base import Model
-from stan_directional.models.family import Parameters, Variable, linear
+from stan_directional.models.family import Parameters, linear
+from stan_directional.models.groups.terms import Guide
 from stan_directional.models.jpnsn import gibbs, program
 from stan_directional.models.jpnsn.blocks import block_of_column
 from stan_directional.models.jpnsn.dependence import Dependence, dependence
@@ -23,6 +23,7 @@ from stan_directional.models.jpnsn.frames import Frame, Layout
 from stan_directional.models.jpnsn.law import JPNSNLaw
 from stan_directional.models.jpnsn.priors import Priors
 from stan_directional.models.rows import Designs, Observations
+from stan_directional.models.variables import SECOND, Variable
 from stan_directional.priors import Prior
 from stan_directional.responses import Angle, Linear
 from stan_directional.responses.joint import Joint
@@ -70,19 +71,23 @@ class JPNSN(Model):
         self._arguments["blocks"] = blocks and {name: list(own) for name, own in blocks.items()}
         self._data = Observations.read(data, self.response, [Formula("mu", mu)])
         self._mu = self._data.predictors["mu"]
-        self._layout = Layout(self.response, self._data.vectors, self._mu.rotated, block)
+        self._layout = Layout(
+            self.response, self._data.vectors, self._data.aligned, self._mu.rotated, block
+        )
         self._clusters = mixture.clusters(self.response._filled(self._data.vectors), components)
         self._frames = [Frame.of(self._layout, rows) for rows in self._clusters]
         self._priors = Priors.resolve(priors, self._layout, self._frames)
-        mixture.concentration(self)
+        self._check()
 
-    @property
-    def priors(self) -> dict[str, Prior]:
+    def _own_priors(self) -> dict[str, Prior]:
         return dict(self._priors.stated)
 
     def dependence(self, idata: inference_data.InferenceData, *, prob: float = 0.95) -> Dependence:
         """The posterior of the dependence between each pair of columns, with `prob` intervals."""
         return dependence(self, self.response, inference_data.posterior(idata), prob)
+
+    def _guide(self, parameter: str) -> Guide:
+        return program.guide(self._layout, self._frames[0], self._data)
 
     def _description(self) -> str:
         parts = [repr(self.response), str(self._mu.formula)]
@@ -105,6 +110,13 @@ class JPNSN(Model):
     @property
     def _augmented(self) -> bool:
         return True
+
+    def _draw_prior(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+        lead = (count, self.components) if self.components > 1 else (count,)
+        found = self._from_sampler(self._priors.draw(self._layout, lead, rng))
+        if self.components > 1:
+            found["weight"] = rng.dirichlet([mixture.concentration(self)] * self.components, count)
+        return found
 
     def _no_likelihood(self) -> str | None:
         if np.bincount(self._layout.block).max() == 1:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from stan_directional.arrays import Floats, Integers
+from stan_directional.engines.gibbs import conjugate
 from stan_directional.errors import InputError
 from stan_directional.models import mixture
 from stan_directional.models.coefficients import (
@@ -69,6 +70,26 @@ class Priors:
             self.lam_loc / layout.spreads,
             self.lam_scale / layout.spreads,
         )
+
+    def draw(
+        self, layout: Layout, lead: tuple[int, ...], rng: np.random.Generator
+    ) -> dict[str, Floats]:
+        """Identified draws of μ's rotated coefficients (term, axis), Σ and λ."""
+        block, pairs = layout.block[layout.response._owners], 2 * layout.angles
+        cov = np.zeros((*lead, *self.psi.shape))
+        for axes in (np.flatnonzero(block == own) for own in set(block)):
+            psi = np.broadcast_to(self.psi[axes[:, None], axes], (*lead, len(axes), len(axes)))
+            df = np.full(lead, self.df - len(block) + len(axes))
+            cov[..., axes[:, None], axes] = conjugate.inverse_wishart(df, psi, rng)
+        noise = np.linalg.cholesky(cov) @ rng.standard_normal((*lead, *self.loc.shape))
+        sd = np.ones((*lead, len(block), 1))
+        sd[..., :pairs, 0] = np.sqrt(cov.diagonal(0, -2, -1)[..., 1:pairs:2]).repeat(2, axis=-1)
+        lam = rng.normal(self.lam_loc, self.lam_scale, (*lead, layout.linears))
+        return {
+            "mu": ((self.loc + self.scale * noise) / sd).mT,
+            "Sigma": cov / sd / sd.mT,
+            "lam": lam,
+        }
 
     def block_df(self, layout: Layout) -> Floats:
         """The degrees of freedom of each of the engines' axes' blocks."""

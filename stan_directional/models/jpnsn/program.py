@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from stan_directional.arrays import Integers
+from stan_directional.models.groups.terms import Guide
 from stan_directional.models.jpnsn.frames import Frame, Layout
 from stan_directional.models.jpnsn.priors import Priors
+from stan_directional.models.rows import Observations
 
 
 def data(layout: Layout, priors: Priors) -> dict[str, Any]:
@@ -62,6 +64,21 @@ def latent_init(layout: Layout, rng: np.random.Generator) -> dict[str, Any]:
     return found | (
         {} if layout.seen.all() else {"spare": rng.standard_normal(len(layout.cells[0]))}
     )
+
+
+def guide(layout: Layout, frame: Frame, data: Observations) -> Guide:
+    """For group effects, with the sampler's axes as its `turn`."""
+    assert data.group_means is not None
+    target, pairs = np.where(np.isnan(data.vectors), data.group_means, data.vectors), layout.angles
+    scale = np.r_[np.zeros(2 * pairs), target[:, 2 * pairs :].std(axis=0)]
+    precision, mu = list(layout.spreads**-2), layout.basis @ (frame.matrix @ frame.mu).T
+    for axes in layout.response._factors()[:pairs]:
+        own = Guide.of_normal(("across", "along"), data, mu[:, axes], np.eye(2), axes)
+        assert own.precision is not None
+        scale[axes], target[:, axes] = own.scale, own.target
+        precision += list(own.precision)
+    turn = frame.matrix / np.linalg.norm(frame.matrix, axis=0)
+    return Guide("axis", layout.response.axes, scale, target, np.array(precision), turn)
 
 
 def _free_pairs(layout: Layout) -> Integers:

@@ -13,9 +13,11 @@ from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, positive
 from stan_directional.models.base import Model
-from stan_directional.models.family import Parameters, Variable, linear, require_direction
+from stan_directional.models.family import Parameters, linear, require_direction
+from stan_directional.models.groups.terms import Guide
 from stan_directional.models.polya_tree.law import TreeLaw
 from stan_directional.models.rows import Designs, Observations
+from stan_directional.models.variables import Variable
 from stan_directional.priors import Gamma, LogNormal, Normal, Prior, Zellner
 from stan_directional.responses import Direction
 from stan_directional.stats._partition import Partition
@@ -71,7 +73,7 @@ class ProjectedPolyaTree(Model):
         self._data = Observations.read(data, response, [Formula("mu", mu)])
         self._mu, self._growth = self._data.predictors["mu"], self._partition.growth(float(delta))
         self._clusters = np.ones((1, len(self._data.table)), dtype=bool)
-        self._centre, self._exact = isotropic.fit(self._data.vectors, self._mu.rotated)
+        self._centre, self._exact = isotropic.fit(self._data.aligned, self._mu.rotated)
 
         default: dict[str, Prior] = {
             "mu": Zellner(np.sqrt(1 + np.sum(self._centre**2))),
@@ -81,6 +83,7 @@ class ProjectedPolyaTree(Model):
         self._priors = coefficients.choose_priors(priors, default, paper)
         self._mu_prior = coefficients.CoefficientPrior.of(self._priors["mu"], self._mu, k)
         self._alpha_prior = np.array(positive.settings("alpha", self._priors["alpha"]))
+        self._check()
 
     @functools.cached_property
     def _root(self) -> Floats:
@@ -94,9 +97,12 @@ class ProjectedPolyaTree(Model):
         precision += self._mu_prior.rotated(self._mu).precision
         return np.linalg.inv(np.linalg.cholesky(precision)).T
 
-    @property
-    def priors(self) -> dict[str, Prior]:
+    def _own_priors(self) -> dict[str, Prior]:
         return dict(self._priors)
+
+    def _guide(self, parameter: str) -> Guide:
+        axes, mu = self.response.axes, self._mu.rotated @ self._centre
+        return Guide.of_normal(axes, self._data, mu, np.eye(len(axes)))
 
     def _with(self, **changes: Any) -> Self:
         if "components" in changes:

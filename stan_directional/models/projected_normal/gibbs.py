@@ -1,10 +1,10 @@
 """The model in the Gibbs sampler's terms: its data, priors and starting values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.gibbs.projected_normal import (
     Problem,
     ProjectedNormalSampler,
@@ -12,6 +12,8 @@ from stan_directional.engines.gibbs.projected_normal import (
 )
 from stan_directional.engines.gibbs.settings import Settings
 from stan_directional.formulas import Predictor
+from stan_directional.models.groups import gibbs as group_gibbs
+from stan_directional.models.groups.terms import Effects
 from stan_directional.models.projected_normal.pilot import Pilot
 from stan_directional.models.projected_normal.priors import DiagonalPrior, Priors
 from stan_directional.models.projected_normal.structure import Structure
@@ -22,18 +24,25 @@ def sampler(
     structure: Structure,
     priors: Priors,
     pilots: Sequence[Pilot],
+    groups: Mapping[str, Effects],
     chains: int,
     plain: bool,
     rng: np.random.Generator,
 ) -> ProjectedNormalSampler:
     starts = [[_start(structure, pilot, rng) for pilot in pilots] for _ in range(chains)]
     mu, gamma, star = (np.array([[s[i] for s in chain] for chain in starts]) for i in range(3))
-    return ProjectedNormalSampler(problem(structure, priors), mu, gamma, star, plain)
+    first, fixed = _settings(structure)[0], structure.mu.rotated @ pilots[0].mu
+    effects = {name: group_gibbs.start(e, first, fixed, chains, rng) for name, e in groups.items()}
+    return ProjectedNormalSampler(problem(structure, priors), mu, gamma, star, plain, effects)
+
+
+def _settings(structure: Structure) -> tuple[Integers, Integers]:
+    return distinct_rows(*(p.key for p in (structure.mu, structure.gamma) if p))
 
 
 def problem(structure: Structure, priors: Priors) -> Problem:
     mu, gamma = structure.mu, structure.gamma
-    first, setting_of_row = distinct_rows(*(p.matrix for p in (mu, gamma) if p))
+    first, setting_of_row = _settings(structure)
     settings = Settings(setting_of_row)
 
     def basis(predictor: Predictor) -> Floats:

@@ -2,25 +2,27 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from stan_directional.analysis.quantities import SECOND
 from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.gibbs.mixture import Components
 from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, mixture
 from stan_directional.models.base import Model
-from stan_directional.models.family import Parameters, Variable, linear, require_direction
+from stan_directional.models.family import Parameters, linear, require_direction
+from stan_directional.models.groups.terms import Guide
 from stan_directional.models.projected_normal import coordinates, gibbs, mle
 from stan_directional.models.projected_normal.law import ProjectedLaw, join
 from stan_directional.models.projected_normal.pilot import fit_pilot
 from stan_directional.models.projected_normal.priors import Priors
 from stan_directional.models.projected_normal.structure import Covariance, Structure
 from stan_directional.models.rows import Designs, Observations
+from stan_directional.models.variables import SECOND, Variable
 from stan_directional.priors import Prior
 from stan_directional.responses import Direction
 
@@ -60,6 +62,7 @@ class ProjectedNormal(Model):
     """
 
     _template = "projected_normal/program.stan.j2"
+    _gibbs_takes_groups = True
 
     def __init__(
         self,
@@ -94,13 +97,21 @@ class ProjectedNormal(Model):
         self._clusters = mixture.clusters(structure.vectors, components)
         if self.components > 1 and lengths == "latent":
             raise InputError('A mixture integrates the lengths out. Leave out lengths="latent".')
-        self._pilots = [fit_pilot(structure, rows) for rows in self._clusters]
+        within = replace(structure, vectors=self._data.aligned)
+        self._pilots = [fit_pilot(within, rows) for rows in self._clusters]
         self._priors = Priors.resolve(priors, structure, self._pilots)
-        mixture.concentration(self)
+        self._check()
 
-    @property
-    def priors(self) -> dict[str, Prior]:
+    def _own_priors(self) -> dict[str, Prior]:
         return dict(self._priors.stated)
+
+    def _guide(self, parameter: str) -> Guide:
+        axes, pilot = self.response.axes, self._pilots[0]
+        if parameter == "gamma":
+            return Guide(
+                _GAMMA.dims[0], axes[:-1], float(np.sqrt(pilot.star.diagonal().mean()) / 2)
+            )
+        return Guide.of_normal(axes, self._data, self._structure.mu.rotated @ pilot.mu, pilot.sigma)
 
     def _description(self) -> str:
         structure = self._structure
@@ -132,6 +143,9 @@ class ProjectedNormal(Model):
     def _latent(self) -> list[Variable]:
         lengths = Variable("lengths", ("row",), "Length of each row's normal vector")
         return [lengths] if self._lengths == "latent" else []
+
+    def _without_latents(self) -> "ProjectedNormal":
+        return self._with(lengths="marginal") if self._lengths == "latent" else self
 
     def _axes(self) -> dict[str, Sequence[str]]:
         axes = self.response.axes
@@ -175,7 +189,9 @@ class ProjectedNormal(Model):
         return init
 
     def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Components:
-        return gibbs.sampler(self._structure, self._priors, self._pilots, len(chains), plain, rng)
+        return gibbs.sampler(
+            self._structure, self._priors, self._pilots, self._groups, len(chains), plain, rng
+        )
 
     def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
         found = {"Sigma_star": state["star"]}

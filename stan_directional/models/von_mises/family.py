@@ -12,14 +12,17 @@ from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, laplace, mixture
 from stan_directional.models.basis import Basis
-from stan_directional.models.family import Family, Parameters, Variable
+from stan_directional.models.family import Family, Parameters
+from stan_directional.models.groups.terms import Guide
 from stan_directional.models.rows import Designs, Observations, distinct_rows
+from stan_directional.models.variables import Variable
 from stan_directional.models.von_mises import mle, pilot, priors
-from stan_directional.models.von_mises.law import VonMisesLaw, statistics
+from stan_directional.models.von_mises.law import VonMisesLaw, angles_of, statistics
 from stan_directional.models.von_mises.likelihood import Likelihood
 from stan_directional.models.von_mises.structure import Structure
 from stan_directional.models.von_mises.target import Target
 from stan_directional.priors import Prior
+from stan_directional.units import unwrap_around
 
 _LAM = Variable("lam", (), "Interaction between the two angles")
 _CORRELATION = Variable("correlation", (), "Correlation of the angles' sines about their means")
@@ -40,7 +43,7 @@ class VonMisesFamily(Family):
         **options: Any,
     ) -> None:
         self._data = Observations.read(data, self.response, [Formula(*f) for f in formulas.items()])
-        vectors, predictors = self._data.vectors, self._data.predictors
+        vectors, predictors = self._data.aligned, self._data.predictors
         self._structure = structure = Structure(
             {n: Basis.of(p) for n, p in predictors.items()}, **options
         )
@@ -62,7 +65,7 @@ class VonMisesFamily(Family):
         default = priors.defaults(structure, kappa, link, self.components)
         self._priors = priors.Priors.resolve(given_priors, default, structure, predictors)
         self._pilots = self._fit_pilots(self._priors, first)
-        mixture.concentration(self)
+        self._check()
 
     def _fit_pilots(
         self, prior: priors.Priors, starts: Sequence[pilot.Moments | laplace.Pilot]
@@ -72,9 +75,21 @@ class VonMisesFamily(Family):
             for likelihood, start in zip(self._likelihoods, starts, strict=True)
         ]
 
-    @property
-    def priors(self) -> dict[str, Prior]:
+    def _own_priors(self) -> dict[str, Prior]:
         return dict(self._priors.stated)
+
+    def _guide(self, parameter: str) -> Guide:
+        """Group effects on μ are angles, in radians."""
+        structure, columns = self._structure, list(map(str, self.response.columns))
+        if parameter == "lam":
+            return Guide("link", ["lam"], 0.5)
+        if self._data.group_means is None or parameter == "kappa":
+            return Guide("angle", columns, 1.0)
+        law = structure.law(structure.variables(self._pilots[0].points[0]), structure.designs)
+        groups = unwrap_around(angles_of(self._data.group_means), law.mu)
+        target = unwrap_around(angles_of(self._data.vectors), groups) - law.mu
+        kappa = np.median(law.kappa, axis=0)
+        return Guide("angle", columns, 1.0, target, kappa**2 / (kappa + 1))
 
     def _description(self) -> str:
         shown = {k: v for k, v in self._arguments.items() if k not in ("response", "priors")}
@@ -110,7 +125,7 @@ class VonMisesFamily(Family):
 
     def _derived(self, parameters: Parameters, lead: tuple[int, ...]) -> dict[Variable, Floats]:
         structure = self._structure
-        designs = self._data.designs(self._data.settings if self._data.covariates else None)
+        designs = self._data.designs(self._data.settings)
         law, found = self._law(parameters, designs), {}
         for variable, values in self._values(law).items():
             if not variable.angle and variable not in self._variables():
@@ -168,7 +183,7 @@ class VonMisesFamily(Family):
 
     def _stan_data(self, rows: Integers) -> dict[str, Any]:
         structure, prior, predictors = self._structure, self._priors, self._data.predictors
-        designs = {name: predictor.matrix[rows] for name, predictor in predictors.items()}
+        designs = {name: predictor.key[rows] for name, predictor in predictors.items()}
         setting_row, setting = distinct_rows(*designs.values())
         spread_row, spread = distinct_rows(*(x for name, x in designs.items() if name != "mu"))
         data = {
@@ -199,7 +214,7 @@ class VonMisesFamily(Family):
     def _stan_thinning(self) -> int:
         """Nearly uniform rows leave μ to wander round its circle and log κ down a long tail."""
         structure, likelihood = self._structure, self._likelihoods[0]
-        if self.components > 1 or len(likelihood.statistics) > _CHEAP:
+        if self.components > 1 or self._groups or len(likelihood.statistics) > _CHEAP:
             return 1
         basis = structure.bases["kappa"]
         kappa = np.exp(basis.settings @ structure.split(self._pilots[0].points[0])["kappa"])

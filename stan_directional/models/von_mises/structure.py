@@ -8,10 +8,11 @@ import numpy as np
 
 from stan_directional.arrays import Floats, Integers
 from stan_directional.models.basis import Basis
-from stan_directional.models.family import Parameters
+from stan_directional.models.family import Parameters, offset_name
 from stan_directional.models.rows import Designs, distinct_rows
 from stan_directional.models.von_mises.law import VonMisesLaw, angles_of
 from stan_directional.stats._bivariate_von_mises import COUPLINGS
+from stan_directional.stats._von_mises import wrap
 
 #: Takes the square (−1, 1)² to the skews whose absolute values add to less than 1.
 TO_DIAMOND = np.array([[0.5, 0.5], [0.5, -0.5]])
@@ -112,12 +113,16 @@ class Structure:
             return variables[name][..., None] if self.angles == 1 else variables[name]
 
         def by_setting(name: str, coefficients: Floats) -> Floats:
-            return designs[name][first % len(designs[name])] @ coefficients
+            found = designs[name][first % len(designs[name])] @ coefficients
+            offset = variables.get(offset_name(name))
+            return found if offset is None else found + offset[..., first, :]
 
         if self.bases["mu"].constant:
             mu = by_angle("mu")[..., None, :]
         else:
             mu = angles_of(designs["mu"] @ variables["mu_coef"])
+            if (turn := variables.get(offset_name("mu"))) is not None:
+                mu = wrap(mu + turn)
         if self.bases["kappa"].constant:
             kappa = by_angle("kappa")[..., None, :].repeat(len(first), axis=-2)
         else:
@@ -134,5 +139,5 @@ class Structure:
 
 def _spread_settings(designs: Designs) -> tuple[Integers, Integers]:
     """A row for each distinct setting of κ's and λ's covariates, and each row's setting."""
-    varying = [design for name, design in designs.items() if name != "mu" and len(design) > 1]
+    varying = [x for name, x in designs.items() if not name.startswith("mu") and len(x) > 1]
     return distinct_rows(*varying) if varying else (np.zeros(1, np.intp), np.zeros(1, np.intp))

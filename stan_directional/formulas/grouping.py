@@ -1,0 +1,70 @@
+"""The groups of a group term, in the fitted rows and in new ones."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from stan_directional import tables
+from stan_directional.arrays import Floats, Integers
+from stan_directional.errors import InputError, InputWarning, warn
+from stan_directional.formulas.covariates import Covariate
+
+MAX_GROUPS = 20_000
+#: The code of a row whose table has no grouping column.
+ANY_GROUP = -1
+
+
+class Grouping:
+    """The combinations of some columns' values that the fitted rows have, numbered from 0."""
+
+    def __init__(self, columns: Sequence[str], table: pd.DataFrame) -> None:
+        self.columns, self.label = tuple(columns), ":".join(columns)
+        self.kinds = {name: Covariate.as_factor(table[name], MAX_GROUPS) for name in columns}
+        each = np.column_stack([kind.codes(table[name]) for name, kind in self.kinds.items()])
+        _, first, codes = np.unique(each, axis=0, return_index=True, return_inverse=True)
+        self.codes: Integers = codes.ravel()
+        if len(first) == len(table):
+            raise InputError(
+                f"Every row has its own value of {self.label}, so variation between those groups "
+                "cannot be told from variation within them. Remove the group term."
+            )
+        self._keys = self._read(table.iloc[first])
+        self.levels = [key[0] if len(key) == 1 else ":".join(map(str, key)) for key in self._keys]
+
+    @cached_property
+    def _members(self) -> Any:
+        rows = np.arange(len(self.codes))
+        return sparse.csr_array((np.ones(len(rows)), (self.codes, rows)))
+
+    def sums(self, by_row: Floats) -> Floats:
+        """Totals (group, ...) of values (row, ...)."""
+        return (self._members @ by_row.reshape(len(by_row), -1)).reshape(-1, *by_row.shape[1:])
+
+    def codes_for(self, table: pd.DataFrame) -> Integers:
+        """Other rows' numbers. Groups that the fitted rows lack are numbered after theirs."""
+        if not set(self.columns) <= set(table.columns):
+            return np.full(len(table), ANY_GROUP)
+        numbers = {key: code for code, key in enumerate(self._keys)}
+        codes = np.array([numbers.setdefault(key, len(numbers)) for key in self._read(table)])
+        fitted = {_spelling(key): level for key, level in zip(self._keys, self.levels, strict=True)}
+        for key in list(numbers)[len(self._keys) :]:
+            if _spelling(key) in fitted:
+                rows = tables.name_rows(table.index[codes == numbers[key]])
+                warn(
+                    f"{self.label} is {', '.join(map(repr, key))} in {rows}, which counts as a new "
+                    f"group. If you mean the fitted {fitted[_spelling(key)]!r}, write it that way.",
+                    InputWarning,
+                )
+                break
+        return codes
+
+    def _read(self, table: pd.DataFrame) -> list[tuple[Any, ...]]:
+        return list(zip(*(table[name].tolist() for name in self.columns), strict=True))
+
+
+def _spelling(key: tuple[Any, ...]) -> tuple[str, ...]:
+    return tuple(str(value).strip().lower().removesuffix(".0") for value in key)

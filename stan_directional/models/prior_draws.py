@@ -1,0 +1,49 @@
+"""Draws of a model's parameters from its prior."""
+
+import functools
+
+import numpy as np
+import xarray as xr
+
+from stan_directional import inference_data
+from stan_directional.analysis.quantities import quantities
+from stan_directional.engines import running
+from stan_directional.engines.base import TARGET_ACCEPT, Nuts
+from stan_directional.engines.stanli import Stanli
+from stan_directional.errors import FitWarning, warn
+from stan_directional.models import by_row, programs, results
+from stan_directional.models.family import Family, Parameters
+
+_CHAINS, _WARMUP, _THIN = 2, 500, 4
+_MAX_R_HAT = 1.05
+
+
+def draw(model: Family, draws: int, rng: np.random.Generator) -> xr.Dataset:
+    """Exact draws if the family has them, or else NUTS on its program without the likelihood."""
+    each = -(-draws // _CHAINS)
+    if (exact := model._draw_prior(_CHAINS * each, rng)) is None:
+        variables = _by_nuts(model._without_latents(), each, int(rng.integers(2**31)))
+    else:
+        for effects in model._groups.values():
+            exact |= effects.draw_prior(_CHAINS * each, rng)
+        variables = {name: x.reshape(_CHAINS, each, *x.shape[1:]) for name, x in exact.items()}
+    found = results.labelled(model, variables)
+    if exact is None and each >= 100:
+        stacked = np.stack([q.draws for q in quantities(found)], axis=-1)
+        if not (worst := inference_data.diagnostics(stacked)["r_hat"].max()) <= _MAX_R_HAT:
+            warn(
+                f"The draws from the prior have R-hat {worst:.2f}, so they are only rough. That "
+                "happens with nearly flat priors.",
+                FitWarning,
+            )
+    return found.assign_attrs(model=model._description(), model_key=by_row.key(model))
+
+
+def _by_nuts(model: Family, draws: int, seed: int) -> Parameters:
+    program = programs.program(model, prior_only=True)
+    nuts = Nuts(_WARMUP, draws * _THIN, TARGET_ACCEPT, 10)
+    calls: list[running.Chain] = [
+        functools.partial(Stanli().sample, program, nuts, *start)
+        for start in programs.starts(model, seed, _CHAINS)
+    ]
+    return running.run_chains(calls, _WARMUP + nuts.draws, False, None).thinned(_THIN).variables
