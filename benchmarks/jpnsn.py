@@ -51,12 +51,18 @@ def step(model, engine):
     return lambda: stan.log_prob_grad(point)
 
 
+def scaling(models, engine):
+    """The sizes take turns, so that a drift in the machine's speed reaches all of them alike."""
+    steps = [step(model, engine) for model in models]
+    ms = np.array([[1e3 * timeit.timeit(f, number=16) / 16 for f in steps] for _ in range(15)])
+    first, second = np.median(ms[:, 1:] / ms[:, :-1], axis=0)
+    return f"{np.median(ms[:, 0]):.2f} ms a step; tenfold rows: × {first:.1f}, then × {second:.1f}"
+
+
 def main():
     models = [zebras(rows) for rows in (ROWS, 10 * ROWS, 100 * ROWS)]
     for engine in ("gibbs", "stanli"):
-        ms = [1e3 * min(timeit.repeat(step(m, engine), number=16, repeat=7)) / 16 for m in models]
-        print(f"{engine}: {ms[0]:.2f} ms a step; tenfold rows multiply that by", end=" ")
-        print(f"{ms[1] / ms[0]:.1f} and then {ms[2] / ms[1]:.1f}")
+        print(f"{engine}: {scaling(models, engine)}")
         print(f"{engine}: {efficiency(models[0], engine)}", flush=True)
 
 
