@@ -1,3 +1,4 @@
+from . import plot as plot
 from . import priors as priors
 from . import stats as stats
 from .analysis.comparison import choose_components as choose_components
@@ -19,6 +20,7 @@ from .models.polya_tree.model import ProjectedPolyaTree as ProjectedPolyaTree
 from .models.projected_normal.model import ProjectedNormal as ProjectedNormal
 from .models.von_mises.model import BivariateVonMises as BivariateVonMises
 from .models.von_mises.model import VonMises as VonMises
+from .reading.table import read_table as read_table
 from .responses import Angle as Angle
 from .responses import Composition as Composition
 from .responses import DecInc as DecInc
@@ -27,4 +29,5 @@ from .responses import LatLon as LatLon
 from .responses import Linear as Linear
 from .responses import Spherical as Spherical
 from .responses import UnitVector as UnitVector
+from .storage.files import load as load
 from .version import __version__ as __version__

@@ -39,6 +39,24 @@ def posterior(idata: InferenceData) -> xr.Dataset:
     return group
 
 
+def take_apart(idata: InferenceData) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    """The groups and attributes of a fit in either form."""
+    draws = posterior(idata)
+    if isinstance(idata, xr.Dataset):
+        return {"posterior": draws}, dict(draws.attrs)
+    if isinstance(idata, xr.DataTree):
+        groups = {str(name): node.to_dataset() for name, node in idata.children.items()}
+    else:
+        groups = {name: idata[name] for name in idata.groups()}
+    return groups, {**draws.attrs, **idata.attrs}
+
+
+def thinned(draws: xr.Dataset, most: int) -> xr.Dataset:
+    """Evenly spaced draws of each chain: at least one, and otherwise at most so many in all."""
+    each = max(1, most // draws.sizes["chain"])
+    return draws.isel(draw=np.unique(np.arange(each) * draws.sizes["draw"] // each))
+
+
 def diagnostics(draws: Floats) -> dict[str, Floats]:
     """Bulk ESS, tail ESS and rank-normalised R-hat of draws (chain, draw, quantity)."""
     if len(draws) == 1:  # R-hat needs two chains: compare the halves

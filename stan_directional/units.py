@@ -16,6 +16,9 @@ _CLOCKS = {
     "time_of_day": (24.0, "hours", clock.hours_of_day),
     "time_of_year": (clock.DAYS_A_YEAR, "days", clock.days_of_year),
 }
+_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+#: Each point's bearing, in turns clockwise from north.
+COMPASS_POINTS = {name: i / 16 for i, name in enumerate(_POINTS.split())}
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,22 @@ class Units:
         """How far rounding may carry a value past a bound: π is often written 3.142."""
         return 1e-3 if self.name == "radians" else 1e-9 * self.period
 
-    def read(self, column: pd.Series) -> Floats:
-        """The column as numbers in these units, with NaN where it is missing."""
+    def read(self, column: pd.Series, *, bearings: bool = False) -> Floats:
+        """The column as numbers in these units, with NaN where it is missing.
+
+        Hours may be clock times. With `bearings`, other units may be compass points.
+        """
         if isinstance(self.name, str) and self.name in _CLOCKS:
             return _CLOCKS[self.name][2](column)
-        return tables.numbers(column)
+        if column.dtype.kind not in "OU":
+            return tables.numbers(column)
+        text = column.astype(str).str.strip().str.upper()
+        if self.name == "hours":
+            is_clock = text.str.contains(":").sum() > (~tables.is_missing(column)).sum() / 2
+            return clock.hours_of_day(column) if is_clock else tables.numbers(column)
+        turns = text.map(COMPASS_POINTS if bearings else {}).to_numpy(dtype=float)
+        rest = tables.numbers(column.where(np.isnan(turns)))
+        return np.where(np.isnan(turns), rest, turns * self.period)
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,10 @@ class Scale:
     factor: float = 1.0
     #: For a coordinate that goes round, the start of the user's range, in turns.
     start: float | None = None
+
+    def signed(self) -> "Scale":
+        """The scale of a difference: within half a turn of zero, if this goes round."""
+        return self if self.start is None else Scale(self.label, self.factor, -0.5)
 
     def show(self, stored: Floats) -> Floats:
         """Convert to the user's units and range."""
@@ -88,3 +106,14 @@ def circular_mean(radians: Floats, axis: int | tuple[int, ...]) -> Floats:
 def unwrap_around(radians: Floats, centre: Floats) -> Floats:
     """The same angles, each within half a turn of `centre`."""
     return centre + np.mod(radians - centre + np.pi, math.tau) - np.pi
+
+
+def centre_and_interval(draws: Floats, scale: Scale, ends: list[float]) -> tuple[Floats, ...]:
+    """The mean and quantiles of draws along the first axis, as shown.
+
+    For an angle that goes round, the mean is circular and the interval runs through it.
+    """
+    mean = draws.mean(axis=0) if scale.start is None else circular_mean(draws, axis=0)
+    near = draws if scale.start is None else unwrap_around(draws, mean)
+    centre = scale.show(np.asarray(mean))[()]
+    return centre, *(centre + (np.quantile(near, ends, axis=0) - mean) * scale.factor)

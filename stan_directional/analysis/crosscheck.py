@@ -45,6 +45,8 @@ class Crosscheck:
     threshold: float
     problems: dict[str, str]
     fits: dict[str, InferenceData]
+    #: Their posteriors, with a mixture's components in the same order.
+    _posteriors: tuple[xr.Dataset, xr.Dataset]
 
     @property
     def verdict(self) -> Literal["agree", "disagree", "inconclusive"]:
@@ -101,6 +103,7 @@ def compare_fits(model: Model, stan: InferenceData, gibbs: InferenceData) -> Cro
         float(stats.norm.isf(FALSE_ALARM / 2 / table.size)),
         {x.attrs["engine"]: x.attrs["fit_warnings"] for x in (a, b) if "fit_warnings" in x.attrs},
         {a.attrs["engine"]: stan, b.attrs["engine"]: gibbs},
+        (a, b),
     )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from stan_directional import inference_data
 from stan_directional.analysis.quantities import Quantity, quantities
 from stan_directional.errors import InputError, interval_ends
-from stan_directional.units import circular_mean
+from stan_directional.units import centre_and_interval, circular_mean
 
 
 def summary(
@@ -49,11 +49,10 @@ def summary(
 def _describe(quantity: Quantity, ends: list[float]) -> list[float]:
     draws, scale = quantity.draws.ravel(), quantity.scale
     if quantity.goes_round:
-        mean = float(circular_mean(draws, axis=0))
         # The resultant length is 1 − 2 E sin²(half the deviation), which keeps small spreads.
-        sd = np.sqrt(-2 * np.log1p(-2 * np.mean(np.sin((draws - mean) / 2) ** 2)))
+        gaps = draws - circular_mean(draws, axis=0)
+        sd = np.sqrt(-2 * np.log1p(-2 * np.mean(np.sin(gaps / 2) ** 2)))
     else:
-        mean, sd = float(draws.mean()), draws.std(ddof=1) if draws.size > 1 else np.nan
-    bounds = np.quantile(draws, ends)
-    centre = float(scale.show(np.asarray(mean)))
-    return [centre, sd * scale.factor, *(centre + (bounds - mean) * scale.factor)]
+        sd = draws.std(ddof=1) if draws.size > 1 else np.nan
+    centre, lower, upper = map(float, centre_and_interval(draws, scale, ends))
+    return [centre, sd * scale.factor, lower, upper]

@@ -3,11 +3,11 @@
 import copy
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import pandas as pd
 import xarray as xr
@@ -27,8 +27,10 @@ from stan_directional.models import (
     results,
     sampling,
 )
+from stan_directional.models.effects import effects
 from stan_directional.models.family import Family, MaximumLikelihood
 from stan_directional.models.marginals import Angles, Marginals
+from stan_directional.storage import files
 
 _ENGINES = ("auto", "cmdstan", "stanli", "gibbs")
 _WARMUP = 1000
@@ -174,6 +176,36 @@ class Model(Family):
             self, posterior, data, rng, [given] if isinstance(given, str) else given
         )
 
+    def effects(
+        self,
+        idata: InferenceData,
+        term: str,
+        kind: Literal["levels", "contrasts", "slopes"] = "levels",
+        *,
+        values: Any = None,
+        at: Mapping[str, Any] | None = None,
+        prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """How the mean direction changes with a column of the formulas, in the response's units.
+
+        Other numbers are held at their means; other factors, and groups, are averaged over. Where
+        the mean direction may not exist, `defined` is False and a `FitWarning` says so.
+
+        Parameters
+        ----------
+        kind
+            "levels" gives the mean direction and spread at each value, and "contrasts" the signed
+            angle between each pair. "slopes" gives the change for each unit of a number: at its
+            mean, and averaged over the rows.
+        values
+            Of `term`. By default, a factor's levels, or 25 points over a number's range.
+        at
+            Values at which to hold other columns.
+        prob
+            The probability of the intervals, which run through the mean as in `sd.summary`.
+        """
+        return effects(self, inference_data.posterior(idata), term, kind, values, at, prob)
+
     def density(
         self,
         idata: InferenceData,
@@ -259,6 +291,14 @@ class Model(Family):
         folder = Path(folder).expanduser()
         programs.write(self, folder, log_lik, overwrite)
         return folder
+
+    def save(
+        self, idata: InferenceData, path: str | os.PathLike[str], *, overwrite: bool = False
+    ) -> Path:
+        """Write the model, its rows and the fit to one netCDF file, for `sd.load` or ArviZ."""
+        path = Path(path).expanduser()
+        files.save(self, idata, path, overwrite)
+        return path
 
     def _warn_of_doubts(self) -> list[str]:
         doubts = [*self._doubts(), *self._cautions()]

@@ -214,6 +214,19 @@ class Family(ABC):
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         """Estimates of `_variables`, and the log-likelihood at them."""
 
+    def _recipe(self) -> dict[str, Any]:
+        """The arguments that rebuild this model on its rows, whatever the defaults become."""
+        mixed = {"components": self.components} if self.components > 1 else {}
+        return {**self._arguments, "priors": self.priors, **mixed}
+
+    def _state(self) -> dict[str, Any]:
+        """Choices made from the data that give the parameters their meaning."""
+        return {}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        """Take up a saved `_state`."""
+        return
+
     def _doubts(self) -> list[str]:
         """Reasons why the likelihood is unbounded, so that the prior alone decides something."""
         return []

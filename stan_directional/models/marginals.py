@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from stan_directional import tables
+from stan_directional import inference_data, tables
 from stan_directional.analysis.quantities import display_attrs, unwrap
 from stan_directional.arrays import Floats, length, unit
 from stan_directional.errors import FitWarning, InputError, interval_ends, warn, whole_number
@@ -16,7 +16,7 @@ from stan_directional.models.family import Family
 from stan_directional.models.integrals import TOLERANCE, AngleLaw, angles_of
 from stan_directional.models.rows import some_rows
 from stan_directional.models.variables import SECOND
-from stan_directional.units import circular_mean, unwrap_around
+from stan_directional.units import centre_and_interval, unwrap_around
 
 #: One angle's name, several, or a dict of each one's values in the user's units.
 Angles = str | Iterable[str] | Mapping[str, ArrayLike]
@@ -31,9 +31,7 @@ class Marginals:
     def __init__(self, model: Family, posterior: xr.Dataset, data: Any, draws: int) -> None:
         self._model, self._data = model, data
         self._angles, self._scales = angles_of(model)
-        each = max(1, whole_number("draws", draws, 1) // posterior.sizes["chain"])
-        count = posterior.sizes["draw"]
-        self._posterior = posterior.isel(draw=np.unique(np.arange(each) * count // each))
+        self._posterior = inference_data.thinned(posterior, whole_number("draws", draws, 1))
 
     def density(self, columns: Angles | None, given: Angles, prob: float) -> xr.Dataset:
         fixed, tails = self._grids(given), interval_ends(prob)
@@ -62,11 +60,8 @@ class Marginals:
         def describe(law: AngleLaw) -> xr.Dataset:
             points, rest = self._points(fixed), self._rest(fixed)
             means = law.integrate(points, rest, lambda x: _pairs(x[..., own]), tails=True).means
-            drawn = self._direction(means, own)
-            mean = drawn.mean(axis=0) if scale.start is None else circular_mean(drawn, axis=0)
-            gaps = np.quantile(unwrap_around(drawn, mean), tails, axis=0) - mean
-            lower, upper = scale.show(mean) + gaps * scale.factor
-            band = {"mean": scale.show(mean), "lower": lower, "upper": upper}
+            found = centre_and_interval(self._direction(means, own), scale, tails)
+            band = dict(zip(("mean", "lower", "upper"), found, strict=True))
             return self._on(fixed, **band, concentration=length(means).mean(axis=0))
 
         return self._each_row(describe)
@@ -117,9 +112,10 @@ class Marginals:
             table, designs, dim = observed.settings, observed.designs(observed.settings), "setting"
         else:
             table, designs = by_row.read_rows(self._model, self._data, with_response=False)
+        varies = bool(observed.covariates or (observed.group_terms and self._data is not None))
         laws = [
             AngleLaw(self._model, self._posterior, some_rows(designs, slice(row, row + 1)))
-            for row in range(len(table) if observed.covariates else 1)
+            for row in range(len(table) if varies else 1)
         ]
         found = [describe(law) for law in laws]
         if (error := max(law.error for law in laws)) > TOLERANCE:
@@ -129,7 +125,7 @@ class Marginals:
                 "near the data.",
                 FitWarning,
             )
-        if not observed.covariates:
+        if not varies:
             return found[0]
         return xr.concat(found, dim).assign_coords({dim: by_row.row_labels(table)})
 

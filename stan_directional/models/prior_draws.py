@@ -36,7 +36,9 @@ def draw(model: Family, draws: int, rng: np.random.Generator) -> xr.Dataset:
                 "happens with nearly flat priors.",
                 FitWarning,
             )
-    return found.assign_attrs(model=model._description(), model_key=by_row.key(model))
+    return found.assign_attrs(
+        model=model._description(), model_key=by_row.key(model), source="prior"
+    )
 
 
 def _by_nuts(model: Family, draws: int, seed: int) -> Parameters:

@@ -6,8 +6,17 @@ import pandas as pd
 
 from stan_directional.errors import InputWarning, warn
 from stan_directional.formulas import Predictor
+from stan_directional.formulas.covariates import Covariate
 
 MAX_SETTINGS = 100
+
+
+def covariate_kinds(predictors: Collection[Predictor]) -> dict[str, Covariate]:
+    """Each covariate's kind. A factor in any formula is a factor here."""
+    kinds = {name: kind for p in predictors for name, kind in p.covariates.items()}
+    for predictor in predictors:
+        kinds |= {name: k for name, k in predictor.covariates.items() if k.levels is not None}
+    return kinds
 
 
 def reference_settings(table: pd.DataFrame, predictors: Collection[Predictor]) -> pd.DataFrame:
@@ -15,9 +24,7 @@ def reference_settings(table: pd.DataFrame, predictors: Collection[Predictor]) -
 
     The index labels each row with its values.
     """
-    kinds = {name: kind for p in predictors for name, kind in p.covariates.items()}
-    for predictor in predictors:  # a factor in any formula is a factor here
-        kinds |= {name: k for name, k in predictor.covariates.items() if k.levels is not None}
+    kinds = covariate_kinds(predictors)
     levels = {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
     settings = pd.DataFrame(index=[0])
     if levels:

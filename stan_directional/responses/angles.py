@@ -27,6 +27,8 @@ class _Angles(AngleColumns):
 
     #: The unit vector, with {0} and {1} for the columns.
     _formula: ClassVar[str]
+    #: Whether the first column may hold compass points.
+    _takes_bearings: ClassVar[bool] = False
 
     def __init__(
         self, columns: Sequence[str], bounds: Sequence[_Bounds | None], units: Units, wrap: bool
@@ -39,13 +41,16 @@ class _Angles(AngleColumns):
         return [*map(repr, self.columns), repr(self.units), *["wrap=True"] * self.wrap]
 
     def _read(self, table: pd.DataFrame) -> Floats:
-        return np.column_stack(
-            [self._checked(table[name], self._units.read(table[name])) for name in self.columns]
-        )
+        return np.column_stack([self._read_column(table[name]) for name in self.columns])
+
+    def _read_column(self, column: pd.Series) -> Floats:
+        bearings = self._takes_bearings and column.name == self.columns[0]
+        return self._checked(column, self._units.read(column, bearings=bearings))
 
     def _read_grid(self, column: pd.Series) -> Floats:
-        read = tables.numbers if pd.api.types.is_numeric_dtype(column) else self._units.read
-        return self._checked(column, read(column))
+        if pd.api.types.is_numeric_dtype(column):
+            return self._checked(column, tables.numbers(column))
+        return self._read_column(column)
 
     def _ranges(self) -> list[tuple[float, float] | None]:
         return [b and (b.low * math.tau, b.high * math.tau) for b in self._bounds]
@@ -140,6 +145,7 @@ class Angle(_Angles):
     """
 
     _formula = "(cos {0}, sin {0})"
+    _takes_bearings = True
 
     def __init__(
         self, column: str, units: str | float, compass: bool = False, wrap: bool = False
@@ -174,6 +180,7 @@ class DecInc(_Angles):
 
     axes = ("north", "east", "down")
     _formula = "(cos {1} cos {0}, cos {1} sin {0}, sin {1})"
+    _takes_bearings = True
 
     def __init__(self, dec: str, inc: str, units: str | float, *, wrap: bool = False) -> None:
         bounds = [None, _Bounds("an inclination", -0.25, 0.25)]

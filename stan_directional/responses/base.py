@@ -13,6 +13,8 @@ from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
 from stan_directional.units import Scale
 
+MAX_COLUMNS = 200
+
 
 class Response(ABC):
     """Columns of the user's table and their meaning."""
@@ -31,6 +33,11 @@ class Response(ABC):
             )
         if len(self.columns) < at_least:
             raise InputError(f"{name} needs {at_least} or more columns, but got {self.columns}.")
+        if len(self.columns) > MAX_COLUMNS:
+            raise InputError(
+                f"A response can have {MAX_COLUMNS} columns, not {len(self.columns)}: a covariance "
+                "grows with their square. Reduce the dimension first."
+            )
         if len(set(self.columns)) < len(self.columns):
             raise InputError(f"{name} was given the same column twice: {self.columns}.")
 
@@ -85,6 +92,10 @@ class Direction(Response):
     def _shown(self, column: int, coordinate: Floats, scale: Scale) -> Floats:
         """One column's coordinates as values."""
         return scale.show(coordinate)
+
+    def _labels(self) -> list[str]:
+        """What each coordinate is."""
+        return list(map(str, self.columns))
 
     def _directions(self) -> "Direction | None":
         """The leading columns that are directions: all of them, unless some are linear."""

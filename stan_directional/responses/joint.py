@@ -81,6 +81,9 @@ class Joint(Direction):
         scales = [angle._scales(own)[0] for angle, own in self._observed_angles(values)]
         return scales + [Scale()] * len(self.linears)
 
+    def _labels(self) -> list[str]:
+        return [*(str(a.column) for a in self.angles), *(part._label for part in self.linears)]
+
     def _directions(self) -> Direction | None:
         return Torus(self.angles) if self.angles else None
 

@@ -81,6 +81,14 @@ class ESAGFamily(Family):
         self._pilots = fit_pilots(self._structure, self._data.aligned, self._clusters, chart)
         self._chart: Chart = self._pilots[0].chart
 
+    def _state(self) -> dict[str, Any]:
+        chart = {"frame": self._chart.frame, "fold": self._chart.fold}
+        return chart if self._structure.regression else {}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        if state:
+            self._fit_pilots(Chart(np.array(state["frame"], dtype=float), bool(state["fold"])))
+
     def _own_priors(self) -> dict[str, Prior]:
         return dict(self._stated)
 

@@ -16,7 +16,7 @@ from stan_directional.models.mixture import MixtureLaw
 from stan_directional.models.variables import SECOND
 from stan_directional.responses.joint import Joint
 
-_CIRCULAR = ("fisher_lee", "jammalamadaka_sarma")
+CIRCULAR = ("fisher_lee", "jammalamadaka_sarma")
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,15 +42,15 @@ class Dependence:
         `circular` names the measure for two angles. With covariates, `setting` is the label of
         one; by default, the first.
         """
-        if circular not in _CIRCULAR:
-            raise InputError(f"circular must be one of {_CIRCULAR}, not {circular!r}.")
+        if circular not in CIRCULAR:
+            raise InputError(f"circular must be one of {CIRCULAR}, not {circular!r}.")
         table = self.table.reset_index()
         settings = list(dict.fromkeys(table.get("setting", [])))
         if setting is not None and setting not in settings:
             raise InputError(f"There is no setting {setting!r}. The settings are {settings}.")
         if settings:
             table = table[table["setting"] == (setting or settings[0])]
-        table = table[table["counts"] & (table["measure"] != ({*_CIRCULAR} - {circular}).pop())]
+        table = table[table["counts"] & (table["measure"] != ({*CIRCULAR} - {circular}).pop())]
         names = self.draws["column"].to_numpy().tolist()
         found = pd.DataFrame(np.where(np.eye(len(names)), 1, np.nan), names, names)
         for first, second, mean in zip(table["first"], table["second"], table["mean"], strict=True):
@@ -127,5 +127,5 @@ def _measures(mean: Floats, cov: Floats, a: np.ndarray, b: np.ndarray) -> dict[s
     u, v = (unit(mean[..., x[::-1]] * [-1, 1])[..., None] for x in (a, b))
     sines = u.mT @ cross @ v / np.sqrt((u.mT @ first @ u) * (v.mT @ second @ v))
     return dict(
-        zip(_CIRCULAR, (areas[0] / np.sqrt(areas[1] * areas[2]), sines[..., 0, 0]), strict=True)
+        zip(CIRCULAR, (areas[0] / np.sqrt(areas[1] * areas[2]), sines[..., 0, 0]), strict=True)
     )

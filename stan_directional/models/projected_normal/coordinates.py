@@ -27,7 +27,9 @@ def stan_data(structure: Structure, pilot: Pilot) -> dict[str, Any]:
     if name(structure) == "split":
         data["frame_star"] = np.linalg.cholesky(pilot.star)
     if name(structure) != "identity":
-        size = 1 + np.sum(pilot.mu**2) if structure.mu.groups else _size(_at_pilot(structure, pilot))
+        size = (
+            1 + np.sum(pilot.mu**2) if structure.mu.groups else _size(_at_pilot(structure, pilot))
+        )
         data["log_size_centre"] = float(np.log(size))
         data["log_size_width"] = 1 / float(np.sqrt(pilot.rows + 100))
     return data

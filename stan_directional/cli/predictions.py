@@ -1,0 +1,81 @@
+"""A saved fit's predictions as a table."""
+
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+from stan_directional import inference_data
+from stan_directional.arrays import Floats
+from stan_directional.cli import building
+from stan_directional.errors import FitWarning, InputError, interval_ends, warn, whole_number
+from stan_directional.inference_data import InferenceData
+from stan_directional.models import by_row
+from stan_directional.models.base import Model
+from stan_directional.models.settings import covariate_kinds
+from stan_directional.tables import name_rows
+from stan_directional.units import Scale, centre_and_interval
+
+_MOST_VALUES = 50_000_000
+# Rayleigh's statistic, beyond which uniform draws fall once in a thousand times.
+_UNIFORM = 6.9
+
+
+def table(model: Model, idata: InferenceData, options: Namespace) -> pd.DataFrame:
+    """The rows' covariates, with each response column's predictive mean and interval, or draws."""
+    rows = by_row.read_rows(model, _rows(model, options), with_response=False)[0]
+    rows = rows[[name for name in model._data.columns if name in rows]]
+    most = max(400, _MOST_VALUES // (len(rows) * len(model.response.columns)))
+    posterior = inference_data.thinned(inference_data.posterior(idata), most)
+    drawn = model.predict(posterior, rows if options.file else None, options.seed)
+    draws = [x.to_numpy().reshape(-1, len(rows)) for x in drawn.values()]
+    names = list(map(str, model.response.columns))
+    if options.samples is not None:
+        count = whole_number("--samples", options.samples, 1)
+        if count > len(draws[0]):
+            raise InputError(
+                f"--samples can be {len(draws[0])} at most for this fit and these rows."
+            )
+        kept = np.arange(count) * len(draws[0]) // count
+        found = {name: x[kept].T.ravel() for name, x in zip(names, draws, strict=True)}
+        rows = rows.iloc[np.arange(len(rows)).repeat(count)]
+    else:
+        found, scales = {}, model.response._scales(model._data.values)
+        for name, x, scale in zip(names, draws, scales, strict=True):
+            own = centre_and_interval(x / scale.factor, scale, interval_ends(options.prob))
+            found |= dict(
+                zip((f"{name}_{x}" for x in ("mean", "lower", "upper")), own, strict=True)
+            )
+            _warn_if_uniform(name, x, scale, rows.index)
+    labels = pd.DataFrame({rows.index.name or "row": by_row.row_labels(rows)})
+    return pd.concat([labels, rows.reset_index(drop=True), pd.DataFrame(found)], axis=1)
+
+
+def _rows(model: Model, options: Namespace) -> pd.DataFrame | None:
+    if options.file is None:
+        return None
+    data = model._data
+    kinds = covariate_kinds(data.predictors.values())
+    kinds |= {name: kind for t in data.group_terms for name, kind in t.grouping.kinds.items()}
+    levels = {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
+    text = [name for name, own in levels.items() if own.dtype.kind not in "iuf"]
+    groupings = [name for name in data.columns if name not in data.covariates]
+    rows = building.read(options, data.covariates, (), set(data.columns), groupings, text)
+    for name in set(text) & set(rows):  # the fitted levels may be dates, or True and False
+        rows[name] = (
+            rows[name]
+            .astype(object)
+            .replace({str(x): x for x in levels[name] if not isinstance(x, str)})
+        )
+    return rows
+
+
+def _warn_if_uniform(name: str, draws: Floats, scale: Scale, labels: pd.Index) -> None:
+    if scale.start is not None:
+        flat = len(draws) * np.abs(np.exp(1j * draws / scale.factor).mean(axis=0)) ** 2 < _UNIFORM
+        if flat.any():
+            warn(
+                f"The predictions of {name!r} have no mean direction in {name_rows(labels[flat])}. "
+                "Use --samples, and look at their distribution.",
+                FitWarning,
+            )

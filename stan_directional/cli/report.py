@@ -1,0 +1,208 @@
+"""A fit as one HTML page that needs no other file."""
+
+import datetime
+import hashlib
+import math
+import shlex
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import stan_directional as sd
+from stan_directional import inference_data
+from stan_directional.analysis import adequacy, convergence
+from stan_directional.analysis.quantities import quantities
+from stan_directional.cli import figures, methods
+from stan_directional.codegen import render
+from stan_directional.errors import InputError
+from stan_directional.inference_data import InferenceData
+from stan_directional.models.base import Model
+from stan_directional.models.sweep import Sweep
+from stan_directional.plot import _estimates, _style
+from stan_directional.units import Scale
+
+_HEADLINES = {
+    "mean_composition": "Mean",
+    "mean_direction": "Mean",
+    "spread": "Spread",
+    "spread_within": "Spread within groups",
+    "spread_between": "Spread between groups",
+    "linear_mean": "Mean",
+    "linear_sd": "Standard deviation of",
+}
+_MAX_TERMS, _MAX_CONTRASTED, _MAX_DRAWN = 8, 20, 60
+
+
+class Table(NamedTuple):
+    """Text only. The first `labels` cells of a row name it."""
+
+    title: str
+    head: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+
+
+def write(model: Model, idata: InferenceData, summary: pd.DataFrame, options: Namespace) -> str:
+    groups, attrs = inference_data.take_apart(idata)
+    family, source = methods.FAMILIES[type(model).__name__]
+    sections = {
+        "headlines": _headlines(model, groups["posterior"], summary),
+        "data_figures": list(figures.of_data(model, idata)),
+        "effects": list(_effects(model, idata)),
+        "check_figures": list(figures.of_checks(model, idata)),
+        "trace": figures.image(
+            sd.plot.trace, "Chains that agree overlap, and show no trend.", idata
+        ),
+    }
+    adequacy.warn_of_misfit(model, groups["posterior"])
+    with options.file.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return render.render(
+        "report/page.html.j2",
+        **sections,
+        columns=", ".join(map(str, model.response.columns)),
+        covariates=", ".join(model._data.covariates),
+        family=family,
+        source=source,
+        file=options.file.name,
+        digest=digest,
+        rows=f"{len(model._data.table):,}",
+        date=datetime.date.today().isoformat(),
+        warnings=options.warnings,
+        notes=options.notes,
+        has_converged="fit_warnings" not in attrs,
+        has_angles=bool(model.response._directions()),
+        has_groups=bool(model._groups),
+        diagnostics=_diagnostics(summary, groups["sample_stats"]),
+        everything=_everything(summary),
+        paragraph=methods.paragraph(model, idata, summary, options.priors is None),
+        priors=model.priors,
+        command=shlex.join(
+            [
+                "stan-directional",
+                *options.words,
+                *["--seed", str(attrs["seed"])] * (options.seed is None),
+            ]
+        ),
+    )
+
+
+def _estimate(row: pd.Series, scale: Scale, name: str = "mean") -> str:
+    """To two figures of the interval's width. Hours of the day are clock times."""
+    mean, lower, upper = row[name], row["lower"], row["upper"]
+    if _style.is_clock(scale) and upper - lower > 0.05:
+        return "{} ({} to {})".format(*map(_style.clock, (mean, lower, upper)))
+    places = max(0, 1 - math.floor(math.log10(upper - lower))) if upper > lower else 3
+    return "{:z.{p}f} ({:z.{p}f} to {:z.{p}f})".format(mean, lower, upper, p=places).replace(
+        "-", "−"
+    )
+
+
+def _named(name: str, scale: Scale) -> str:
+    return f"{name} ({scale.label})" if scale.label and not _style.is_clock(scale) else name
+
+
+def _headlines(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
+    """A row for each setting of the covariates, and a column for each quantity."""
+    names = [name for name in _HEADLINES if name in posterior]
+    if "mean_composition" in names:
+        names.remove("mean_direction")
+    columns, settings = {}, model._data.settings
+    for name in names:
+        values = posterior[name]
+        last = next((dim for dim in ("column", "linear") if dim in values.dims), None)
+        labels = (
+            values[last].to_numpy().tolist()
+            if last
+            else [model.response.columns[0] * name.startswith("mean")]
+        )
+        own = quantities(posterior, [name])
+        for j, label in enumerate(labels):
+            each = own[j :: len(labels)]
+            cells = [_estimate(summary.loc[q.label], q.scale) for q in each]
+            columns[_named(f"{_HEADLINES[name]} {label}".strip(), each[0].scale)] = cells
+    if not model._data.covariates:
+        return Table(
+            "", ["", "Estimate (95% interval)"], [[name, x[0]] for name, x in columns.items()]
+        )
+    held = [
+        [f"{x:.4g}" if isinstance(x, float) else str(x) for x in row]
+        for row in settings.astype(object).to_numpy()
+    ]
+    rows = [
+        [*row, *cells] for row, cells in zip(held, zip(*columns.values(), strict=True), strict=True)
+    ]
+    return Table("", [*settings.columns, *columns], rows, settings.shape[1])
+
+
+def _effects(
+    model: Model, idata: InferenceData
+) -> Iterator[tuple[str, figures.Image, Table | None]]:
+    scales = dict(
+        zip(model.response._labels(), model.response._scales(model._data.values), strict=True)
+    )
+    for term in model._data.covariates[:_MAX_TERMS]:
+        sweep = Sweep(model._data, term, {})
+        count = len(sweep.values(None))
+        if count > _MAX_DRAWN:
+            continue
+        try:
+            levels = model.effects(idata, term)
+            kind: Any = (
+                "slopes" if sweep.is_number else "contrasts" if count <= _MAX_CONTRASTED else None
+            )
+            changes = model.effects(idata, term, kind) if kind else None
+        except InputError as error:
+            yield term, figures.Image("", f"Left out. {error}"), None
+            continue
+        others = " Other numbers are at their means; other factors are averaged over."
+        caption = f"The effect of {term}.{others * (len(model._data.covariates) > 1)}"
+        drawn = figures.image(
+            _estimates.effects_of, caption, model, levels, sweep.is_number, 0.95, None
+        )
+        yield term, drawn, None if changes is None else _changes(changes, term, scales)
+
+
+def _changes(table: pd.DataFrame, term: str, scales: dict[str, Scale]) -> Table:
+    parts = [table.xs(name, level="column") for name in scales] if len(scales) > 1 else [table]
+    main = table.columns[0]
+    cells = [
+        [_estimate(x, Scale(), main) if x["defined"] else "not defined" for _, x in part.iterrows()]
+        for part in parts
+    ]
+    keys = parts[0].index.to_frame(index=False).astype(str).to_numpy().tolist()
+    head = [_named(name, Scale(scale.label)) for name, scale in scales.items()]
+    rows = [[*key, *own] for key, own in zip(keys, zip(*cells, strict=True), strict=True)]
+    if main == "slope":
+        return Table(f"Change in the mean for each unit of {term}", ["", *head], rows)
+    return Table("Differences in the mean between levels", [term, "minus", *head], rows, 2)
+
+
+def _diagnostics(summary: pd.DataFrame, stats: Any) -> Table:
+    ess = summary[["ess_bulk", "ess_tail"]].min(axis=None)
+    rows = [
+        ["Largest R-hat", f"{summary['r_hat'].max():.3f}", f"at most {convergence.MAX_R_HAT}"],
+        ["Smallest effective sample size", f"{ess:,.0f}", f"at least {convergence.MIN_ESS}"],
+    ]
+    if "diverging" in stats:
+        rows.append(["Divergent draws", str(int(np.sum(stats["diverging"]))), "none"])
+    return Table("", ["", "Found", "Wanted"], rows)
+
+
+def _everything(summary: pd.DataFrame) -> Table:
+    rows = [
+        [
+            str(label),
+            summary.attrs["units"].get(label, ""),
+            _estimate(x, Scale()),
+            f"{x['ess_bulk']:,.0f}",
+            f"{x['r_hat']:.3f}",
+        ]
+        for label, x in summary.iterrows()
+    ]
+    return Table(
+        "Every parameter", ["", "Units", "Estimate (95% interval)", "ESS", "R-hat"], rows, 2
+    )

@@ -1,0 +1,23 @@
+"""Figures in the response's units. Each function returns a matplotlib Figure.
+
+`ax` takes an Axes, or one for each panel, to draw on a figure of your own.
+"""
+
+from stan_directional.plot._chains import crosscheck, trace
+from stan_directional.plot._checks import predictive_check, qq
+from stan_directional.plot._estimates import dependence, effects
+from stan_directional.plot._rose import rose
+from stan_directional.plot._sphere import sphere
+from stan_directional.plot._torus import torus
+
+__all__ = [
+    "crosscheck",
+    "dependence",
+    "effects",
+    "predictive_check",
+    "qq",
+    "rose",
+    "sphere",
+    "torus",
+    "trace",
+]

@@ -1,0 +1,108 @@
+"""The samplers' draws: traces, and one engine against another."""
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stan_directional import inference_data
+from stan_directional.analysis.quantities import Quantity, quantities
+from stan_directional.arrays import Floats
+from stan_directional.inference_data import InferenceData
+from stan_directional.plot import _style
+from stan_directional.units import circular_mean, unwrap_around
+
+if TYPE_CHECKING:
+    from stan_directional.analysis.crosscheck import Crosscheck
+
+_SHOWN = 6
+
+
+def trace(
+    idata: InferenceData, var_names: str | Sequence[str] | None = None, *, ax: Any = None
+) -> _style.Figure:
+    """Each chain's draws in turn. An angle is cut opposite its mean, so its trace has no seam.
+
+    By default it shows the first quantity of the summary, and the five with the highest R-hat.
+    """
+    shown = quantities(inference_data.posterior(idata), _names(var_names))
+    r_hat = inference_data.diagnostics(np.stack([q.draws for q in shown], axis=-1))["r_hat"]
+    chosen = _worst(r_hat) if var_names is None else range(len(shown))
+    figure, axes = _style.panels(len(chosen), (3.9, 1.7), ax, across=2)
+    for i, own in zip(chosen, axes, strict=True):
+        quantity = shown[i]
+        chains = zip(
+            _shown(quantity, quantity.draws), itertools.cycle(_style.COLOURS), strict=False
+        )
+        lines = [
+            own.plot(x, color=c, linewidth=0.4, alpha=0.8, rasterized=True)[0] for x, c in chains
+        ]
+        own.margins(x=0)
+        own.set_title(
+            _style.text(quantity.label, 56) + f"\nR-hat {r_hat[i]:.3f}", fontsize=_style.SMALL
+        )
+        own.set_ylabel(quantity.scale.label, fontsize=_style.SMALL)
+        if ax is not None or own.get_subplotspec().is_last_row():
+            own.set_xlabel("Draw", fontsize=_style.SMALL)
+        _style.angle_ticks(own.yaxis, quantity.scale, 5)
+    keys = [_style.key(line.get_color()) for line in lines[: len(_style.COLOURS)]]
+    _style.legend(figure, [(key, f"Chain {n}") for n, key in enumerate(keys)], ax is None)
+    return figure
+
+
+def crosscheck(
+    result: "Crosscheck", var_names: str | Sequence[str] | None = None, *, ax: Any = None
+) -> _style.Figure:
+    """The two engines' posteriors, overlaid.
+
+    By default it shows the first quantity of the summary, and the five that differ most.
+    """
+    first, second = (quantities(x, _names(var_names)) for x in result._posteriors)
+    gaps = result.table.abs().max(axis=1).reindex([q.label for q in first]).to_numpy()
+    chosen = _worst(gaps) if var_names is None else range(len(first))
+    others = {quantity.label: quantity for quantity in second}
+    figure, axes = _style.panels(len(chosen), (2.7, 2.1), ax, across=3)
+    for i, own in zip(chosen, axes, strict=True):
+        quantity = first[i]
+        runs = [_shown(quantity, q.draws).ravel() for q in (quantity, others[quantity.label])]
+        low, high = np.quantile(np.concatenate(runs), [0.002, 0.998])
+        edges = np.linspace(low, high, 31)
+        lines = [
+            own.stairs(
+                np.histogram(run, edges)[0] / len(run),
+                edges,
+                color=colour,
+                linewidth=1.1,
+                linestyle=dashes,
+            )
+            for run, colour, dashes in zip(runs, _style.COLOURS, ("solid", "dashed"), strict=False)
+        ]
+        own.set_title(
+            _style.text(quantity.label, 36) + f"\nlargest gap {gaps[i]:.1f} s.e.",
+            fontsize=_style.SMALL,
+        )
+        own.set_xlabel(quantity.scale.label, fontsize=_style.SMALL)
+        own.set_yticks([])
+        own.spines["left"].set_visible(False)
+        _style.angle_ticks(own.xaxis, quantity.scale, 5)
+    _style.legend(figure, list(zip(lines, result.fits, strict=True)), ax is None)
+    return figure
+
+
+def _names(var_names: str | Sequence[str] | None) -> Sequence[str] | None:
+    return [var_names] if isinstance(var_names, str) else var_names
+
+
+def _worst(scores: Floats) -> Sequence[int]:
+    order = np.argsort(-np.nan_to_num(scores, nan=np.inf), kind="stable").tolist()
+    return sorted(list(dict.fromkeys([0, *order]))[:_SHOWN])
+
+
+def _shown(quantity: Quantity, draws: Floats) -> Floats:
+    """Draws in the user's units, near the quantity's mean as the summary gives it."""
+    scale = quantity.scale
+    if not quantity.goes_round:
+        return draws * scale.factor
+    centre = scale.show(circular_mean(quantity.draws, axis=(0, 1))) / scale.factor
+    return unwrap_around(draws, centre) * scale.factor

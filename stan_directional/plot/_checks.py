@@ -1,0 +1,124 @@
+"""Whether the model gives data like those observed."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stan_directional import inference_data
+from stan_directional.analysis import adequacy
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputError, interval_ends, whole_number
+from stan_directional.inference_data import InferenceData
+from stan_directional.models.family import Family
+from stan_directional.plot import _bins, _fitted, _style
+from stan_directional.units import Scale, circular_mean, unwrap_around
+
+if TYPE_CHECKING:
+    from stan_directional.models.esag.model import ESAG
+
+_EXAMPLES = 5
+
+
+def predictive_check(
+    model: Family,
+    idata: InferenceData,
+    *,
+    by: str | None = None,
+    draws: int = 400,
+    prob: float = 0.95,
+    seed: int | None = 0,
+    ax: Any = None,
+) -> _style.Figure:
+    """Each column's histogram, against those of data sets simulated for the same rows.
+
+    For a check of the prior, `idata` is ``model.sample_prior()``. `by` is a factor that gets panels
+    for each level.
+    """
+    response, data, ends = model.response, model._data, interval_ends(prob)
+    posterior = inference_data.thinned(
+        inference_data.posterior(idata), whole_number("draws", draws, 1)
+    )
+    rng, is_prior = np.random.default_rng(seed), posterior.attrs.get("source") == "prior"
+    simulated = adequacy.simulate(model, posterior, rng)
+    observed, scales = response._coordinates(data.vectors), response._scales(data.values)
+    shown = [(p, j) for p in _fitted.split(model, idata, by) for j in range(len(scales))]
+
+    size = (4.4, 2.9) if len(shown) == 1 else (2.7, 2.1)
+    figure, axes = _style.panels(
+        len(shown),
+        size,
+        ax,
+        across=len(scales) if by and 1 < len(scales) < 5 else 3 + (len(shown) > 9),
+    )
+    entries = []
+    for (panel, j), own in zip(shown, axes, strict=True):
+        rows, scale = panel.rows[~np.isnan(observed[panel.rows, j])], scales[j]
+        own.set_xlabel(_style.with_units(response._labels()[j], scale.label), fontsize=9)
+        _style.title(own, panel.title)
+        if not len(rows):
+            continue
+        edges, goes_round = (
+            _edges(observed[rows, j], simulated[:, rows, j], scale, is_prior),
+            scale.start is not None,
+        )
+        shares = 100 * np.array([_bins.shares(x, edges, goes_round) for x in simulated[:, rows, j]])
+        seen, at = 100 * _bins.shares(observed[rows, j], edges, goes_round), edges * scale.factor
+        lower, upper = np.quantile(shares, ends, axis=0)
+        band = own.stairs(
+            upper, at, baseline=lower, fill=True, color=_style.MODEL, alpha=0.25, linewidth=0
+        )
+        lines = shares[:: max(1, len(shares) // _EXAMPLES)] if is_prior else [shares.mean(axis=0)]
+        for values in lines:
+            line = own.stairs(
+                values, at, baseline=None, color=_style.MODEL, linewidth=0.6 if is_prior else 1
+            )
+        (dots,) = own.plot(
+            (at[1:] + at[:-1]) / 2, seen, "o", color=_style.DATA, markersize=3, clip_on=False
+        )
+        own.set(xlim=at[[0, -1]], ylim=(0, None))
+        if ax is not None or own.get_subplotspec().is_first_col():
+            own.set_ylabel("Rows (%)", fontsize=9)
+        _style.angle_ticks(own.xaxis, scale, 5)
+        entries = [(dots, "Observed"), (line, "Drawn from the prior" if is_prior else "Predicted")]
+        entries.append((band, f"{100 * prob:g}% of simulated data sets"))
+    _style.legend(figure, entries, ax is None)
+    return figure
+
+
+def _edges(observed: Floats, simulated: Floats, scale: Scale, is_prior: bool) -> Floats:
+    """Over a whole turn, or else over the data and nearly all that is simulated."""
+    if scale.start is not None:
+        centre = circular_mean(observed, axis=0)
+        observed, simulated = (unwrap_around(x, centre) for x in (observed, simulated))
+    low, high = np.quantile(simulated, [0.05, 0.95] if is_prior else [0.002, 0.998])
+    low, high = min(low, observed.min()), max(high, observed.max())
+    if scale.start is not None and high - low > math.pi:
+        edges = _bins.round_edges(observed, None)
+        return edges + (edges[1] - edges[0]) * round(scale.start * (len(edges) - 1))
+    width = (high - low) / np.clip(round(2.5 * len(observed) ** (1 / 3)), 8, 40)
+    distinct = np.unique(observed)
+    step = np.diff(distinct).min(initial=np.inf)
+    if (
+        np.allclose(
+            (distinct - distinct[0]) / step, np.round((distinct - distinct[0]) / step), 0, 1e-3
+        )
+        and len(distinct) > 2
+    ):
+        width = step * max(1, round(width / step))  # whole steps of the rounding
+        low = distinct[0] - step / 2 - width * math.ceil((distinct[0] - low) / width)
+    return low + width * np.arange(math.floor((high - low) / width + 1e-6) + 2)
+
+
+def qq(model: "ESAG", *, seed: int | None = 0, ax: Any = None) -> _style.Figure:
+    """An ESAG's residual statistic T₁ at `mle`, against its simulated quantiles."""
+    if not hasattr(model, "qq"):
+        raise InputError("The QQ plot is for sd.ESAG. Use predictive_check.")
+    table = model.qq(seed)
+    figure, (own,) = _style.panels(1, (3.8, 3.4), ax)
+    own.axline((0, 0), slope=1, color=_style.MODEL, linewidth=1)
+    _fitted.points(own, table["reference"], table["observed"], len(table))
+    own.set(xlim=(0, None), ylim=(0, None))
+    own.set_xlabel("Quantile of $T_1$ under the fitted model", fontsize=9)
+    own.set_ylabel("Observed $T_1$", fontsize=9)
+    return figure

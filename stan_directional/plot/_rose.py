@@ -1,0 +1,159 @@
+"""The rose diagram."""
+
+import calendar
+import math
+from datetime import date
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+
+from stan_directional import tables
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputError, interval_ends, whole_number
+from stan_directional.inference_data import InferenceData
+from stan_directional.models.family import Family
+from stan_directional.models.integrals import AngleLaw
+from stan_directional.plot import _bins, _fitted, _style
+from stan_directional.responses import Angle, DecInc
+from stan_directional.units import COMPASS_POINTS, Scale
+
+
+def rose(
+    model: Family,
+    idata: InferenceData,
+    column: str | None = None,
+    *,
+    by: str | None = None,
+    bins: int | None = None,
+    prob: float = 0.95,
+    ax: Any = None,
+) -> _style.Figure:
+    """The observed angles, with the predictive density and its band. Areas are shares of the rows.
+
+    `column` chooses among several angles, and `by` is a factor that gets a panel for each level.
+    """
+    data, response = model._data, model.response
+    scales = response._scales(data.values)
+    round_ones = [c for c, s in zip(response.columns, scales, strict=True) if s.start is not None]
+    if not round_ones:
+        raise InputError("A rose needs an angle that goes round. Use sphere or predictive_check.")
+    if column is not None and column not in round_ones:
+        raise InputError(
+            f"{column!r} is not an angle that goes round. {tables.suggest(column, round_ones)}"
+        )
+    name = round_ones[0] if column is None else column
+    position, ends = response.columns.index(name), interval_ends(prob)
+    scale, panels = scales[position], _fitted.split(model, idata, by)
+    angles = data.values[:, position] / scale.factor
+    edges = _bins.round_edges(
+        angles[~np.isnan(angles)], None if bins is None else whole_number("bins", bins, 4)
+    )
+    width = edges[1] - edges[0]
+
+    size = (4.0, 3.9) if by is None else (2.5, 2.6)
+    figure, axes = _style.panels(len(panels), size, ax, polar=True)
+    for panel, own in zip(panels, axes, strict=True):
+        seen = angles[panel.rows][~np.isnan(angles[panel.rows])]
+        heights = (
+            np.sqrt(_bins.shares(seen, edges, True)) if len(seen) else np.zeros(len(edges) - 1)
+        )
+        grid = np.unique(np.r_[np.linspace(0, math.tau, 181), _crowded(seen)])
+        share = width * _density(panel, position, grid)
+        mean, (lower, upper) = (
+            np.sqrt(share.mean(axis=0)),
+            np.sqrt(np.quantile(share, ends, axis=0)),
+        )
+        bars = own.bar(
+            edges[:-1], heights, width, align="edge", color="0.8", edgecolor="0.45", linewidth=0.4
+        )
+        band = own.fill_between(
+            grid, lower, upper, color=_style.MODEL, alpha=0.25, linewidth=0, zorder=2
+        )
+        (line,) = own.plot(grid, mean, color=_style.MODEL, linewidth=1.3)
+        _rings(
+            own,
+            1.04 * max(heights.max(), upper.max()),
+            edges,
+            np.maximum(heights, np.interp(edges[:-1] + width / 2, grid, upper)),
+        )
+        _spokes(
+            own, getattr(response, "angles", [response] * len(scales))[position], scale, by is None
+        )
+        _style.title(own, f"{panel.title or name} (n = {len(seen):,})", pad=14)
+    each = f"{width * scale.factor:.3g}{'°' if scale.label == 'degrees' else ' ' + scale.label}"
+    entries = [
+        (bars, f"Observed, per {each.replace('1 hours', 'hour')}"),
+        (line, "Predictive density"),
+    ]
+    _style.legend(figure, [*entries, (band, f"{100 * prob:g}% band")], ax is None)
+    return figure
+
+
+def _crowded(seen: Floats) -> Floats:
+    """More points of the grid where the data are, for a narrow peak."""
+    return np.quantile(seen % math.tau, np.linspace(0, 1, 41)) if len(seen) else seen
+
+
+def _density(panel: _fitted.Panel, position: int, grid: Floats) -> Floats:
+    """Of one angle, per radian (draw, point)."""
+    response, count = panel.model.response, len(panel.model.response.columns)
+    if count == 1 or response._takes_gaps:
+        vectors = np.full((len(grid), len(response.axes)), np.nan)
+        vectors[:, 2 * position : 2 * position + 2] = np.column_stack([np.cos(grid), np.sin(grid)])
+        return panel.density(vectors, panel.thinned(len(grid), 200))
+    posterior, rest = (
+        panel.thinned(100 * len(grid), 100),
+        [j for j in range(count) if j != position],
+    )
+    points = np.outer(grid, np.eye(count)[position])
+    laws = ((share, AngleLaw(panel.model, posterior, designs)) for share, designs in panel.settings)
+    return np.sum(
+        [x * np.exp(law.integrate(points, rest, tails=False).log) for x, law in laws], axis=0
+    )
+
+
+def _rings(ax: _style.Axes, top: float, edges: Floats, heights: Floats) -> None:
+    """Rings at round shares, labelled where the rose is lowest."""
+    shares = [
+        x
+        for x in ticker.MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, top**2)
+        if 0 < x < 0.92 * top**2
+    ]
+    ax.set_ylim(0, top)
+    ax.set_yticks(np.sqrt(shares), [f"{100 * x:.3g}%" for x in shares], fontsize=6.5, color="0.35")
+    near = sum(np.roll(heights, step) for step in (-1, 0, 1))
+    ax.set_rlabel_position(np.degrees(edges[np.argmin(near)] + (edges[1] - edges[0]) / 2))
+    ax.grid(color=_style.FAINT, linewidth=0.5)
+    ax.set_axisbelow(True)
+    ax.spines["polar"].set(color="0.5", linewidth=0.6)
+
+
+def _spokes(ax: _style.Axes, response: object, scale: Scale, is_large: bool) -> None:
+    turns = np.arange(0, 1, 1 / 8 if is_large else 1 / 4)
+    shown = scale.show(turns * math.tau + 1e-12)
+    is_compass = isinstance(response, DecInc) or (isinstance(response, Angle) and response.compass)
+    if is_compass:
+        labels = [name for name, turn in COMPASS_POINTS.items() if turn in turns]
+    elif scale.label == "days":
+        months = range(1, 13, 1 if is_large else 3)
+        turns = np.array([(date(2001, month, 1) - date(2001, 1, 1)).days / 365 for month in months])
+        labels = [calendar.month_abbr[month] for month in months]
+    elif _style.is_clock(scale):
+        labels = [_style.clock(x) for x in shown]
+    elif scale.label == "radians":
+        labels = [_multiple_of_pi(Fraction(x / math.pi).limit_denominator(4)) for x in shown]
+    else:
+        labels = [f"{round(x, 6):.4g}{'°' * (scale.label == 'degrees')}" for x in shown]
+    if is_compass or scale.label in ("hours", "days"):
+        ax.set_theta_zero_location("N")
+        ax.set_theta_direction(-1)
+    ax.set_xticks(turns * math.tau, [label.replace("-", "−") for label in labels])
+    ax.set_xlim(0, math.tau)
+    ax.tick_params(axis="x", pad=3 if _style.is_clock(scale) else 0)
+
+
+def _multiple_of_pi(x: Fraction) -> str:
+    top = {0: "0", 1: "π", -1: "-π"}.get(x.numerator, f"{x.numerator}π")
+    return top if x.denominator == 1 else f"{top}/{x.denominator}"

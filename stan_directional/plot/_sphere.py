@@ -1,0 +1,211 @@
+"""Directions in three dimensions, on Lambert's equal-area projection."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import patches, ticker
+
+from stan_directional.arrays import Floats, length, unit
+from stan_directional.errors import InputError
+from stan_directional.inference_data import InferenceData
+from stan_directional.models.family import Family
+from stan_directional.plot import _fitted, _style
+from stan_directional.responses import DecInc, Direction, Hyperspherical, LatLon
+from stan_directional.responses.base import AngleColumns
+from stan_directional.units import Scale, unwrap_around
+
+_GRID = 111
+_VIEWS = ("auto", "hemispheres", "centred")
+
+
+@dataclass(frozen=True)
+class _View:
+    """`frame` has the rows right, up and centre; `reach` is the angle to the rim."""
+
+    frame: Floats
+    reach: float
+    name: str = ""
+
+    @property
+    def radius(self) -> float:
+        return 2 * math.sin(self.reach / 2)
+
+    def project(self, vectors: Floats) -> tuple[Floats, Floats]:
+        x, y, z = np.moveaxis(vectors @ self.frame.T, -1, 0)
+        stretch = np.sqrt(2 / np.maximum(1 + z, 1e-12))
+        return x * stretch, y * stretch
+
+    def grid(self) -> tuple[Floats, Floats, Floats]:
+        """Points of the page, and their directions."""
+        x, y = np.meshgrid(*[np.linspace(-self.radius, self.radius, _GRID)] * 2)
+        square = np.minimum(x**2 + y**2, 3.99)
+        shrink = np.sqrt(1 - square / 4)
+        return x, y, unit(np.stack([x * shrink, y * shrink, 1 - square / 2], axis=-1) @ self.frame)
+
+    def holds(self, vectors: Floats) -> np.ndarray:
+        return vectors @ self.frame[2] >= math.cos(self.reach) - 1e-9
+
+
+def sphere(
+    model: Family,
+    idata: InferenceData,
+    *,
+    by: str | None = None,
+    view: Literal["auto", "hemispheres", "centred"] = "auto",
+    ax: Any = None,
+) -> _style.Figure:
+    """The observed directions, with contours that enclose 50%, 80% and 95% of the prediction.
+
+    `by` is a factor that gets panels for each level. `view` is the "hemispheres" that hold data,
+    or a close view "centred" on their mean, which "auto" takes if all lie within 60° of it.
+    """
+    response, vectors = model.response, model._data.vectors
+    if len(response.axes) != 3 or response._takes_gaps:
+        raise InputError(
+            "sphere is for directions in three dimensions. Use rose, torus or predictive_check."
+        )
+    if view not in _VIEWS:
+        raise InputError(f"view must be one of {_VIEWS}, not {view!r}.")
+    scales, close = response._scales(model._data.values), _centred(response, vectors)
+    is_close = view == "centred" or (view == "auto" and (vectors @ close.frame[2]).min() > 0.5)
+    views = [close] if is_close else _hemispheres(response, vectors)
+    shown = [
+        (panel, own)
+        for panel in _fitted.split(model, idata, by)
+        for own in views
+        if own.holds(vectors[panel.rows]).any()
+    ]
+    figure, axes = _style.panels(
+        len(shown), (3.8, 3.9) if len(shown) < 3 else (3, 3.1), ax, across=3
+    )
+    for (panel, own), axis in zip(shown, axes, strict=True):
+        rim = patches.Circle((0, 0), own.radius, fill=False, color="0.3", linewidth=0.8)
+        axis.add_patch(rim)
+        axis.set(
+            xlim=(-1.14 * own.radius, 1.14 * own.radius),
+            ylim=(-1.14 * own.radius, 1.14 * own.radius),
+            aspect=1,
+        )
+        axis.set_axis_off()
+        x, y, grid = own.grid()
+        if own.name and isinstance(response, AngleColumns):
+            _polar_graticule(axis, own, response, scales)
+        else:
+            _graticule(axis, own, response, scales)
+        log, levels = panel.surface(grid.reshape(-1, 3))
+        _fitted.contours(axis, x, y, log.reshape(x.shape), levels)
+        for lines in axis.collections:
+            lines.set_clip_path(rim)
+        seen = vectors[panel.rows][own.holds(vectors[panel.rows])]
+        _fitted.points(axis, *own.project(seen), len(panel.rows))
+        _style.title(
+            axis,
+            f"{', '.join(filter(None, (panel.title, own.name)))} (n = {len(seen):,})"
+            if panel.title or own.name
+            else f"n = {len(seen):,}",
+        )
+    _fitted.contour_legend(figure, ax is None)
+    return figure
+
+
+def _pole(response: Direction) -> Floats:
+    return np.eye(3)[0 if isinstance(response, Hyperspherical) else 2]
+
+
+def _centred(response: Direction, vectors: Floats) -> _View:
+    """The last angle grows to the right. Up is north on a globe, and the sky for DecInc."""
+    centre, pole = unit(vectors.mean(axis=0) + 1e-9 * np.array([1, 2, 3])), _pole(response)
+    right = unit(np.cross(pole, centre))
+    up = np.cross(centre, right) * (-1 if isinstance(response, DecInc) else 1)
+    farthest = 2 * np.arcsin(min(1, length(vectors - centre).max() / 2))
+    return _View(
+        np.array([right, up, centre]),
+        float(np.clip(1.25 * farthest, 1e-4, max(farthest, 0.9 * math.pi))),
+    )
+
+
+def _hemispheres(response: Direction, vectors: Floats) -> list[_View]:
+    """Stereonets have north up and east right. Other spheres are seen from outside."""
+    z = _pole(response)
+    x, y = np.roll(z, 1), np.roll(z, 2)
+    if isinstance(response, DecInc):
+        frames = {"lower hemisphere": [y, x, z], "upper hemisphere": [y, x, -z]}
+    elif isinstance(response, LatLon):
+        frames = {"northern hemisphere": [y, -x, z], "southern hemisphere": [y, x, -z]}
+    else:
+        axis = response.axes[int(z.argmax())]
+        frames = {f"{axis} > 0": [x, y, z], f"{axis} < 0": [-x, y, -z]}
+    views = [_View(np.array(frame), math.pi / 2, name) for name, frame in frames.items()]
+    return next(([own] for own in views if own.holds(vectors).all()), views)
+
+
+def _shown(value: float, scale: Scale) -> str:
+    return f"{round(value, 9):.4g}{'°' * (scale.label == 'degrees')}".replace("-", "−")
+
+
+def _polar_graticule(
+    ax: _style.Axes, view: _View, response: Direction, scales: list[Scale]
+) -> None:
+    around = next(j for j, scale in enumerate(scales) if scale.start is not None)
+    line = {"color": _style.FAINT, "linewidth": 0.5, "zorder": 0}
+    words = {"ha": "center", "va": "center", "fontsize": 7}
+    for turn in np.arange(12) * math.tau / 12:
+        x, y = view.radius * math.cos(turn), view.radius * math.sin(turn)
+        value = response._coordinates(np.array([x, y, 0]) @ view.frame)[around]
+        label = _shown(float(scales[around].show(value + 1e-12)), scales[around])
+        if isinstance(response, DecInc):
+            label = {0: "N", 3: "E", 6: "S", 9: "W"}.get(round(12 * value / math.tau) % 12, label)
+        ax.plot([0, x], [0, y], **line)
+        ax.text(1.1 * x, 1.08 * y, label, **words)
+    for angle in (math.pi / 6, math.pi / 3):
+        point = (
+            np.array([math.sin(angle) * 0.966, math.sin(angle) * 0.259, math.cos(angle)])
+            @ view.frame
+        )
+        value = response._coordinates(point)[1 - around] * scales[1 - around].factor
+        ax.add_patch(patches.Circle((0, 0), 2 * math.sin(angle / 2), fill=False, **line))
+        ax.text(
+            *view.project(point),
+            _shown(float(f"{value:.3g}"), scales[1 - around]),
+            color="0.4",
+            **words,
+        )
+
+
+def _graticule(ax: _style.Axes, view: _View, response: Direction, scales: list[Scale]) -> None:
+    """Labelled lines on which each column is constant."""
+    x, y, grid = view.grid()
+    coordinates, outside = response._coordinates(grid), np.hypot(x, y) > 1.02 * view.radius
+    for j, (name, scale) in enumerate(zip(response.columns, scales, strict=True)):
+        values, hidden = coordinates[..., j], outside
+        if scale.start is not None:
+            middle = values[_GRID // 2, _GRID // 2]
+            values = unwrap_around(values, middle)
+            steps = np.hypot(*np.gradient(values))  # large at the seam and at a pole
+            hidden = outside | (steps > 0.25)
+        values = np.ma.masked_where(hidden, values * scale.factor)
+        levels = ticker.MaxNLocator(5, steps=[1, 2, 3, 5, 10]).tick_values(
+            values.min(), values.max()
+        )
+        lines = ax.contour(
+            x, y, values, levels, colors=_style.FAINT, linewidths=0.5, linestyles="solid", zorder=0
+        )
+        shown = (
+            levels if scale.start is None else scale.show(np.array(levels) / scale.factor + 1e-12)
+        )
+        labels = {
+            at: _style.text(f"{name} {_shown(value, scale)}")
+            for at, value in zip(levels, shown, strict=True)
+        }
+        spots = [_spot(path.vertices, view.radius, j) for path in lines.get_paths()]
+        if spots := [spot for spot in spots if spot is not None]:
+            ax.clabel(lines, fmt=labels, fontsize=6.5, colors="0.35", manual=spots)
+
+
+def _spot(vertices: Floats, radius: float, column: int) -> Any:
+    """Near the rim, clear of the data, and on a side that depends on the column."""
+    near = vertices[np.abs(length(vertices) / radius - 0.8) < 0.02]
+    side = np.array([(-1, -0.4), (0.4, -1), (0.7, 0.7)][column])
+    return near[np.argmax(near @ side)] if len(near) else None

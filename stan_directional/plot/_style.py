@@ -1,0 +1,108 @@
+"""What all figures share: panels, colours, labels, and ticks on the scale of an angle."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib import pyplot, ticker
+
+from stan_directional.errors import InputError
+from stan_directional.units import Scale
+
+Axes: TypeAlias = Any
+Figure: TypeAlias = Any
+
+# Okabe and Ito's colours, which stay distinct with any colour vision.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MODEL, DATA, FAINT = COLOURS[0], "0.2", "0.82"
+SMALL = 8
+_MAX_PANELS = 36
+
+
+def panels(
+    count: int, size: tuple[float, float], ax: Any, across: int = 4, polar: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """The user's axes, or a new figure with panels of so many inches."""
+    if ax is not None:
+        axes = list(np.ravel(ax))
+        if len(axes) != count or any((own.name == "polar") != polar for own in axes):
+            kind = ', made with projection="polar"' * polar
+            raise InputError(f"This figure needs {count} Axes{kind}. Give those, or leave out ax.")
+        return axes[0].figure, axes
+    if count > _MAX_PANELS:
+        raise InputError(
+            f"This figure would have {count} panels, over {_MAX_PANELS}. Ask for fewer."
+        )
+    down = -(-count // across)
+    across = -(-count // down)
+    inches = (max(3.8, across * size[0]), down * size[1] + 0.4)
+    figure = pyplot.figure(figsize=inches, layout="constrained")
+    axes = [figure.add_subplot(down, across, i + 1, polar=polar) for i in range(count)]
+    for own in axes:
+        own.tick_params(labelsize=SMALL)
+        if not polar:
+            own.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def text(label: object, width: int = 44) -> str:
+    """The user's words as they are: wrapped, and never read as mathematics."""
+    return textwrap.fill(str(label), width, max_lines=3, placeholder="…").replace("$", r"\$")
+
+
+def with_units(name: object, units: str) -> str:
+    return text(f"{name} ({units})" if units else name)
+
+
+def title(ax: Axes, label: object, **options: Any) -> None:
+    ax.set_title(text(label, 36), fontsize=9, **options)
+
+
+def legend(figure: Figure, entries: Sequence[tuple[Any, str]], is_ours: bool) -> None:
+    """One legend below the panels. A figure that the user made is left to them."""
+    if is_ours:
+        across = len(entries) if figure.get_figwidth() > 6 else 2
+        handles, labels = zip(*entries, strict=True)
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=across, frameon=False, fontsize=SMALL
+        )
+
+
+def key(colour: str, **options: Any) -> Any:
+    """A line for a legend."""
+    return pyplot.Line2D([], [], color=colour, **options)
+
+
+def is_clock(scale: Scale) -> bool:
+    return scale.label == "hours" and scale.start is not None and scale.start == 0
+
+
+def clock(hours: float) -> str:
+    return "{:02}:{:02}".format(*divmod(round(60 * hours) % 1440, 60))
+
+
+def angle_ticks(axis: Any, scale: Scale, most: int = 6) -> None:
+    """Round ticks. Past the end of an angle's range, the labels start again."""
+    low, high = sorted(axis.get_view_interval())
+    period = math.tau * scale.factor
+    parts = {"degrees": (72, 36, 24, 12, 8, 6, 4), "hours": (288, 96, 48, 24, 12, 8, 6, 4)}
+    steps = [period / n for n in parts.get(scale.label, ()) if (high - low) * n / period <= most]
+    is_coarse = steps and (high - low) / steps[0] >= 2.5
+    axis.set_major_locator(
+        ticker.MultipleLocator(steps[0]) if is_coarse else ticker.MaxNLocator(most - 1)
+    )
+    if scale.start is None:
+        return
+    first = scale.start * period
+    if scale.label in parts:
+
+        def label(value: float, _: object) -> str:
+            if not first <= round(value, 9) <= first + period:
+                value = first + (value - first) % period
+            if is_clock(scale) and high - low > 0.2:
+                return clock(value)
+            return f"{round(value, 9):.7g}".replace("-", "−")
+
+        axis.set_major_formatter(ticker.FuncFormatter(label))

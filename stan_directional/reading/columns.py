@@ -1,0 +1,143 @@
+"""A column's cells as numbers, if they are numbers, or else as text."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stan_directional.errors import InputError, InputWarning, warn
+from stan_directional.reading import cells
+from stan_directional.reading.options import Code, Options
+from stan_directional.units import COMPASS_POINTS
+
+_EXACT = 2**53
+
+
+class Column:
+    """Each distinct cell is read once. `lines` has the line of each row."""
+
+    def __init__(self, name: str, found: Sequence[str], lines: Sequence[int]) -> None:
+        self.name, self._lines = name, lines
+        self._codes, distinct = pd.factorize(np.array(found, dtype=object))
+        self._distinct: list[str] = distinct.tolist()
+
+    @cached_property
+    def _numbers(self) -> dict[str, cells.Number]:
+        return {cell: n for cell in self._distinct if (n := cells.number(cell))}
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that the column's numbers prove."""
+        if 2 * len(self._numbers) < len(self._distinct):
+            return set()
+        return {number.mark for number in self._numbers.values() if number.mark}
+
+    def as_text(self, missing: Iterable[Code]) -> pd.Series:
+        gaps = {"", *map(str, missing)}
+        return self._series([None if cell in gaps else cell for cell in self._distinct])
+
+    def read(
+        self, missing: Sequence[Code], usual: str | None, options: Options, name: str
+    ) -> pd.Series:
+        """`usual` is the file's decimal mark, and `name` the user's name for the column."""
+        gaps = {"", *cells.MARKERS, *(str(code).strip() for code in missing)}
+        kept = [cell for cell in self._distinct if cell not in gaps]
+        words = [
+            cell
+            for cell in kept
+            if cell not in self._numbers and cell.lower() not in cells.MARKERS_AMONG_NUMBERS
+        ]
+        bearings = {
+            w: 360 * COMPASS_POINTS[w.upper()] for w in words if w.upper() in COMPASS_POINTS
+        }
+        numbers = [cell for cell in kept if cell in self._numbers]
+        # N and S alone, or NE and SW, are as likely to name levels.
+        are_bearings = name not in options.not_bearings and (
+            bool(numbers) or any(len(w) == 3 for w in bearings)
+        )
+        if len(words) > len(numbers) and not (are_bearings and len(bearings) == len(words)):
+            return self._words(gaps, missing)
+
+        codes = {n.point or n.comma or 0 for c in missing if (n := cells.number(str(c)))}
+        values = {cell: self._value(cell, options.decimal, usual) for cell in numbers}
+        values = {cell: x for cell, x in values.items() if x not in codes}
+        if name in options.labels:
+            self._require_distinct(values)
+        if any(x >= _EXACT and cell.isdigit() for cell, x in values.items()):
+            return self._words(gaps, missing)  # serial numbers, which floats would merge
+        if are_bearings:
+            values, words = values | bearings, [word for word in words if word not in bearings]
+        if words:  # text, in which a model can name the cells that are not numbers
+            plain = {c: c if c.isdigit() else repr(x) for c, x in values.items()}
+            plain |= {word: word for word in words}
+            return self._series([plain.get(cell) for cell in self._distinct])
+        found = pd.Series(np.array([values.get(c, np.nan) for c in self._distinct])[self._codes])
+        is_whole = (found % 1 == 0).all() and found.abs().max() < _EXACT
+        return found.astype(np.int64) if is_whole else found
+
+    def _words(self, gaps: set[str], missing: Sequence[Code]) -> pd.Series:
+        for cell in self._distinct:
+            if cell in cells.MARKERS and cell not in missing:
+                warn(
+                    f"Column {self.name!r} has {cell!r} on line {self._line(cell)}, which counts "
+                    f'as missing. If it is a level, pass text="{self.name}".',
+                    InputWarning,
+                )
+        spellings: dict[str, str] = {}
+        for cell in (cell for cell in self._distinct if cell not in gaps):
+            if (first := spellings.setdefault(" ".join(cell.casefold().split()), cell)) != cell:
+                warn(
+                    f"Column {self.name!r} has {first!r} and, on line {self._line(cell)}, "
+                    f"{cell!r}, which count as different levels. If they are one, spell them "
+                    "alike.",
+                    InputWarning,
+                )
+                break
+        return self.as_text(gaps)
+
+    def _value(self, cell: str, stated: str | None, usual: str | None) -> float:
+        number = self._numbers[cell]
+        if stated:
+            if (value := number.under(stated)) is None:
+                raise InputError(
+                    f"Column {self.name!r} has {cell!r} on line {self._line(cell)}, which is not a "
+                    f'number with decimal="{stated}". Correct it, or give the other mark.'
+                )
+            return value
+        mark = number.mark or "."
+        if number.is_ambiguous:
+            own = "." if "." in cell else ","
+            known = self.marks or {usual or ""}
+            if known != {own} and not (len(self.marks) == 1 and self._has_thousands):
+                raise InputError(
+                    f"Column {self.name!r} has {cell!r} on line {self._line(cell)}, which could be "
+                    f"{number.under(own):g} or {number.under(_other(own)):g}. Give the file's "
+                    'decimal mark: decimal="." or decimal=",".'
+                )
+            mark = own if known == {own} else _other(own)
+        return float(number.under(mark) or 0)
+
+    @cached_property
+    def _has_thousands(self) -> bool:
+        return any(number.grouped for number in self._numbers.values())
+
+    def _require_distinct(self, values: dict[str, float]) -> None:
+        first: dict[float, str] = {}
+        for cell, value in values.items():
+            if first.setdefault(value, cell) != cell:
+                raise InputError(
+                    f"Column {self.name!r} has {first[value]!r} and, on line {self._line(cell)}, "
+                    f"{cell!r}. If they are one level, spell them alike; if not, pass "
+                    f'text="{self.name}".'
+                )
+
+    def _line(self, cell: str) -> int:
+        return self._lines[int(np.argmax(self._codes == self._distinct.index(cell)))]
+
+    def _series(self, values: list[str | None]) -> pd.Series:
+        return pd.Series(np.array(values, dtype=object)[self._codes].tolist())
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."

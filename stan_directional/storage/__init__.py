@@ -1,0 +1,1 @@
+"""Saved fits: one netCDF file, with nothing in it that is ever run."""
