@@ -1,5 +1,6 @@
 """The CmdStan engine and exported folders, on a real CmdStan."""
 
+import json
 import os
 import re
 import subprocess
@@ -7,8 +8,10 @@ import subprocess
 import cmdstanpy
 import numpy as np
 import pytest
+import stanli
 
 import stan_directional as sd
+from grouped_rows import ANGLE, crossed, grouped
 from helpers import (
     PAIR,
     assert_same_distribution,
@@ -131,9 +134,26 @@ def test_the_tree_agrees_with_gibbs_on_the_deer(real_data):
     model = sd.ProjectedPolyaTree(deer, sd.Angle("time_rad", "radians"), priors=priors)
     options = {"target_accept": 0.8, "draws": 3000, "thin": 20}
     result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False, **options)
-    print(result)
     assert result.agree, result
     assert_same_distribution(*(f.log_likelihood["response"].values for f in result.fits.values()))
+
+
+@pytest.mark.parametrize("name", grouped(40))
+def test_group_terms_give_the_gradient_of_stanli(name, tmp_path):
+    model = grouped(40)[name]()
+    folder = model.export(tmp_path / "export")
+    found = cmdstanpy.CmdStanModel(stan_file=folder / "model.stan").log_prob(
+        str(folder / "inits_1.json"), str(folder / "data.json"), sig_figs=17
+    )
+    stan = stanli.Model(stan_code=model.stan_code(), data=model.stan_data())
+    start = stan.unconstrain(json.loads((folder / "inits_1.json").read_text()))
+    assert found.iloc[0, 1:].to_numpy() == pytest.approx(stan.log_prob_grad(start)[1], abs=1e-6)
+
+
+def test_group_terms_agree_with_gibbs():
+    model = sd.ProjectedNormal(crossed(), ANGLE, "x + (1 | subject) + (1 | item)")
+    result = sd.crosscheck(model, seed=1, engine="cmdstan", progress=False, draws=2000)
+    assert result.agree, result
 
 
 def test_ctrl_c_while_compiling_and_while_sampling(tmp_path, own_cache):

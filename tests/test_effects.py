@@ -121,8 +121,6 @@ def test_motor_resonance_matches_bpnreg(real_data):
         priors={"mu": sd.priors.Normal(0, 100)},
     )
     idata = fit(model, draws=2500)
-    with pytest.warns(sd.FitWarning, match="not defined") if False else np.errstate():
-        found = model.effects(idata, "condition")
-    print(found)
+    found = model.effects(idata, "condition")
     means = found.loc[["exp", "semi.imp", "imp"], "mean_direction"]
     assert means.tolist() == pytest.approx([47.6, 15.9, 28.3], abs=3)
