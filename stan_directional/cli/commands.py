@@ -14,21 +14,20 @@ from stan_directional.errors import InputError
 
 
 def fit(options: Namespace) -> int:
-    with output.staged(
-        options.out, ("fit.nc", "summary.csv", "report.html"), options.overwrite
-    ) as folder:
-        model = building.model(options)
-        idata = model.fit(
-            progress=_shows_progress(options), **arguments.given(options, arguments.SAMPLING)
-        )
+    names = ("fit.nc", "summary.csv", "report.html")
+    with output.staged(options.out, names, options.overwrite) as folder:
+        model, settings = building.model(options), arguments.given(options, arguments.SAMPLING)
+        idata = model.fit(progress=_shows_progress(options), **settings)
         summary = sd.summary(idata)
         table = summary.assign(units=summary.index.map(lambda x: summary.attrs["units"].get(x, "")))
         model.save(idata, folder / "fit.nc")
         output.write_csv(table.reset_index(names="quantity"), folder / "summary.csv")
-        _draw_off_screen()
+    _draw_off_screen()
 
-        from stan_directional.cli import report
+    from stan_directional.cli import report
 
+    # The fit is in place by now, so stopping while the figures are drawn does not lose it.
+    with output.staged(options.out, names[2:], options.overwrite) as folder:
         (folder / "report.html").write_text(report.write(model, idata, summary, options), "utf-8")
     print(_printed(table))
     print(f"Wrote fit.nc, summary.csv and report.html in {options.out}.", file=sys.stderr)

@@ -55,7 +55,7 @@ def of_data(model: Model, idata: InferenceData) -> Iterator[Image]:
     for angle in angles[:_MAX_ROSES] if len(angles) == 1 or response._takes_gaps else ():
         caption = (
             f"Observed {angle.column}, with the model's density and its 95% credible band.{new} "
-            "A sector's area is its share of the rows; rings give that share, panel by panel."
+            "A sector's area is its share of the rows; rings give that share."
         )
         yield image(sd.plot.rose, caption, model, idata, angle.column, by=_factor(model, 1))
     if isinstance(model, sd.JPNSN) and len(response.columns) > 1:

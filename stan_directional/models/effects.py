@@ -48,7 +48,10 @@ def effects(
     if not found["defined"].all():
         labels = found.index[~found["defined"]].droplevel("column").unique()
         names = {"at the mean": f"the mean of {sweep.name}", "averaged": "the averaged rows"}
-        where = [names[x] if kind == "slopes" else str(x) for x in labels]
+        where = [
+            names[x] if kind == "slopes" else f"{x:.4g}" if isinstance(x, float) else str(x)
+            for x in labels
+        ]
         warn(
             f"The mean direction is not defined for {tables.listing(where, 5)}: "
             "the data there are compatible with no preferred direction, or with two opposite ones. "

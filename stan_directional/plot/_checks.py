@@ -68,14 +68,13 @@ def predictive_check(
         band = own.stairs(
             upper, at, baseline=lower, fill=True, color=_style.MODEL, alpha=0.25, linewidth=0
         )
-        lines = shares[:: max(1, len(shares) // _EXAMPLES)] if is_prior else [shares.mean(axis=0)]
-        for values in lines:
-            line = own.stairs(
-                values, at, baseline=None, color=_style.MODEL, linewidth=0.6 if is_prior else 1
-            )
-        (dots,) = own.plot(
-            (at[1:] + at[:-1]) / 2, seen, "o", color=_style.DATA, markersize=3, clip_on=False
-        )
+        middles = (at[1:] + at[:-1]) / 2
+        if is_prior:
+            examples = shares[:: max(1, len(shares) // _EXAMPLES)]
+            line = own.plot(middles, examples.T, color=_style.MODEL, linewidth=0.7)[0]
+        else:
+            line = own.stairs(shares.mean(axis=0), at, baseline=None, color=_style.MODEL)
+        (dots,) = own.plot(middles, seen, "o", color=_style.DATA, markersize=3, clip_on=False)
         own.set(xlim=at[[0, -1]], ylim=(0, None))
         if ax is not None or own.get_subplotspec().is_first_col():
             own.set_ylabel("Rows (%)", fontsize=9)
@@ -96,17 +95,14 @@ def _edges(observed: Floats, simulated: Floats, scale: Scale, is_prior: bool) ->
     if scale.start is not None and high - low > math.pi:
         edges = _bins.round_edges(observed, None)
         return edges + (edges[1] - edges[0]) * round(scale.start * (len(edges) - 1))
-    width = (high - low) / np.clip(round(2.5 * len(observed) ** (1 / 3)), 8, 40)
+    count = int(np.clip(round(2.5 * len(observed) ** (1 / 3)), 8, 40))
     distinct = np.unique(observed)
     step = np.diff(distinct).min(initial=np.inf)
-    if (
-        np.allclose(
-            (distinct - distinct[0]) / step, np.round((distinct - distinct[0]) / step), 0, 1e-3
-        )
-        and len(distinct) > 2
-    ):
-        width = step * max(1, round(width / step))  # whole steps of the rounding
-        low = distinct[0] - step / 2 - width * math.ceil((distinct[0] - low) / width)
+    steps = (distinct - distinct[0]) / step
+    if len(distinct) < 3 or not np.allclose(steps, np.round(steps), 0, 1e-3):
+        return np.linspace(low - 1e-6 * (high - low), high + 1e-6 * (high - low), count + 1)
+    width = step * max(1, round((high - low) / count / step))  # whole steps of the rounding
+    low = distinct[0] - step / 2 - width * math.ceil((distinct[0] - low) / width)
     return low + width * np.arange(math.floor((high - low) / width + 1e-6) + 2)
 
 

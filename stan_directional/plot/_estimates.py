@@ -159,7 +159,7 @@ def dependence(
     }
     notes = [text for name, text in measures.items() if name in draws]
     own.set_xlabel(
-        "\n".join([*notes, f"In brackets: not shown at {100 * prob:g}% credibility"]),
+        "\n".join([*notes, f"In brackets: no dependence found at {100 * prob:g}%"]),
         fontsize=7,
         color="0.3",
     )

@@ -1,8 +1,9 @@
 """The fitted rows by panel, and the model's density averaged over each panel's covariates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -121,9 +122,11 @@ def points(ax: _style.Axes, x: Floats, y: Floats, total: int) -> None:
     )
 
 
-def contour_legend(figure: _style.Figure, is_ours: bool) -> None:
+def contour_legend(
+    figure: _style.Figure, is_ours: bool, more: Sequence[tuple[Any, str]] = ()
+) -> None:
     entries = [(_style.key(_style.DATA, marker=".", linestyle=""), "Observed")]
     for mass, width, dashes in reversed(list(zip(MASSES, _WIDTHS, _DASHES, strict=True))):
         line = _style.key(_style.MODEL, linewidth=width, linestyle=dashes)
         entries.append((line, f"{mass:.0%} predictive region"))
-    _style.legend(figure, entries, is_ours)
+    _style.legend(figure, [*entries, *more], is_ours)

@@ -3,7 +3,6 @@
 import calendar
 import math
 from datetime import date
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -52,8 +51,9 @@ def rose(
     )
     width = edges[1] - edges[0]
 
-    size = (4.0, 3.9) if by is None else (2.5, 2.6)
+    size = (4.0, 3.9) if by is None else (2.6, 2.6)
     figure, axes = _style.panels(len(panels), size, ax, polar=True)
+    outlines, top = [], 0.0
     for panel, own in zip(panels, axes, strict=True):
         seen = angles[panel.rows][~np.isnan(angles[panel.rows])]
         heights = (
@@ -72,19 +72,18 @@ def rose(
             grid, lower, upper, color=_style.MODEL, alpha=0.25, linewidth=0, zorder=2
         )
         (line,) = own.plot(grid, mean, color=_style.MODEL, linewidth=1.3)
-        _rings(
-            own,
-            1.04 * max(heights.max(), upper.max()),
-            edges,
-            np.maximum(heights, np.interp(edges[:-1] + width / 2, grid, upper)),
-        )
+        outlines.append(np.maximum(heights, np.interp(edges[:-1] + width / 2, grid, upper)))
+        top = max(top, heights.max(), upper.max())
         _spokes(
             own, getattr(response, "angles", [response] * len(scales))[position], scale, by is None
         )
         _style.title(own, f"{panel.title or name} (n = {len(seen):,})", pad=14)
+    for own, outline in zip(axes, outlines, strict=True):
+        _rings(own, 1.04 * top, edges, outline)
     each = f"{width * scale.factor:.3g}{'°' if scale.label == 'degrees' else ' ' + scale.label}"
+    each = f"{60 * width * scale.factor:.3g} minutes" if scale.label == "hours" else each
     entries = [
-        (bars, f"Observed, per {each.replace('1 hours', 'hour')}"),
+        (bars, f"Observed, per {each}"),
         (line, "Predictive density"),
     ]
     _style.legend(figure, [*entries, (band, f"{100 * prob:g}% band")], ax is None)
@@ -119,12 +118,14 @@ def _rings(ax: _style.Axes, top: float, edges: Floats, heights: Floats) -> None:
     shares = [
         x
         for x in ticker.MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, top**2)
-        if 0 < x < 0.92 * top**2
+        if 0 < x < 0.85 * top**2
     ]
     ax.set_ylim(0, top)
-    ax.set_yticks(np.sqrt(shares), [f"{100 * x:.3g}%" for x in shares], fontsize=6.5, color="0.35")
+    ax.set_yticks(np.sqrt(shares), [])
     near = sum(np.roll(heights, step) for step in (-1, 0, 1))
-    ax.set_rlabel_position(np.degrees(edges[np.argmin(near)] + (edges[1] - edges[0]) / 2))
+    at = edges[np.argmin(near)] + (edges[1] - edges[0]) / 2
+    for i, x in enumerate(shares):
+        _style.note(ax, at + 0.2 * i, math.sqrt(x), f"{100 * x:.3g}%")
     ax.grid(color=_style.FAINT, linewidth=0.5)
     ax.set_axisbelow(True)
     ax.spines["polar"].set(color="0.5", linewidth=0.6)
@@ -143,7 +144,7 @@ def _spokes(ax: _style.Axes, response: object, scale: Scale, is_large: bool) -> 
     elif _style.is_clock(scale):
         labels = [_style.clock(x) for x in shown]
     elif scale.label == "radians":
-        labels = [_multiple_of_pi(Fraction(x / math.pi).limit_denominator(4)) for x in shown]
+        labels = [_style.multiple_of_pi(x) for x in shown]
     else:
         labels = [f"{round(x, 6):.4g}{'°' * (scale.label == 'degrees')}" for x in shown]
     if is_compass or scale.label in ("hours", "days"):
@@ -151,9 +152,4 @@ def _spokes(ax: _style.Axes, response: object, scale: Scale, is_large: bool) -> 
         ax.set_theta_direction(-1)
     ax.set_xticks(turns * math.tau, [label.replace("-", "−") for label in labels])
     ax.set_xlim(0, math.tau)
-    ax.tick_params(axis="x", pad=3 if _style.is_clock(scale) else 0)
-
-
-def _multiple_of_pi(x: Fraction) -> str:
-    top = {0: "0", 1: "π", -1: "-π"}.get(x.numerator, f"{x.numerator}π")
-    return top if x.denominator == 1 else f"{top}/{x.denominator}"
+    ax.tick_params(axis="x", pad=max(0, 2 * max(map(len, labels)) - 6))

@@ -17,6 +17,7 @@ from stan_directional.responses.base import AngleColumns
 from stan_directional.units import Scale, unwrap_around
 
 _GRID = 111
+_LINES = (("solid", "0.35"), ("dashed", _style.COLOURS[1]), ("dashdot", _style.COLOURS[2]))
 _VIEWS = ("auto", "hemispheres", "centred")
 
 
@@ -68,37 +69,37 @@ def sphere(
         )
     if view not in _VIEWS:
         raise InputError(f"view must be one of {_VIEWS}, not {view!r}.")
-    scales, close = response._scales(model._data.values), _centred(response, vectors)
+    scales, panels = response._scales(model._data.values), _fitted.split(model, idata, by)
+    predicted = [panel.sample(1000, panel.thinned(1000, 50)) for panel in panels]
+    close = _centred(response, vectors, predicted)
     is_close = view == "centred" or (view == "auto" and (vectors @ close.frame[2]).min() > 0.5)
     views = [close] if is_close else _hemispheres(response, vectors)
     shown = [
-        (panel, own)
-        for panel in _fitted.split(model, idata, by)
-        for own in views
-        if own.holds(vectors[panel.rows]).any()
+        (panel, own) for panel in panels for own in views if own.holds(vectors[panel.rows]).any()
     ]
     figure, axes = _style.panels(
         len(shown), (3.8, 3.9) if len(shown) < 3 else (3, 3.1), ax, across=3
     )
+    keys: list[tuple[Any, str]] = []
     for (panel, own), axis in zip(shown, axes, strict=True):
         rim = patches.Circle((0, 0), own.radius, fill=False, color="0.3", linewidth=0.8)
         axis.add_patch(rim)
         axis.set(
-            xlim=(-1.14 * own.radius, 1.14 * own.radius),
-            ylim=(-1.14 * own.radius, 1.14 * own.radius),
+            xlim=(-1.2 * own.radius, 1.2 * own.radius),
+            ylim=(-1.2 * own.radius, 1.2 * own.radius),
             aspect=1,
         )
         axis.set_axis_off()
         x, y, grid = own.grid()
+        seen = vectors[panel.rows][own.holds(vectors[panel.rows])]
         if own.name and isinstance(response, AngleColumns):
-            _polar_graticule(axis, own, response, scales)
+            _polar_graticule(axis, own, response, scales, seen)
         else:
-            _graticule(axis, own, response, scales)
+            keys = _graticule(axis, own, response, scales)
         log, levels = panel.surface(grid.reshape(-1, 3))
         _fitted.contours(axis, x, y, log.reshape(x.shape), levels)
         for lines in axis.collections:
             lines.set_clip_path(rim)
-        seen = vectors[panel.rows][own.holds(vectors[panel.rows])]
         _fitted.points(axis, *own.project(seen), len(panel.rows))
         _style.title(
             axis,
@@ -106,7 +107,7 @@ def sphere(
             if panel.title or own.name
             else f"n = {len(seen):,}",
         )
-    _fitted.contour_legend(figure, ax is None)
+    _fitted.contour_legend(figure, ax is None, keys)
     return figure
 
 
@@ -114,16 +115,15 @@ def _pole(response: Direction) -> Floats:
     return np.eye(3)[0 if isinstance(response, Hyperspherical) else 2]
 
 
-def _centred(response: Direction, vectors: Floats) -> _View:
+def _centred(response: Direction, vectors: Floats, predicted: list[Floats]) -> _View:
     """The last angle grows to the right. Up is north on a globe, and the sky for DecInc."""
     centre, pole = unit(vectors.mean(axis=0) + 1e-9 * np.array([1, 2, 3])), _pole(response)
     right = unit(np.cross(pole, centre))
     up = np.cross(centre, right) * (-1 if isinstance(response, DecInc) else 1)
-    farthest = 2 * np.arcsin(min(1, length(vectors - centre).max() / 2))
-    return _View(
-        np.array([right, up, centre]),
-        float(np.clip(1.25 * farthest, 1e-4, max(farthest, 0.9 * math.pi))),
-    )
+    farthest = length(vectors - centre).max()
+    widest = max(np.quantile(length(x - centre), 0.99) for x in predicted)
+    reach = 2 * math.asin(min(1, max(1.15 * farthest, 1.1 * widest, 1e-4) / 2))
+    return _View(np.array([right, up, centre]), reach)
 
 
 def _hemispheres(response: Direction, vectors: Floats) -> list[_View]:
@@ -146,7 +146,7 @@ def _shown(value: float, scale: Scale) -> str:
 
 
 def _polar_graticule(
-    ax: _style.Axes, view: _View, response: Direction, scales: list[Scale]
+    ax: _style.Axes, view: _View, response: Direction, scales: list[Scale], seen: Floats
 ) -> None:
     around = next(j for j, scale in enumerate(scales) if scale.start is not None)
     line = {"color": _style.FAINT, "linewidth": 0.5, "zorder": 0}
@@ -159,53 +159,48 @@ def _polar_graticule(
             label = {0: "N", 3: "E", 6: "S", 9: "W"}.get(round(12 * value / math.tau) % 12, label)
         ax.plot([0, x], [0, y], **line)
         ax.text(1.1 * x, 1.08 * y, label, **words)
+    east, north = (x.mean() for x in view.project(seen))
+    away = (math.floor(math.atan2(-north, -east) * 12 / math.tau) + 0.5) * math.tau / 12
     for angle in (math.pi / 6, math.pi / 3):
-        point = (
-            np.array([math.sin(angle) * 0.966, math.sin(angle) * 0.259, math.cos(angle)])
-            @ view.frame
-        )
+        across = math.sin(angle) * np.array([math.cos(away), math.sin(away)])
+        point = np.r_[across, math.cos(angle)] @ view.frame
         value = response._coordinates(point)[1 - around] * scales[1 - around].factor
         ax.add_patch(patches.Circle((0, 0), 2 * math.sin(angle / 2), fill=False, **line))
-        ax.text(
-            *view.project(point),
-            _shown(float(f"{value:.3g}"), scales[1 - around]),
-            color="0.4",
-            **words,
-        )
+        label = _shown(float(f"{value:.3g}"), scales[1 - around])
+        _style.note(ax, *map(float, view.project(point)), label)
 
 
-def _graticule(ax: _style.Axes, view: _View, response: Direction, scales: list[Scale]) -> None:
-    """Labelled lines on which each column is constant."""
+def _graticule(
+    ax: _style.Axes, view: _View, response: Direction, scales: list[Scale]
+) -> list[tuple[Any, str]]:
+    """Lines on which each column is constant, labelled round the rim. Returns their legend."""
     x, y, grid = view.grid()
-    coordinates, outside = response._coordinates(grid), np.hypot(x, y) > 1.02 * view.radius
+    coordinates, outside = response._coordinates(grid), np.hypot(x, y) > 1.04 * view.radius
+    keys, taken = [], list[Floats]()
     for j, (name, scale) in enumerate(zip(response.columns, scales, strict=True)):
         values, hidden = coordinates[..., j], outside
         if scale.start is not None:
-            middle = values[_GRID // 2, _GRID // 2]
-            values = unwrap_around(values, middle)
-            steps = np.hypot(*np.gradient(values))  # large at the seam and at a pole
-            hidden = outside | (steps > 0.25)
+            values = unwrap_around(values, values[_GRID // 2, _GRID // 2])
+            hidden = outside | (np.hypot(*np.gradient(values)) > 0.25)  # the seam, or a pole
         values = np.ma.masked_where(hidden, values * scale.factor)
-        levels = ticker.MaxNLocator(5, steps=[1, 2, 3, 5, 10]).tick_values(
-            values.min(), values.max()
-        )
+        locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        levels = locator.tick_values(values.min(), values.max())
+        dashes, colour = _LINES[j]
         lines = ax.contour(
-            x, y, values, levels, colors=_style.FAINT, linewidths=0.5, linestyles="solid", zorder=0
+            x, y, values, levels, colors=colour, alpha=0.5, linewidths=0.5, linestyles=dashes
         )
-        shown = (
-            levels if scale.start is None else scale.show(np.array(levels) / scale.factor + 1e-12)
-        )
-        labels = {
-            at: _style.text(f"{name} {_shown(value, scale)}")
-            for at, value in zip(levels, shown, strict=True)
-        }
-        spots = [_spot(path.vertices, view.radius, j) for path in lines.get_paths()]
-        if spots := [spot for spot in spots if spot is not None]:
-            ax.clabel(lines, fmt=labels, fontsize=6.5, colors="0.35", manual=spots)
+        keys.append((_style.key(colour, linewidth=0.7, linestyle=dashes), _style.text(name, 24)))
+        shown = levels if scale.start is None else scale.show(levels / scale.factor + 1e-12)
+        for value, path in zip(shown, lines.get_paths(), strict=True):
+            if (spot := _free_end(path.vertices / view.radius, taken)) is not None:
+                taken.append(spot)
+                place = {"ha": "center", "va": "center", "fontsize": 7, "color": colour}
+                ax.text(*spot * view.radius * (1.12, 1.07), _shown(value, scale), **place)
+    return keys
 
 
-def _spot(vertices: Floats, radius: float, column: int) -> Any:
-    """Near the rim, clear of the data, and on a side that depends on the column."""
-    near = vertices[np.abs(length(vertices) / radius - 0.8) < 0.02]
-    side = np.array([(-1, -0.4), (0.4, -1), (0.7, 0.7)][column])
-    return near[np.argmax(near @ side)] if len(near) else None
+def _free_end(vertices: Floats, taken: list[Floats]) -> Floats | None:
+    """The lowest point where a line meets the unit circle, clear of other labels."""
+    ends = unit(vertices[np.abs(length(vertices) - 1) < 0.02])
+    ordered = ends[np.argsort(ends @ (0.3, 1))]
+    return next((x for x in ordered if all(length(x - other) > 0.2 for other in taken)), None)

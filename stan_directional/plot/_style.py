@@ -3,10 +3,12 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib import pyplot, ticker
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from stan_directional.errors import InputError
 from stan_directional.units import Scale
@@ -38,7 +40,8 @@ def panels(
     down = -(-count // across)
     across = -(-count // down)
     inches = (max(3.8, across * size[0]), down * size[1] + 0.4)
-    figure = pyplot.figure(figsize=inches, layout="constrained")
+    layout = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.1, compress=True)
+    figure = pyplot.figure(figsize=inches, layout=layout)
     axes = [figure.add_subplot(down, across, i + 1, polar=polar) for i in range(count)]
     for own in axes:
         own.tick_params(labelsize=SMALL)
@@ -60,10 +63,17 @@ def title(ax: Axes, label: object, **options: Any) -> None:
     ax.set_title(text(label, 36), fontsize=9, **options)
 
 
+def note(ax: Axes, x: float, y: float, label: str, **options: Any) -> None:
+    """A small label that stays legible over lines."""
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.6}
+    place = {"ha": "center", "va": "center", **options}
+    ax.text(x, y, label, fontsize=7, color="0.3", bbox=box, zorder=4, **place)
+
+
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]], is_ours: bool) -> None:
     """One legend below the panels. A figure that the user made is left to them."""
     if is_ours:
-        across = len(entries) if figure.get_figwidth() > 6 else 2
+        across = min(len(entries), 4 if figure.get_figwidth() > 6 else 2)
         handles, labels = zip(*entries, strict=True)
         figure.legend(
             handles, labels, loc="outside lower center", ncols=across, frameon=False, fontsize=SMALL
@@ -83,6 +93,12 @@ def clock(hours: float) -> str:
     return "{:02}:{:02}".format(*divmod(round(60 * hours) % 1440, 60))
 
 
+def multiple_of_pi(radians: float) -> str:
+    x = Fraction(radians / math.pi).limit_denominator(4)
+    top = {0: "0", 1: "π", -1: "−π"}.get(x.numerator, f"{x.numerator}π".replace("-", "−"))
+    return top if x.denominator == 1 else f"{top}/{x.denominator}"
+
+
 def angle_ticks(axis: Any, scale: Scale, most: int = 6) -> None:
     """Round ticks. Past the end of an angle's range, the labels start again."""
     low, high = sorted(axis.get_view_interval())
@@ -96,7 +112,10 @@ def angle_ticks(axis: Any, scale: Scale, most: int = 6) -> None:
     if scale.start is None:
         return
     first = scale.start * period
-    if scale.label in parts:
+    if scale.label == "radians" and high - low > 1.5 * math.pi:
+        axis.set_major_locator(ticker.MultipleLocator(math.pi / 2))
+        axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: multiple_of_pi(x)))
+    elif scale.label in parts:
 
         def label(value: float, _: object) -> str:
             if not first <= round(value, 9) <= first + period:

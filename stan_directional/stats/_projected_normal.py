@@ -8,6 +8,8 @@ from stan_directional.errors import InputError
 from stan_directional.stats import _checks
 from stan_directional.stats._ray import LOG_SQRT_2PI, log_ray_moment
 
+_BLOCK = 16_000
+
 
 class projected_normal:
     """The law of X / |X| for X ~ N(mu, cov), in two or more dimensions.
@@ -64,13 +66,27 @@ def mean_vector(mu: Floats, cov: Floats) -> Floats:
     # 1/|x| = √(2/π) ∫₀^∞ exp(−v²|x|²/2) dv. With v = sinh w the trapezoid rule converges
     # geometrically.
     mu, variances, axes = principal(mu, cov)
-    step, total, smallest = 0.15, 0.5 * mu, length(mu).min(initial=1)
+    # Blocks that fit the processor's cache, with the long axis last, are several times faster.
+    shape, size = mu.shape, max(1, _BLOCK // mu.shape[-1])
+    mu, variances = (np.broadcast_to(x, shape).reshape(-1, shape[-1]) for x in (mu, variances))
+    found = np.empty(mu.shape)
+    for start in range(0, len(mu), size):
+        block = slice(start, start + size)
+        found[block] = _mean_along_axes(mu[block].T.copy(), variances[block].T.copy()).T
+    return _apply(axes, found.reshape(shape))
+
+
+def _mean_along_axes(mu: Floats, variances: Floats) -> Floats:
+    """`mean_vector` for independent coordinates (axis, distribution)."""
+    step, total, square = 0.15, np.full(mu.shape, 0.5), mu**2
     for w in np.arange(step, 20, step):
-        weight, mean, _ = tilted(mu, variances, np.sinh(w) ** 2)
-        total = total + (part := np.cosh(w) * weight * mean)
-        if np.abs(part).max(initial=0) <= 1e-16 * smallest:
+        v2 = np.sinh(w) ** 2
+        shrink = 1 / (1 + v2 * variances)
+        mass = np.sqrt(shrink.prod(axis=0)) * np.exp(-0.5 * v2 * (square * shrink).sum(axis=0))
+        total += (part := shrink * (np.cosh(w) * mass))
+        if part.max() <= 1e-16:
             break
-    return _apply(axes, np.sqrt(2 / np.pi) * step * total)
+    return np.sqrt(2 / np.pi) * step * total * mu
 
 
 def mean_square(mu: Floats, cov: Floats) -> Floats:

@@ -1,0 +1,213 @@
+"""The command line, from a file to its results."""
+
+import base64
+import io
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stan_directional as sd
+from helpers import esag_rows, headings, pairs
+from joint_rows import cylinder, small
+from stan_directional.cli import main, report
+
+MODEL = ["--family", "projected-normal", "--angle", "heading:degrees", "--mu", "site"]
+SHORT = ["--chains", "2", "--draws", "25", "--warmup", "60", "--seed", "1"]
+FILES = ["fit.nc", "report.html", "summary.csv"]
+AWKWARD = {"north": "<script>alert(1)</script>", "east": "=1+1", "south": '"a", $b$ é'}
+
+
+def run(*words):
+    return main(list(map(str, words)))
+
+
+class Page(HTMLParser):
+    def __init__(self, folder):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed((folder / "report.html").read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def birds(tmp_path_factory):
+    path = tmp_path_factory.mktemp("data") / "birds.csv"
+    headings().replace(AWKWARD).round(3).to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="module")
+def results(birds):
+    options = ["--engine", "stanli", "--seed", 1, "--out", folder := birds.with_name("results")]
+    assert run("fit", birds, *MODEL, *options) == 0
+    return folder
+
+
+def test_the_command_gives_what_python_does(birds, results):
+    model = sd.ProjectedNormal(pd.read_csv(birds), sd.Angle("heading", "degrees"), "site")
+    expected = sd.summary(model.fit("stanli", seed=1, progress=False))
+    found = pd.read_csv(results / "summary.csv", index_col="quantity")
+    assert sorted(path.name for path in results.iterdir()) == FILES
+    assert list(found.index) == list(expected.index)
+    assert found[expected.columns].to_numpy() == pytest.approx(expected.to_numpy())
+    assert sd.summary(sd.load(results / "fit.nc")[1]).equals(expected)
+    first = expected.iloc[0]
+    assert (
+        f"{first['mean']:.0f} ({first['lower']:.0f} to {first['upper']:.0f})" in Page(results).text
+    )
+
+
+def test_the_report_stands_alone_and_keeps_text_as_text(results):
+    page = Page(results)
+    assert not page.tags & {"script", "link", "iframe"}
+    assert all(level in page.text for level in AWKWARD.values())
+    assert "90 observations of heading" in page.text
+    assert "Yes, by every check" in page.text
+    assert len(page.sources) == 4
+    for source in page.sources:
+        kind, image = source.split(",")
+        assert kind == "data:image/svg+xml;base64"
+        assert b"<script" not in base64.b64decode(image)
+
+
+def test_earlier_results_are_kept_unless_asked(birds, tmp_path, capsys):
+    (tmp_path / "summary.csv").write_text("earlier")
+    assert run("fit", birds, *MODEL, *SHORT, "--out", tmp_path) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert run("fit", birds, *MODEL, "--kappa", "site", "--out", tmp_path, "--overwrite") == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+    assert run("fit", birds, *MODEL, *SHORT, "--out", tmp_path, "--overwrite") == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == FILES
+    assert "warning: " in capsys.readouterr().err
+    assert "did not pass every check" in Page(tmp_path).text
+
+
+def test_stopping_during_the_report_keeps_the_fit(birds, tmp_path, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(report, "write", stop)
+    assert run("fit", birds, *MODEL, *SHORT, "--out", tmp_path) == 130
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["fit.nc", "summary.csv"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--family esag", "Say what the response is"),
+        ("--family normal --angle heading:degrees", "invalid choice"),
+        ("--family von-mises --angle heading", "Units are never guessed"),
+        ("--family von-mises --angle headng:degrees", "Did you mean 'heading'"),
+        ("--family von-mises --angle heading:radians", "--wrap"),
+        ("--family von-mises --angle site:degrees", "'site'"),
+        ("--family von-mises --angle heading:degrees --mu open(1)", "open"),
+        ("--family von-mises --angle heading:degrees --depth 2", "has no --depth"),
+        ("--family von-mises --angle heading:degrees --draws 0", "draws"),
+        ("--family von-mises --angle heading:degrees --linear wind", "takes one direction"),
+        ("--family esag --dec-inc heading:degrees", "needs two columns"),
+    ],
+)
+def test_an_error_is_one_line(birds, tmp_path, capsys, words, message):
+    assert run("fit", birds, *words.split(), "--out", tmp_path / "out") == 2
+    printed = capsys.readouterr()
+    (line,) = printed.err.splitlines()
+    assert line.startswith("error: ")
+    assert message in line
+    assert not printed.out
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_fresh_process_prints_only_the_error(tmp_path):
+    command = [sys.executable, "-m", "stan_directional", "predict", tmp_path / "none.nc"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+
+
+def test_predictions_are_the_models(results, tmp_path, capsys):
+    (rows := tmp_path / "new.csv").write_text("Site\n=1+1\n=1+1\n")
+    assert run("predict", results, rows, "--prob", 0.5) == 0
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert found["site"].tolist() == ["'=1+1"] * 2
+    assert run("predict", results, rows, "--samples", 4000, "--out", tmp_path / "draws.csv") == 0
+    draws = pd.read_csv(tmp_path / "draws.csv")["heading"][:4000].to_numpy()
+    model, idata = sd.load(results / "fit.nc")
+    expected = model.predict(idata, {"site": ["=1+1"] * 2}, seed=0)["heading"][..., 0]
+    assert draws == pytest.approx(expected.to_numpy().ravel())
+    mean, lower, upper = found.iloc[0][["heading_mean", "heading_lower", "heading_upper"]]
+    assert mean == pytest.approx(np.degrees(np.angle(np.exp(1j * np.radians(draws)).sum())) % 360)
+    assert np.mean((draws - lower) % 360 < upper - lower) == pytest.approx(0.5, abs=0.001)
+
+
+def test_export_writes_the_models_program(birds, tmp_path, capsys):
+    assert run("export", birds, *MODEL, "--out", tmp_path / "r") == 0
+    model = sd.ProjectedNormal(pd.read_csv(birds), sd.Angle("heading", "degrees"), "site")
+    assert (tmp_path / "r" / "model.stan").read_text() == model.stan_code()
+    assert run("export", birds, *MODEL[:4], "--out", tmp_path / "r") == 2
+    assert "--overwrite" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_crosscheck_reports_agreement_in_its_status(birds, tmp_path):
+    assert (
+        run("crosscheck", birds, *MODEL, "--engine", "stanli", "--seed", 1, "--out", tmp_path) == 0
+    )
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["crosscheck.csv", "crosscheck.png"]
+    assert run("crosscheck", birds, *MODEL, "--engine", "stanli", *SHORT) == 3
+
+
+def test_doctor_says_how_to_get_cmdstan(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    assert run("doctor") == 0
+    printed = capsys.readouterr().out
+    assert re.search("stanli: works.*gibbs: works.*cmdstan: does not work.*Install", printed, re.S)
+
+
+def dated():
+    table = headings(40)
+    days = pd.Timestamp("2023-01-01") + pd.to_timedelta(table["heading"].round(), "D")
+    return table.assign(day=days, flock=np.arange(40) // 5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("table", "words", "figures"),
+    [
+        (dated, "von-mises --angle day:time_of_year --mu wind+(1|flock) --kappa site", 5),
+        (pairs, "bivariate-von-mises --angle phi:radians --angle psi:radians --mu g", 4),
+        (pairs, "von-mises --angle phi:radians --components 2", 3),
+        (pairs, "polya-tree --angle phi:radians --depth 2 --thin 1", 3),
+        (lambda: esag_rows([2, 3, 4], [1, 0], 50)[0], "esag --unit-vector u0,u1,u2 --mu x", 5),
+        (
+            lambda: esag_rows([4, 5, 4, 6], [0] * 5, 50)[0].iloc[:, :4] ** 2,
+            "projected-normal --composition u0,u1,u2,u3 --covariance identity",
+            2,
+        ),
+        (
+            lambda: small(2, 1, 60, 0.1)[0],
+            "jpnsn --angle a0:radians --angle a1:radians --linear y0 --mu g --engine gibbs",
+            7,
+        ),
+        (lambda: cylinder(60)[0], "abe-ley --angle turn:radians --linear step", 3),
+    ],
+    ids=["groups", "torus", "mixture", "tree", "sphere", "composition", "jpnsn", "abe-ley"],
+)
+def test_every_family_gets_a_whole_report(table, words, figures, tmp_path):
+    table().to_csv(tmp_path / "rows.csv", index=False)
+    out = ["--out", tmp_path]
+    assert run("fit", tmp_path / "rows.csv", "--family", *words.split(), *SHORT, *out) == 0
+    page = Page(tmp_path)
+    assert len(page.sources) == figures
+    assert not re.search(r"\bnan\b|[Ll]eft out", page.text)
+    assert run("predict", tmp_path) == 0
