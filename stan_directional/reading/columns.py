@@ -1,5 +1,6 @@
 """A column's cells as numbers, if they are numbers, or else as text."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -86,7 +87,8 @@ class Column:
                 )
         spellings: dict[str, str] = {}
         for cell in (cell for cell in self._distinct if cell not in gaps):
-            if (first := spellings.setdefault(" ".join(cell.casefold().split()), cell)) != cell:
+            plain = " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).rstrip(".")
+            if (first := spellings.setdefault(plain, cell)) != cell:
                 warn(
                     f"Column {self.name!r} has {first!r} and, on line {self._line(cell)}, "
                     f"{cell!r}, which count as different levels. If they are one, spell them "
