@@ -151,6 +151,7 @@ def test_what_is_ambiguous_or_broken_is_named(read, content, message):
         (CLEAN + CLEAN, "Left out line 6", 8),
         (CLEAN + "Ås,7\n", "fewer cells than names on line 6", 5),
         (CLEAN + "ås,7,1\n", "different levels", 5),
+        (CLEAN + "Ås.,7,1\n", "different levels", 5),
         (CLEAN + "NA,7,1\n", "counts as missing", 5),
     ],
 )

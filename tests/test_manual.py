@@ -1,0 +1,65 @@
+"""The manual's links, reference, tutorial and examples."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([\w./-]*)(?:#([^)]+))?\)", page.read_text("utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
+
+
+def test_the_reference_is_current():
+    script = runpy.run_path(ROOT / "docs" / "write_api.py")
+    assert script["PAGE"].read_text("utf-8") == "\n".join(script["parts"]()), "run the script"
+
+
+@pytest.mark.slow
+def test_the_tutorial_finds_what_it_simulates(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    text, names = (ROOT / "docs" / "tutorial.md").read_text("utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+    turn, drift = names["turn"].iloc[0], names["drift"].loc["averaged"]
+    assert 0 < turn["lower"] < 40 < turn["upper"]
+    assert 0 < drift["lower"] < 2 < drift["upper"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "data", "printed"),
+    [
+        ("hand_movements", "motor_resonance", r"agree.*\nexp +4\d\.\d"),
+        ("remanence", "fle_b2_argentina_remanence", r"dec_deg\] +14[34]\..*inc_deg\] +5[67]\."),
+    ],
+)
+def test_examples_on_real_data(real_data, tmp_path, name, data, printed):
+    path = Path(os.environ["STAN_DIRECTIONAL_DATA"]).absolute() / f"{data}.csv"
+    output = subprocess.check_output(
+        [sys.executable, ROOT / "examples" / f"{name}.py", path],
+        cwd=tmp_path,
+        env={**os.environ, "CMDSTAN": str(tmp_path)},
+        text=True,
+    )
+    assert re.search(printed, output, re.DOTALL), output
+    assert (tmp_path / f"{name}.png").exists()
