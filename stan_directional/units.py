@@ -19,6 +19,8 @@ _CLOCKS = {
 _POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 #: Each point's bearing, in turns clockwise from north.
 COMPASS_POINTS = {name: i / 16 for i, name in enumerate(_POINTS.split())}
+# The whole compass, by period. A half period is that of axes, on which N and S are one.
+_CIRCLES = {360.0: 360.0, 180.0: 360.0, math.tau: math.tau, math.pi: math.tau}
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Units:
     def read(self, column: pd.Series, *, bearings: bool = False) -> Floats:
         """The column as numbers in these units, with NaN where it is missing.
 
-        Hours may be clock times. With `bearings`, other units may be compass points.
+        Hours may be clock times. With `bearings`, degrees and radians may be compass points.
         """
         if isinstance(self.name, str) and self.name in _CLOCKS:
             return _CLOCKS[self.name][2](column)
@@ -64,9 +66,10 @@ class Units:
         if self.name == "hours":
             is_clock = text.str.contains(":").sum() > (~tables.is_missing(column)).sum() / 2
             return clock.hours_of_day(column) if is_clock else tables.numbers(column)
-        turns = text.map(COMPASS_POINTS if bearings else {}).to_numpy(dtype=float)
+        circle = _CIRCLES.get(self.period) if bearings else None
+        turns = text.map(COMPASS_POINTS if circle else {}).to_numpy(dtype=float)
         rest = tables.numbers(column.where(np.isnan(turns)))
-        return np.where(np.isnan(turns), rest, turns * self.period)
+        return np.where(np.isnan(turns), rest, turns * (circle or 0) % self.period)
 
 
 @dataclass(frozen=True)

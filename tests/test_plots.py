@@ -66,6 +66,7 @@ def test_a_roses_areas_are_shares(regression):
     [
         (sd.Angle("a", "degrees"), 90, (0, 1), "0°"),
         (sd.Angle("a", "degrees", compass=True), 90, (1, 0), "N"),
+        (sd.Angle("a", 180, compass=True), 45, (1, 0), "0"),
         (sd.Angle("a", "hours"), 18, (-1, 0), "00:00"),
     ],
 )

@@ -152,3 +152,11 @@ def test_rounded_bounds_are_accepted():
 def test_bad_arguments(call):
     with pytest.raises(sd.InputError):
         call()
+
+
+def test_compass_points_are_axes_at_half_the_period_and_refused_in_other_units():
+    points, degrees = {"a": ["N", "NE", "SSE", "W"]}, {"a": [0, 45, 157.5, 90]}
+    strike = sd.Angle("a", 180)
+    assert strike.to_vectors(points) == pytest.approx(strike.to_vectors(degrees))
+    with pytest.raises(sd.InputError, match="'NE'"):
+        sd.Angle("a", 365).to_vectors(points)

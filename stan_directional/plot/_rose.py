@@ -135,7 +135,7 @@ def _spokes(ax: _style.Axes, response: object, scale: Scale, is_large: bool) -> 
     turns = np.arange(0, 1, 1 / 8 if is_large else 1 / 4)
     shown = scale.show(turns * math.tau + 1e-12)
     is_compass = isinstance(response, DecInc) or (isinstance(response, Angle) and response.compass)
-    if is_compass:
+    if is_compass and scale.factor not in (0.5, 90 / math.pi):  # axes go round twice
         labels = [name for name, turn in COMPASS_POINTS.items() if turn in turns]
     elif scale.label == "days":
         months = range(1, 13, 1 if is_large else 3)

@@ -120,8 +120,8 @@ def _centred(response: Direction, vectors: Floats, predicted: list[Floats]) -> _
     centre, pole = unit(vectors.mean(axis=0) + 1e-9 * np.array([1, 2, 3])), _pole(response)
     right = unit(np.cross(pole, centre))
     up = np.cross(centre, right) * (-1 if isinstance(response, DecInc) else 1)
-    farthest = length(vectors - centre).max()
-    widest = max(np.quantile(length(x - centre), 0.99) for x in predicted)
+    farthest = float(length(vectors - centre).max())
+    widest = max(float(np.quantile(length(x - centre), 0.99)) for x in predicted)
     reach = 2 * math.asin(min(1, max(1.15 * farthest, 1.1 * widest, 1e-4) / 2))
     return _View(np.array([right, up, centre]), reach)
 
@@ -167,7 +167,8 @@ def _polar_graticule(
         value = response._coordinates(point)[1 - around] * scales[1 - around].factor
         ax.add_patch(patches.Circle((0, 0), 2 * math.sin(angle / 2), fill=False, **line))
         label = _shown(float(f"{value:.3g}"), scales[1 - around])
-        _style.note(ax, *map(float, view.project(point)), label)
+        right, up = map(float, view.project(point))
+        _style.note(ax, right, up, label)
 
 
 def _graticule(
@@ -184,7 +185,7 @@ def _graticule(
             hidden = outside | (np.hypot(*np.gradient(values)) > 0.25)  # the seam, or a pole
         values = np.ma.masked_where(hidden, values * scale.factor)
         locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
-        levels = locator.tick_values(values.min(), values.max())
+        levels = np.array(locator.tick_values(values.min(), values.max()))
         dashes, colour = _LINES[j]
         lines = ax.contour(
             x, y, values, levels, colors=colour, alpha=0.5, linewidths=0.5, linestyles=dashes

@@ -260,7 +260,7 @@ class ProjectedNormalSampler:
         Each move draws c from the posterior along its orbit, times the Jacobian, against dc / c.
         """
         prior, flat = self.problem.mu_prior, self.mu.reshape(*last.shape, -1)
-        square = ((flat @ prior.precision) * flat).sum(axis=-1) if prior else 0.0
+        square: Floats | float = ((flat @ prior.precision) * flat).sum(axis=-1) if prior else 0.0
         linear = (prior.shift * self.mu).sum(axis=(-2, -1)) if prior else np.zeros(last.shape)
         power = self.k * (sums.counts.sum(axis=-1) + self.mu.shape[-1])
         omega, terms = (
