@@ -69,6 +69,29 @@ def test_other_factors_are_averaged_over_or_held(regression):
     assert found == pytest.approx(np.degrees(np.angle(drawn.mean())) % 360, abs=0.8)
 
 
+@pytest.mark.parametrize(
+    "term",
+    [
+        "harmonic(wind, 360)",
+        "cos(radians(wind)) + np.sin(wind * 0.017453292519943)",
+        "harmonic(time, 'time_of_day')",
+    ],
+)
+def test_a_circular_covariate_is_held_amid_its_values_or_averaged_over(term):
+    wind = np.linspace(-60, 60, 161) % 360
+    table = pd.DataFrame({"wind": wind, "heading": np.linspace(20, 90, 161)})
+    table["time"] = [f"{x // 60}:{x % 60:02}" for x in np.round(4 * wind).astype(int)]
+    table["g"] = np.resize(["a", "b"], 161)
+    model = sd.ProjectedNormal(table, HEADING, f"g + {term}", covariance="identity")
+    assert list(model._data.settings.iloc[0])[1] in (0, "0:00")
+
+    draws = with_coefficients(model, [[[0, 2], [1, 0], [3, 0], [0, 1]]] * 2)
+    mu = np.c_[1 + 3 * np.cos(np.radians(wind)), 2 + np.sin(np.radians(wind))]
+    x, y = sd.stats.projected_normal(mu).mean().mean(axis=0)
+    found = model.effects(draws, "g").loc["b", "mean_direction"]
+    assert found == pytest.approx(np.degrees(np.arctan2(y, x)), abs=0.2)
+
+
 def test_two_opposite_modes_have_no_mean_direction():
     rng = np.random.default_rng(0)
     angles = np.r_[rng.normal(90, 10, 30), rng.normal(270, 10, 30), rng.normal(40, 10, 30)]

@@ -147,6 +147,13 @@ def test_refusals(call, message):
         call(crossed())
 
 
+def test_a_group_that_lost_its_leading_zero_warns():
+    table = crossed().assign(subject=lambda x: x["subject"].str[1:])
+    model = sd.ProjectedNormal(table, ANGLE, "(1 | subject)")
+    with pytest.warns(sd.InputWarning, match="If you mean the fitted '03'"):
+        model.predict(model.sample_prior(2, seed=1), {"subject": [3]})
+
+
 def test_an_export_names_the_groups_outside_the_program(tmp_path):
     model = sd.ProjectedNormal(crossed(), ANGLE, "x + (1 | subject)")
     readme = (model.export(tmp_path) / "README.md").read_text()

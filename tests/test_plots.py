@@ -66,7 +66,7 @@ def test_a_roses_areas_are_shares(regression):
     [
         (sd.Angle("a", "degrees"), 90, (0, 1), "0°"),
         (sd.Angle("a", "degrees", compass=True), 90, (1, 0), "N"),
-        (sd.Angle("a", 180, compass=True), 45, (1, 0), "0"),
+        (sd.Angle("a", 180, compass=True), 90, (1, 0), "N"),
         (sd.Angle("a", "hours"), 18, (-1, 0), "00:00"),
     ],
 )
@@ -122,6 +122,17 @@ def test_effects_draw_their_table(regression):
     spreads = model.effects(idata, "site")["spread"].to_numpy()
     assert figure.axes[1].lines[0].get_xdata() == pytest.approx(spreads)
     assert_nothing_is_cut_off(figure)
+
+
+def test_dates_are_drawn_as_dates():
+    days = pd.Timestamp("2023-01-01") + pd.to_timedelta(np.arange(0, 360, 6), "D")
+    table = {"day": days, "laid": days[:10].repeat(6)}
+    model = sd.VonMises(table, sd.Angle("laid", "time_of_year"), "harmonic(day, 'time_of_year')")
+    ax = sd.plot.effects(*fitted(model), "day").axes[0]
+    ax.figure.draw_without_rendering()
+    assert ax.lines[0].get_xdata()[[0, -1]] == pytest.approx([6, 348], abs=0.3)
+    assert "2 Jul" in labels(ax.xaxis)
+    assert any(label.endswith(" Feb") for label in labels(ax.yaxis))
 
 
 def test_a_trace_does_not_tear_at_the_seam():

@@ -110,6 +110,35 @@ def test_missing_codes_match_by_value_and_by_column(read):
     assert read(content, missing={"A": 999}).isna().to_numpy().tolist() == [[1, 0, 0], [0, 0, 0]]
 
 
+def test_a_gap_in_the_first_row_is_not_taken_for_a_name(read):
+    for gap, codes in (("calm", "calm"), ("none", ())):
+        found = read(f"site,angle\nA,{gap}\n" + "B,10\n" * 9, missing=codes)
+        assert found["angle"].isna().tolist() == [True] + [False] * 9
+
+
+def test_a_bearing_with_its_point_is_not_a_western_longitude(read):
+    with pytest.raises(sd.InputError, match="'270° W'"):
+        sd.Angle("a", "degrees").to_vectors(read("a\n10°\n20°\n270° W\n"))
+
+
+def test_a_workbooks_percentages_are_those_that_it_shows(tmp_path):
+    sheet = (book := openpyxl.Workbook()).active
+    sheet.append(["share", "plain"])
+    sheet.append([0.07, 7])
+    sheet["A2"].number_format, sheet["B2"].number_format = "0%", '0"%"'
+    book.save(tmp_path / "a.xlsx")
+    assert sd.read_table(tmp_path / "a.xlsx").to_numpy().tolist() == [[7, 7]]
+
+
+def test_points_as_a_straight_line_warn_and_so_do_dates_as_times(read):
+    found = read("a,aspect\n" + "10,N\n20,NNE\n50,S\n30,NNW\n" * 2).assign(day=pd.Timestamp(0))
+    with pytest.warns(sd.InputWarning, match=r"harmonic\(aspect, 360\)"):
+        sd.VonMises(found, sd.Angle("a", "degrees"), "aspect")
+    sd.VonMises(found, sd.Angle("a", "degrees"), "harmonic(aspect, 360)")
+    with pytest.warns(sd.InputWarning, match="only dates"):
+        sd.VonMises(found, sd.Angle("day", "time_of_day"))
+
+
 def test_text_can_be_kept(read):
     found = read(
         "region,code,serial\nNA,01,12345678901234567891\nEU,1,12345678901234567892\n",
@@ -152,6 +181,8 @@ def test_what_is_ambiguous_or_broken_is_named(read, content, message):
         (CLEAN + "Ås,7\n", "fewer cells than names on line 6", 5),
         (CLEAN + "ås,7,1\n", "different levels", 5),
         (CLEAN + "Ås.,7,1\n", "different levels", 5),
+        ("plot\n1.1\n1.2\n1.10\n", "'1.1' and, on line 4, '1.10', which are one number", 3),
+        ("plot\n01\n2\n1\n", "one number", 3),
         (CLEAN + "NA,7,1\n", "counts as missing", 5),
     ],
 )

@@ -91,18 +91,14 @@ def write(model: Model, idata: InferenceData, summary: pd.DataFrame, options: Na
 
 
 def _estimate(row: pd.Series, scale: Scale, name: str = "mean") -> str:
-    """To two figures of the interval's width. Hours of the day are clock times."""
+    """To two figures of the interval's width. Times of day and dates are written as such."""
     mean, lower, upper = row[name], row["lower"], row["upper"]
-    if _style.is_clock(scale) and upper - lower > 0.05:
-        return "{} ({} to {})".format(*map(_style.clock, (mean, lower, upper)))
+    if _style.is_moment(scale):
+        return "{} ({} to {})".format(*(_style.moment(x, scale) for x in (mean, lower, upper)))
     places = max(0, 1 - math.floor(math.log10(upper - lower))) if upper > lower else 3
     return "{:z.{p}f} ({:z.{p}f} to {:z.{p}f})".format(mean, lower, upper, p=places).replace(
         "-", "−"
     )
-
-
-def _named(name: str, scale: Scale) -> str:
-    return f"{name} ({scale.label})" if scale.label and not _style.is_clock(scale) else name
 
 
 def _headlines(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
@@ -123,7 +119,7 @@ def _headlines(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
         for j, label in enumerate(labels):
             each = own[j :: len(labels)]
             cells = [_estimate(summary.loc[q.label], q.scale) for q in each]
-            columns[_named(f"{_HEADLINES[name]} {label}".strip(), each[0].scale)] = cells
+            columns[_style.with_units(f"{_HEADLINES[name]} {label}".strip(), each[0].scale)] = cells
     if not model._data.covariates:
         return Table(
             "", ["", "Estimate (95% interval)"], [[name, x[0]] for name, x in columns.items()]
@@ -158,11 +154,9 @@ def _effects(
         except InputError as error:
             yield term, figures.Image("", f"Left out. {error}"), None
             continue
-        others = " Other numbers are at their means; other factors are averaged over."
+        others = " Other numbers are at their means; other factors and cycles are averaged over."
         caption = f"The effect of {term}.{others * (len(model._data.covariates) > 1)}"
-        drawn = figures.image(
-            _estimates.effects_of, caption, model, levels, sweep.is_number, 0.95, None
-        )
+        drawn = figures.image(_estimates.effects_of, caption, model, levels, sweep, 0.95, None)
         yield term, drawn, None if changes is None else _changes(changes, term, scales)
 
 
@@ -174,7 +168,7 @@ def _changes(table: pd.DataFrame, term: str, scales: dict[str, Scale]) -> Table:
         for part in parts
     ]
     keys = parts[0].index.to_frame(index=False).astype(str).to_numpy().tolist()
-    head = [_named(name, Scale(scale.label)) for name, scale in scales.items()]
+    head = [_style.with_units(name, Scale(scale.label)) for name, scale in scales.items()]
     rows = [[*key, *own] for key, own in zip(keys, zip(*cells, strict=True), strict=True)]
     if main == "slope":
         return Table(f"Change in the mean for each unit of {term}", ["", *head], rows)

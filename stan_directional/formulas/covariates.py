@@ -1,16 +1,20 @@
 """Deciding what kind of covariate a column is, and holding new data to that decision."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from formulae.environment import Environment
 from pandas.api import types
 
 from stan_directional import tables
-from stan_directional.arrays import Integers
-from stan_directional.errors import InputError
+from stan_directional.arrays import Floats, Integers
+from stan_directional.errors import InputError, InputWarning, warn
+from stan_directional.formulas import functions
 from stan_directional.formulas.syntax import Formula
+from stan_directional.units import circular_mean, unwrap_around
 
 MAX_LEVELS = 1000
 
@@ -23,12 +27,16 @@ class Covariate:
     levels: pd.Index | None = None
     #: A factor that formulae must see as numbers: True/False, or codes inside C().
     numeric_levels: bool = False
+    #: For a column that goes round, its call of harmonic, sin or cos; and a clock's units.
+    cycle: Any = None
+    clock: str = ""
 
     @classmethod
     def of(cls, column: pd.Series, formula: Formula) -> "Covariate":
         """Judge a column that has no missing values."""
-        if column.name in formula.clocks:
-            return cls("clock")
+        cycle = formula.cycles.get(str(column.name))
+        if clock := formula.clocks.get(str(column.name)):
+            return cls("clock", cycle=cycle, clock=clock)
         plain = column.infer_objects()
         if (
             column.name in formula.declared_factors
@@ -37,7 +45,9 @@ class Covariate:
         ):
             return cls.as_factor(column)
         if types.is_numeric_dtype(plain):
-            return cls("number")
+            if cycle is None:
+                _warn_of_bearings(plain)
+            return cls("number", cycle=cycle)
         _refuse_disguised(plain)
         return cls.as_factor(column)
 
@@ -99,12 +109,40 @@ class Covariate:
         )
         return codes
 
+    def phases(self, column: pd.Series) -> Floats:
+        """Where each value of a column that goes round lies on its cycle, from 0 to 2π."""
+        frame, names = pd.DataFrame({column.name: self.read(column)}), [functions.NAMESPACE]
+        if self.cycle.callee != "harmonic":
+            return np.asarray(self.cycle.args[0].eval(frame, Environment(names))) % math.tau
+        waves = self.cycle.eval(frame, Environment(names))
+        return np.arctan2(waves[:, 1], waves[:, 0]) % math.tau
+
+    def offsets(self, column: pd.Series) -> Floats:
+        """The phases, as signed angles from their circular mean."""
+        phases = self.phases(column)
+        return unwrap_around(phases - circular_mean(phases, axis=0), np.zeros(()))
+
     def typical(self, column: pd.Series) -> Any:
-        """The value at which a covariate that is not a factor is held in summaries."""
-        if self.kind == "clock":
-            return sorted(column.tolist(), key=str)[len(column) // 2]
+        """Where summaries hold a covariate that is not a factor: at its mean.
+
+        One that goes round is at the observed value nearest to its circular mean.
+        """
+        if self.cycle is not None:
+            return column.tolist()[int(np.argmin(np.abs(self.offsets(column))))]
         values = tables.numbers(column)
         return 0.0 if abs(values.mean()) < 1e-9 * values.std() else float(values.mean())
+
+
+def _warn_of_bearings(column: pd.Series) -> None:
+    """Points such as NNE, read as degrees, make no sense on a straight line."""
+    points = tables.numbers(column) / 22.5
+    if np.isin(points, range(17)).all() and (points % 2).any() and np.ptp(points) > 8:
+        warn(
+            f"Column {column.name!r} looks like compass bearings, but the formula takes it as a "
+            f"straight line, with N and NNW far apart. Write harmonic({column.name}, 360) or "
+            f"C({column.name}).",
+            InputWarning,
+        )
 
 
 def _refuse_disguised(column: pd.Series) -> None:

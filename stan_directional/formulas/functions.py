@@ -16,7 +16,8 @@ def harmonic(x: pd.Series, period: str | float, order: int = 1) -> Floats:
     if not isinstance(order, int) or not 1 <= order <= 100:
         raise InputError(f"The order of harmonic() must be a whole number, 1 to 100: not {order}.")
     units = Units.of(period, clocks=True)
-    turns = np.outer(np.mod(units.read(pd.Series(x)) / units.period, 1), np.arange(1, order + 1))
+    values = units.read(pd.Series(x), bearings=True)
+    turns = np.outer(np.mod(values / units.period, 1), np.arange(1, order + 1))
     waves = np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], axis=-1)
     waves[np.abs(waves) < 1e-13] = 0  # so that a column of sin(jπ) is seen to be empty
     return waves.reshape(len(turns), 2 * order)

@@ -1,5 +1,6 @@
 """The groups of a group term, in the fitted rows and in new ones."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -67,4 +68,6 @@ class Grouping:
 
 
 def _spelling(key: tuple[Any, ...]) -> tuple[str, ...]:
-    return tuple(str(value).strip().lower().removesuffix(".0") for value in key)
+    """Without case, spaces, or the zeros that a number can lose."""
+    words = (str(value).strip().lower() for value in key)
+    return tuple(repr(float(x)) if re.fullmatch(r"\d{1,15}(\.\d*)?", x) else x for x in words)

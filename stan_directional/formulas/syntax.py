@@ -38,7 +38,9 @@ class Formula:
         #: Every column that the formula reads, and those with a special role.
         self.columns: list[str] = []
         self.declared_factors: set[str] = set()
-        self.clocks: set[str] = set()
+        #: The units of each column of times or dates, and a call that makes a column go round.
+        self.clocks: dict[str, str] = {}
+        self.cycles: dict[str, LazyCall] = {}
         for term in self.description.common_terms:
             if isinstance(term, Term):
                 # In "a / b" two terms share the object for a, though they code it differently.
@@ -113,15 +115,16 @@ class Formula:
                 f"The formula {self} calls {call.callee}(), which formulas cannot use. Compute "
                 f"the column beforehand, or use {tables.listing(functions.CALLABLE, 30)}."
             )
+        names = {node.name for node in _walk(call) if isinstance(node, LazyVariable)}
+        if call.callee.removeprefix("np.") in ("harmonic", "cos", "sin") and len(names) == 1:
+            self.cycles.setdefault(names.pop(), copy.deepcopy(call))
         if not (call.args and isinstance(call.args[0], LazyVariable)):
             return
         if call.callee in functions.FACTOR_CALLS:
             self.declared_factors.add(call.args[0].name)
-        if call.callee == "harmonic" and any(
-            isinstance(node, LazyValue) and node.value in ("time_of_day", "time_of_year")
-            for node in _children(call)
-        ):
-            self.clocks.add(call.args[0].name)
+        for node in _children(call) if call.callee == "harmonic" else ():
+            if isinstance(node, LazyValue) and node.value in ("time_of_day", "time_of_year"):
+                self.clocks[call.args[0].name] = node.value
 
 
 def component_names(term: Any) -> frozenset[str]:

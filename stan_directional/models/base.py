@@ -188,8 +188,9 @@ class Model(Family):
     ) -> pd.DataFrame:
         """How the mean direction changes with a column of the formulas, in the response's units.
 
-        Other numbers are held at their means; other factors, and groups, are averaged over. Where
-        the mean direction may not exist, `defined` is False and a `FitWarning` says so.
+        Other numbers are held at their means. Other factors, circular covariates and groups are
+        averaged over. Where the mean direction may not exist, `defined` is False and a
+        `FitWarning` says so.
 
         Parameters
         ----------

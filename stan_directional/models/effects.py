@@ -102,6 +102,7 @@ class _View:
         place, spread = self._coordinates(mean, square), self._spreads(mean, square)
         first, second = np.array(list(itertools.combinations(range(len(levels)), 2))).T
         change, wider = (x[:, second] - x[:, first] for x in (place, spread))
+        wider[np.abs(wider) < 1e-12 * spread[:, first]] = 0  # rounding, where the spread is shared
         rows = []
         for i, j in np.ndindex(change.shape[1:]):
             signed = centre_and_interval(change[:, i, j], self.scales[j].signed(), self.ends)

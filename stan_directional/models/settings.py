@@ -12,11 +12,10 @@ MAX_SETTINGS = 100
 
 
 def covariate_kinds(predictors: Collection[Predictor]) -> dict[str, Covariate]:
-    """Each covariate's kind. A factor in any formula is a factor here."""
-    kinds = {name: kind for p in predictors for name, kind in p.covariates.items()}
-    for predictor in predictors:
-        kinds |= {name: k for name, k in predictor.covariates.items() if k.levels is not None}
-    return kinds
+    """Each covariate's kind. One that is a factor, or goes round, in any formula is so here."""
+    every = [item for p in predictors for item in p.covariates.items()]
+    cyclic = {name: kind for name, kind in every if kind.cycle is not None}
+    return dict(every) | cyclic | {name: kind for name, kind in every if kind.levels is not None}
 
 
 def reference_settings(table: pd.DataFrame, predictors: Collection[Predictor]) -> pd.DataFrame:

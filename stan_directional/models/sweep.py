@@ -11,9 +11,10 @@ from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
 from stan_directional.models.rows import Observations
 from stan_directional.models.settings import covariate_kinds
+from stan_directional.units import Scale, Units
 
 _POINTS = 25
-_MOST_ROWS = 200
+_MOST_ROWS, _PHASES = 200, 16
 
 
 class Step(NamedTuple):
@@ -26,8 +27,8 @@ class Step(NamedTuple):
 
 
 class Sweep:
-    """Along `term`. Columns in `at` are fixed, other numbers are at their means, and other factors
-    are averaged over as the fitted rows have them."""
+    """Along `term`. Columns in `at` are fixed, and other numbers are at their means. Other factors,
+    and columns that go round, are averaged over as the fitted rows have them."""
 
     def __init__(self, data: Observations, term: object, at: Mapping[str, Any]) -> None:
         if not data.columns:
@@ -87,13 +88,28 @@ class Sweep:
         if self.is_number:
             numbers = tables.numbers(self._column)
             return np.linspace(numbers.min(), numbers.max(), _POINTS).tolist()
-        return _spaced(sorted(set(self._column.tolist()), key=str), _POINTS)
+        order = np.argsort(self._kind.phases(distinct := self._column.drop_duplicates()))
+        return _spaced(distinct.iloc[order].tolist(), _POINTS)
+
+    def axis(self, values: pd.Index) -> tuple[Floats, Scale] | None:
+        """Where the values lie along a line, and its scale. A factor has none."""
+        if not self._kind.clock:
+            return (values.to_numpy(dtype=float), Scale()) if self.is_number else None
+        units = Units.of(self._kind.clock, clocks=True)
+        return units.read(values.to_series()), Scale(units.label, units.per_radian, 0)
 
     def rows(self, values: list[Any]) -> tuple[pd.DataFrame, Floats]:
-        """For each value in turn, a row for each combination of other factors; and its weight."""
-        factors = [name for name in self._others if self._kinds[name].levels is not None]
-        held = {n: self._kinds[n].typical(self._table[n]) for n in self._others if n not in factors}
-        others, weights = self._distinct(factors)
+        """For each value in turn, a row for each combination averaged over; and its weight."""
+        averaged, held = self._table[[]].reset_index(drop=True), {}
+        for name in self._others:
+            kind, column = self._kinds[name], self._table[name].reset_index(drop=True)
+            if kind.levels is not None:
+                averaged[name] = column
+            elif kind.cycle is not None:
+                averaged[name] = _coarse(column, kind.offsets(column))
+            else:
+                held[name] = kind.typical(column)
+        others, weights = _distinct(averaged)
         table = others.iloc[np.tile(np.arange(len(others)), len(values))].reset_index(drop=True)
         table[self.name] = pd.Series(values).repeat(len(others)).to_numpy()
         return table.assign(**held, **self._at), weights
@@ -105,8 +121,9 @@ class Sweep:
                 f'{self.name!r} is not a number, so it has no slope. Use kind="contrasts".'
             )
         numbers = tables.numbers(self._column)
-        each, shares = self._distinct([self.name, *self._others])
-        for table, weights, pooled in ((*self.rows([numbers.mean()]), True), (each, shares, False)):
+        each, shares = _distinct(self._table[[self.name, *self._others]].reset_index(drop=True))
+        middle = self.rows([self._kind.typical(self._column)])
+        for table, weights, pooled in ((*middle, True), (each, shares, False)):
             x, step = tables.numbers(table[self.name]), 1e-4 * numbers.std()
             low, high = (
                 table.assign(
@@ -116,17 +133,26 @@ class Sweep:
             )
             yield Step(low, high, weights, pooled)
 
-    def _distinct(self, columns: list[str]) -> tuple[pd.DataFrame, Floats]:
-        """The columns' combinations with their shares; if they are many, an even sample of rows."""
-        table = self._table[columns].reset_index(drop=True)
-        if not columns:
-            return table.iloc[:1], np.ones(1)
-        codes = table.groupby(columns, observed=True).ngroup().to_numpy()
-        rows = np.argsort(codes, kind="stable")
-        if codes.max() >= _MOST_ROWS:
-            rows = np.array(_spaced(rows.tolist(), _MOST_ROWS))
-        _, first, counts = np.unique(codes[rows], return_index=True, return_counts=True)
-        return table.iloc[rows[first]], counts / len(rows)
+
+def _distinct(table: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
+    """The distinct rows with their shares; if they are many, an even sample of rows."""
+    if table.columns.empty:
+        return table.iloc[:1], np.ones(1)
+    codes = table.groupby(list(table.columns), observed=True).ngroup().to_numpy()
+    rows = np.argsort(codes, kind="stable")
+    if codes.max() >= _MOST_ROWS:
+        rows = np.array(_spaced(rows.tolist(), _MOST_ROWS))
+    _, first, counts = np.unique(codes[rows], return_index=True, return_counts=True)
+    return table.iloc[rows[first]], counts / len(rows)
+
+
+def _coarse(column: pd.Series, offsets: Floats) -> pd.Series:
+    """Each value as the middle one of its part of the cycle. The parts hold equally many rows."""
+    if column.nunique() <= 2 * _PHASES:
+        return column
+    order = np.argsort(offsets, kind="stable")
+    middles = np.array(_spaced(order.tolist(), _PHASES))
+    return column.iloc[middles[np.argsort(order) * _PHASES // len(order)]].reset_index(drop=True)
 
 
 def _spaced(items: list[Any], most: int) -> list[Any]:

@@ -54,7 +54,7 @@ def predictive_check(
     entries = []
     for (panel, j), own in zip(shown, axes, strict=True):
         rows, scale = panel.rows[~np.isnan(observed[panel.rows, j])], scales[j]
-        own.set_xlabel(_style.with_units(response._labels()[j], scale.label), fontsize=9)
+        own.set_xlabel(_style.text(_style.with_units(response._labels()[j], scale)), fontsize=9)
         _style.title(own, panel.title)
         if not len(rows):
             continue

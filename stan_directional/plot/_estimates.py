@@ -32,16 +32,16 @@ def effects(
 ) -> _style.Figure:
     """``model.effects`` as a figure: each response column's mean along `term`, and the spread."""
     table = model.effects(idata, term, values=values, at=at, prob=prob)
-    is_number = Sweep(model._data, term, at or {}).is_number
-    return effects_of(model, table, is_number, prob, ax)
+    return effects_of(model, table, Sweep(model._data, term, at or {}), prob, ax)
 
 
 def effects_of(
-    model: Model, table: pd.DataFrame, is_number: bool, prob: float, ax: Any
+    model: Model, table: pd.DataFrame, sweep: Sweep, prob: float, ax: Any
 ) -> _style.Figure:
     scales, names = model.response._scales(model._data.values), list(table.attrs["units"])
     parts = [table.xs(name, level="column") for name in names] if len(names) > 1 else [table]
-    shown = []
+    levels, term, shown = parts[0].index, table.index.names[0], []
+    is_number = (along := sweep.axis(levels)) is not None
     for name, part, scale in zip(names, parts, scales, strict=True):
         main = part[part.columns[: part.columns.get_loc("lower")]].sum(axis=1)
         own = np.array([main, part["lower"], part["upper"]])
@@ -54,23 +54,17 @@ def effects_of(
             ("Spread", own, Scale(units, model.response._arc_scale().factor if units else 1))
         )
 
-    levels, term = parts[0].index, table.index.names[0]
     size = (3.3, 2.6) if is_number else (3.4, 1 + 0.24 * len(levels))
     figure, axes = _style.panels(len(shown), size, ax, across=3)
     for own_ax, (name, (mean, lower, upper), scale) in zip(axes, shown, strict=True):
-        if is_number:
-            order = np.argsort(levels)
-            mark = own_ax.fill_between(
-                levels[order],
-                lower[order],
-                upper[order],
-                color=_style.MODEL,
-                alpha=0.25,
-                linewidth=0,
-            )
-            (dot,) = own_ax.plot(levels[order], mean[order], color=_style.MODEL)
+        if along is not None:
+            x, order = np.sort(along[0]), np.argsort(along[0])
+            band = {"color": _style.MODEL, "alpha": 0.25, "linewidth": 0}
+            mark = own_ax.fill_between(x, lower[order], upper[order], **band)
+            (dot,) = own_ax.plot(x, mean[order], color=_style.MODEL)
             own_ax.set_xlabel(_style.text(term), fontsize=9)
-            own_ax.set_xlim(levels.min(), levels.max() + 1e-12 * abs(levels.max()))
+            own_ax.set_xlim(x[0], x[-1] + 1e-12 * abs(x[-1]))
+            _style.angle_ticks(own_ax.xaxis, along[1], 5)
         else:
             rows = np.arange(len(levels))
             mark = own_ax.hlines(rows, lower, upper, color=_style.MODEL, linewidth=1.3)
@@ -86,7 +80,7 @@ def effects_of(
         if np.isnan(mean).any():
             _style.title(own_ax, "Blank: no mean direction", color="0.35")
         axis = own_ax.yaxis if is_number else own_ax.xaxis
-        axis.set_label_text(_style.with_units(name, scale.label), fontsize=9)
+        axis.set_label_text(_style.text(_style.with_units(name, scale)), fontsize=9)
         _style.angle_ticks(axis, scale)
     _style.legend(
         figure, [(dot, "Posterior mean"), (mark, f"{100 * prob:g}% interval")], ax is None

@@ -49,7 +49,7 @@ def rose(
     edges = _bins.round_edges(
         angles[~np.isnan(angles)], None if bins is None else whole_number("bins", bins, 4)
     )
-    width = edges[1] - edges[0]
+    width, laps = edges[1] - edges[0], math.tau * np.arange(1 + _is_axial(scale))
 
     size = (4.0, 3.9) if by is None else (2.6, 2.6)
     figure, axes = _style.panels(len(panels), size, ax, polar=True)
@@ -65,13 +65,16 @@ def rose(
             np.sqrt(share.mean(axis=0)),
             np.sqrt(np.quantile(share, ends, axis=0)),
         )
-        bars = own.bar(
-            edges[:-1], heights, width, align="edge", color="0.8", edgecolor="0.45", linewidth=0.4
+        starts, around = (np.add.outer(laps, x).ravel() / len(laps) for x in (edges[:-1], grid))
+        heights_shown, mean, lower, band_top = (
+            np.tile(x, len(laps)) for x in (heights, mean, lower, upper)
         )
+        grey = {"color": "0.8", "edgecolor": "0.45", "linewidth": 0.4}
+        bars = own.bar(starts, heights_shown, width / len(laps), align="edge", **grey)
         band = own.fill_between(
-            grid, lower, upper, color=_style.MODEL, alpha=0.25, linewidth=0, zorder=2
+            around, lower, band_top, color=_style.MODEL, alpha=0.25, linewidth=0, zorder=2
         )
-        (line,) = own.plot(grid, mean, color=_style.MODEL, linewidth=1.3)
+        (line,) = own.plot(around, mean, color=_style.MODEL, linewidth=1.3)
         outlines.append(np.maximum(heights, np.interp(edges[:-1] + width / 2, grid, upper)))
         top = max(top, heights.max(), upper.max())
         _spokes(
@@ -79,8 +82,8 @@ def rose(
         )
         _style.title(own, f"{panel.title or name} (n = {len(seen):,})", pad=14)
     for own, outline in zip(axes, outlines, strict=True):
-        _rings(own, 1.04 * top, edges, outline)
-    each = f"{width * scale.factor:.3g}{'°' if scale.label == 'degrees' else ' ' + scale.label}"
+        _rings(own, 1.04 * top, edges / len(laps), outline)
+    each = f"{width * scale.factor:.3g}{'°' if _style.is_degrees(scale) else ' ' + scale.label}"
     each = f"{60 * width * scale.factor:.3g} minutes" if scale.label == "hours" else each
     entries = [
         (bars, f"Observed, per {each}"),
@@ -88,6 +91,11 @@ def rose(
     ]
     _style.legend(figure, [*entries, (band, f"{100 * prob:g}% band")], ax is None)
     return figure
+
+
+def _is_axial(scale: Scale) -> bool:
+    """An axis is drawn at both its ends."""
+    return scale.label in ("units of period 180", f"units of period {math.pi:g}")
 
 
 def _crowded(seen: Floats) -> Floats:
@@ -134,19 +142,20 @@ def _rings(ax: _style.Axes, top: float, edges: Floats, heights: Floats) -> None:
 def _spokes(ax: _style.Axes, response: object, scale: Scale, is_large: bool) -> None:
     turns = np.arange(0, 1, 1 / 8 if is_large else 1 / 4)
     shown = scale.show(turns * math.tau + 1e-12)
+    shown = 2 * math.tau * scale.factor * turns if _is_axial(scale) else shown
     is_compass = isinstance(response, DecInc) or (isinstance(response, Angle) and response.compass)
-    if is_compass and scale.factor not in (0.5, 90 / math.pi):  # axes go round twice
+    if is_compass:
         labels = [name for name, turn in COMPASS_POINTS.items() if turn in turns]
     elif scale.label == "days":
         months = range(1, 13, 1 if is_large else 3)
         turns = np.array([(date(2001, month, 1) - date(2001, 1, 1)).days / 365 for month in months])
         labels = [calendar.month_abbr[month] for month in months]
-    elif _style.is_clock(scale):
-        labels = [_style.clock(x) for x in shown]
+    elif _style.is_moment(scale):
+        labels = [_style.moment(x, scale) for x in shown]
     elif scale.label == "radians":
         labels = [_style.multiple_of_pi(x) for x in shown]
     else:
-        labels = [f"{round(x, 6):.4g}{'°' * (scale.label == 'degrees')}" for x in shown]
+        labels = [f"{round(x, 6):.4g}{'°' * _style.is_degrees(scale)}" for x in shown]
     if is_compass or scale.label in ("hours", "days"):
         ax.set_theta_zero_location("N")
         ax.set_theta_direction(-1)

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ import numpy as np
 from matplotlib import pyplot, ticker
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from stan_directional.clock import DAYS_A_YEAR
 from stan_directional.errors import InputError
 from stan_directional.units import Scale
 
@@ -21,6 +23,12 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MODEL, DATA, FAINT = COLOURS[0], "0.2", "0.82"
 SMALL = 8
 _MAX_PANELS = 36
+# Round numbers of ticks in a turn.
+_PARTS = {
+    "degrees": (72, 36, 24, 12, 8, 6, 4),
+    "hours": (288, 96, 48, 24, 12, 8, 6, 4),
+    "days": (365, 73, 36.5, 12, 6, 4),
+}
 
 
 def panels(
@@ -55,8 +63,9 @@ def text(label: object, width: int = 44) -> str:
     return textwrap.fill(str(label), width, max_lines=3, placeholder="…").replace("$", r"\$")
 
 
-def with_units(name: object, units: str) -> str:
-    return text(f"{name} ({units})" if units else name)
+def with_units(name: object, scale: Scale) -> str:
+    """Ticks that are times or dates need no units."""
+    return f"{name} ({scale.label})" if scale.label and not is_moment(scale) else str(name)
 
 
 def title(ax: Axes, label: object, **options: Any) -> None:
@@ -85,12 +94,20 @@ def key(colour: str, **options: Any) -> Any:
     return pyplot.Line2D([], [], color=colour, **options)
 
 
-def is_clock(scale: Scale) -> bool:
-    return scale.label == "hours" and scale.start is not None and scale.start == 0
+def is_moment(scale: Scale) -> bool:
+    """Whether the values are times of day, or dates."""
+    return scale.label in ("hours", "days") and scale.start == 0
 
 
-def clock(hours: float) -> str:
-    return "{:02}:{:02}".format(*divmod(round(60 * hours) % 1440, 60))
+def moment(value: float, scale: Scale) -> str:
+    if scale.label == "hours":
+        return "{:02}:{:02}".format(*divmod(round(60 * value) % 1440, 60))
+    day = date(2001, 1, 1) + timedelta(round(value * 365 / DAYS_A_YEAR) % 365)
+    return f"{day.day} {day:%b}"
+
+
+def is_degrees(scale: Scale) -> bool:
+    return scale.label in ("degrees", "units of period 360", "units of period 180")
 
 
 def multiple_of_pi(radians: float) -> str:
@@ -103,8 +120,7 @@ def angle_ticks(axis: Any, scale: Scale, most: int = 6) -> None:
     """Round ticks. Past the end of an angle's range, the labels start again."""
     low, high = sorted(axis.get_view_interval())
     period = math.tau * scale.factor
-    parts = {"degrees": (72, 36, 24, 12, 8, 6, 4), "hours": (288, 96, 48, 24, 12, 8, 6, 4)}
-    steps = [period / n for n in parts.get(scale.label, ()) if (high - low) * n / period <= most]
+    steps = [period / n for n in _PARTS.get(scale.label, ()) if (high - low) * n / period <= most]
     is_coarse = steps and (high - low) / steps[0] >= 2.5
     axis.set_major_locator(
         ticker.MultipleLocator(steps[0]) if is_coarse else ticker.MaxNLocator(most - 1)
@@ -115,13 +131,13 @@ def angle_ticks(axis: Any, scale: Scale, most: int = 6) -> None:
     if scale.label == "radians" and high - low > 1.5 * math.pi:
         axis.set_major_locator(ticker.MultipleLocator(math.pi / 2))
         axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: multiple_of_pi(x)))
-    elif scale.label in parts:
+    elif scale.label in _PARTS:
 
         def label(value: float, _: object) -> str:
             if not first <= round(value, 9) <= first + period:
                 value = first + (value - first) % period
-            if is_clock(scale) and high - low > 0.2:
-                return clock(value)
+            if is_moment(scale) and high - low > period / 120:
+                return moment(value, scale)
             return f"{round(value, 9):.7g}".replace("-", "−")
 
         axis.set_major_formatter(ticker.FuncFormatter(label))

@@ -65,7 +65,7 @@ def torus(
         own.set_box_aspect(1)
         own.spines[:].set_visible(True)
         for axis, name, scale in zip((own.xaxis, own.yaxis), chosen, scales, strict=True):
-            axis.set_label_text(_style.with_units(name, scale.label), fontsize=9)
+            axis.set_label_text(_style.text(_style.with_units(name, scale)), fontsize=9)
             _style.angle_ticks(axis, scale, 5)
         _style.title(own, f"{panel.title} (n = {len(seen):,})" if by else f"n = {len(seen):,}")
     _fitted.contour_legend(figure, ax is None)

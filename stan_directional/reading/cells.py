@@ -92,6 +92,8 @@ def _sexagesimal(cell: str) -> Number | None:
     degrees, minutes, seconds = (float((x or "0").replace(",", ".")) for x in match.group(2, 3, 4))
     if max(minutes, seconds) >= 60:
         return None
+    if degrees > {"S": 90, "W": 180}.get(match[5], degrees):  # a bearing, as in 270° W
+        return None
     sign = -1 if match[5] in ("S", "W") else _sign(match[1])
     value = sign * (degrees + minutes / 60 + seconds / 3600)
     return Number(value, value)

@@ -1,5 +1,6 @@
 """A column's cells as numbers, if they are numbers, or else as text."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from stan_directional.reading.options import Code, Options
 from stan_directional.units import COMPASS_POINTS
 
 _EXACT = 2**53
+_CODE = re.compile(r"\d+(\.\d*[1-9]0*)?")
 
 
 class Column:
@@ -63,10 +65,10 @@ class Column:
         codes = {n.point or n.comma or 0 for c in missing if (n := cells.number(str(c)))}
         values = {cell: self._value(cell, options.decimal, usual) for cell in numbers}
         values = {cell: x for cell, x in values.items() if x not in codes}
-        if name in options.labels:
-            self._require_distinct(values)
         if any(x >= _EXACT and cell.isdigit() for cell, x in values.items()):
             return self._words(gaps, missing)  # serial numbers, which floats would merge
+        if options.labels is None or name in options.labels:
+            self._check_distinct(values, are_labels=options.labels is not None)
         if are_bearings:
             values, words = values | bearings, [word for word in words if word not in bearings]
         if words:  # text, in which a model can name the cells that are not numbers
@@ -124,15 +126,21 @@ class Column:
     def _has_thousands(self) -> bool:
         return any(number.grouped for number in self._numbers.values())
 
-    def _require_distinct(self, values: dict[str, float]) -> None:
+    def _check_distinct(self, values: dict[str, float], are_labels: bool) -> None:
+        """Codes such as 1.1 and 1.10, or 01 and 1, would become one number."""
         first: dict[float, str] = {}
         for cell, value in values.items():
-            if first.setdefault(value, cell) != cell:
-                raise InputError(
-                    f"Column {self.name!r} has {first[value]!r} and, on line {self._line(cell)}, "
-                    f"{cell!r}. If they are one level, spell them alike; if not, pass "
-                    f'text="{self.name}".'
-                )
+            if not (are_labels or _CODE.fullmatch(cell)) or first.setdefault(value, cell) == cell:
+                continue
+            found = (
+                f"Column {self.name!r} has {first[value]!r} and, on line {self._line(cell)}, "
+                f"{cell!r}, which are one number. If they name different levels, pass "
+                f'text="{self.name}"'
+            )
+            if are_labels:
+                raise InputError(f"{found}; if not, spell them alike.")
+            warn(f"{found}.", InputWarning)
+            return
 
     def _line(self, cell: str) -> int:
         return self._lines[int(np.argmax(self._codes == self._distinct.index(cell)))]

@@ -53,7 +53,7 @@ def _header(rows: list[Row], options: Options) -> int:
     for position, row in enumerate(rows[:_HEAD]):
         if wanted and wanted <= set(map(key, row.cells)) and not _repeats(rows, position, wanted):
             return position
-    return _guess(rows)
+    return _guess(rows, {str(code) for own in options.codes.values() for code in own})
 
 
 def _repeats(rows: list[Row], position: int, wanted: set[str]) -> bool:
@@ -61,19 +61,23 @@ def _repeats(rows: list[Row], position: int, wanted: set[str]) -> bool:
     return any(wanted <= set(map(key, row.cells)) for row in rows[position + 1 : position + 2])
 
 
-def _guess(rows: list[Row]) -> int:
+def _guess(rows: list[Row], codes: set[str]) -> int:
     """The fullest row that has words over the columns of values."""
+
+    def is_gap(cell: str) -> bool:
+        return cell in codes or cell in cells.MARKERS or cell.lower() in cells.MARKERS_AMONG_NUMBERS
+
     sample = [row.cells for row in rows[: _HEAD + _SAMPLE]]
     late = sample[min(_HEAD, max(1, len(sample) // 2)) :]
     seen = [
-        [row[j] for row in late if j < len(row) and row[j] and row[j] not in cells.MARKERS]
+        [row[j] for row in late if j < len(row) and row[j] and not is_gap(row[j])]
         for j in range(max(map(len, sample)))
     ]
     valued = [j for j, own in enumerate(seen) if sum(map(cells.is_value, own)) > len(own) / 2]
 
     def has_values(row: list[str]) -> bool:
         own = [row[j] for j in valued if j < len(row) and row[j]]
-        return sum(cells.is_value(x) or x in cells.MARKERS for x in own) > len(own) / 2
+        return sum(cells.is_value(x) or is_gap(x) for x in own) > len(own) / 2
 
     def size(position: int) -> int:
         return sum(map(bool, sample[position]))
@@ -97,7 +101,7 @@ def _guess(rows: list[Row]) -> int:
     if len(named) > 1 and width > 1 and rows[named[-1]].line == rows[named[-2]].line + 1:
         raise InputError(
             f"The columns' names could be on {_lines([rows[i] for i in named], ' or ')}. Say "
-            f"which, as in header_row={rows[named[-1]].line}."
+            f"which, as in header_row={rows[named[0]].line}."
         )
     return named[-1]
 

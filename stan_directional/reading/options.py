@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from stan_directional.errors import InputError, whole_number
@@ -33,8 +34,8 @@ class Options:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
-    #: Columns whose values only name levels, and those in which NNE is a level's name.
-    labels: Sequence[str] = ()
+    #: Columns whose values only name levels, if that is known; and those where NNE names one.
+    labels: Sequence[str] | None = None
     not_bearings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -44,6 +45,15 @@ class Options:
             raise InputError(f"delimiter must be one character, not {self.delimiter!r}.")
         if self.header_row is not None:
             whole_number("header_row", self.header_row, 1)
+
+    @cached_property
+    def codes(self) -> dict[str, list[Code]]:
+        """The missing codes by column. Those under "" are for every column."""
+        by_name = self.missing if isinstance(self.missing, Mapping) else {"": self.missing}
+        return {
+            name: list(x) if isinstance(x, Iterable) and not isinstance(x, str) else [x]
+            for name, x in by_name.items()
+        }
 
 
 def key(name: object) -> str:

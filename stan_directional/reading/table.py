@@ -1,7 +1,7 @@
 """A file as a DataFrame."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -94,7 +94,7 @@ def _table(content: bytes, options: Options, optional: Sequence[str]) -> pd.Data
 
     absent = {name for name in optional if key(name) not in {key(c.name) for c in columns}}
     as_text = [_named(columns, name) for name in options.text if name not in absent]
-    missing = _missing_codes(columns, options.missing)
+    missing = _missing_codes(columns, options)
     usual = _usual_mark([c for c in columns if c not in as_text], delimiter)
     names = [c.name for c in columns] if options.columns is None else [*options.columns]
     names += [name for name in optional if name not in absent]
@@ -126,14 +126,9 @@ def _named(columns: list[Column], name: str) -> Column:
     return found[0]
 
 
-def _missing_codes(
-    columns: list[Column], missing: Codes | Mapping[str, Codes]
-) -> dict[Column, list[Code]]:
-    """In a dict, the codes under "" are for every column."""
-    by_name = missing if isinstance(missing, Mapping) else {"": missing}
+def _missing_codes(columns: list[Column], options: Options) -> dict[Column, list[Code]]:
     found: dict[Column, list[Code]] = {column: [] for column in columns}
-    for name, codes in by_name.items():
-        own = [codes] if isinstance(codes, str) or not isinstance(codes, Iterable) else list(codes)
+    for name, own in options.codes.items():
         for column in [_named(columns, name)] if name else columns:
             found[column] += own
     return found

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from typing import Any
@@ -84,7 +85,7 @@ def _rows(sheet: Any, formulas: Any) -> list[Row]:
                     f"Cell {source.coordinate} has a formula that was never calculated. Open the "
                     "workbook in a spreadsheet, and save it again."
                 )
-        found = [_text(cell.value) for cell in values]
+        found = [_text(cell) for cell in values]
         while found and not found[-1]:
             found.pop()
         rows.append(Row(line, found))
@@ -94,7 +95,10 @@ def _rows(sheet: Any, formulas: Any) -> list[Row]:
     return [Row(line, found + [""] * (width - len(found))) for line, found in rows]
 
 
-def _text(value: object) -> str:
+def _text(cell: Any) -> str:
+    value = cell.value
+    if type(value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        value = float(f"{100 * value:.15g}")  # as the sheet shows it
     if isinstance(value, float) and not value.is_integer():
         text = np.format_float_positional(value)
         return text + "0" * (len(text.partition(".")[2]) == 3)  # 1.234 could pass for thousands

@@ -88,6 +88,12 @@ class _Angles(AngleColumns):
         )
 
     def _check_sample(self, values: Floats) -> None:
+        if self.units == "time_of_day" and not values.any():
+            warn(
+                f"Every time in {self.columns[0]!r} is midnight. If the column holds only dates, "
+                'say "time_of_year".',
+                InputWarning,
+            )
         if self.units in ("degrees", "hours") and np.abs(values).max() <= math.tau + 1e-3:
             warn(
                 f"Every value in {tables.listing([repr(name) for name in self.columns])} lies "
