@@ -174,6 +174,8 @@ def test_cognitive_maps_converges_on_both_engines_and_they_agree(real_data):
 @pytest.mark.slow
 @pytest.mark.long
 @pytest.mark.parametrize("family", [sd.ProjectedNormal, sd.ESAG])
+# Some sites lie between the two polarities, so ESAG doubts that one shape suits them all.
+@pytest.mark.filterwarnings("ignore:The fitted mean directions surround the sphere")
 def test_mcmurdo_specimens_converge(real_data, family):
     response = sd.DecInc("dec_deg", "inc_deg", "degrees")
     idata = fit(family(real_data("mcmurdo_specimens"), response, "(1 | site)"))

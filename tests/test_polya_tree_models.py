@@ -142,11 +142,13 @@ def test_a_regression_is_recovered():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("formula", ["1", "x"])
-def test_the_engines_agree_on_a_small_tree(formula):
+@pytest.mark.parametrize(
+    ("formula", "options"), [("1", {"draws": 2000}), ("x", {"target_accept": 0.99})], ids=["1", "x"]
+)
+def test_the_engines_agree_on_a_small_tree(formula, options):
     priors = {"alpha": sd.priors.Gamma(4, 4)}
     model = sd.ProjectedPolyaTree(*two_modes(25), formula, depth=2, priors=priors)
-    result = sd.crosscheck(model, seed=1, engine="stanli", progress=False)
+    result = sd.crosscheck(model, seed=1, engine="stanli", progress=False, **options)
     assert result.agree, result
     assert_same_distribution(*(f.posterior["branch"].values[..., 4:] for f in result.fits.values()))
 
