@@ -7,6 +7,7 @@ import subprocess
 
 import cmdstanpy
 import numpy as np
+import pandas as pd
 import pytest
 import stanli
 
@@ -164,14 +165,21 @@ def test_ctrl_c_while_compiling_and_while_sampling(tmp_path, own_cache):
     assert not list((tmp_path / "tmp").iterdir())
 
 
+def indices(column):
+    return [int(index) for index in column.split(".")[1:]]
+
+
 def test_an_export_runs_by_its_own_readme(regression, tmp_path):
     model, idata = regression
     folder = model.export(tmp_path / "for_r", log_lik=True)
     script = re.search(r"```sh\n(.*?)```", (folder / "README.md").read_text(), re.DOTALL)[1]
     environment = {**os.environ, "CMDSTAN": cmdstanpy.cmdstan_path()}
     subprocess.run(["bash", "-ec", script], cwd=folder, env=environment, check=True)
-    run = cmdstanpy.from_csv(sorted(map(str, folder.glob("draws_*.csv"))))
-    coef = run.stan_variable("mu_coef").reshape(4, 1000, -1)
+    chains = [pd.read_csv(path, comment="#") for path in sorted(folder.glob("draws_*.csv"))]
+    coef, log_lik = (
+        np.stack([chain[sorted(chain.filter(like=name), key=indices)] for chain in chains])
+        for name in ("mu_coef.", "log_lik.")
+    )
+    assert log_lik.shape == (4, 1000, len(headings()))
     assert_same_distribution(coef, columns(idata, ["mu_coef"]))
-    log_lik = run.stan_variable("log_lik").reshape(4, 1000, len(headings()))
     assert_same_distribution(log_lik[:, :, :5], idata.log_likelihood["response"].values[:, :, :5])

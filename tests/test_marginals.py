@@ -125,7 +125,7 @@ def test_moments_of_vectors_match_predictive_draws(build):
     model, posterior = build()
     drawn = model.predict(posterior, pd.DataFrame(index=range(100_000)), seed=1)
     chart = sd.Hyperspherical([f"t{j}" for j in range(len(drawn) - 1)], "radians")
-    angles = pd.DataFrame(chart.from_vectors(drawn.to_array().values[:, 0, 0].T)).to_numpy()
+    angles = pd.DataFrame(chart.from_vectors(drawn.to_dataarray().values[:, 0, 0].T)).to_numpy()
     found = model.angle_moments(posterior).isel(chain=0, draw=0)
     gaps = angles - found["mean_angle"].values
     assert_mean(np.sin(gaps), 0)

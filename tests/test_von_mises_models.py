@@ -60,6 +60,7 @@ def test_stanc_accepts_every_combination(stanc):
             "variant": variant,
             "skew": skew,
             "unimodal": unimodal,
+            "grouped": [],
         }
         for parameter, formula in formulas.items():
             options[parameter]["covariates"] = formula != "1"

@@ -39,7 +39,7 @@ def mean_composition(
             total[:-1] += cast(SphereLaw, law).mean_square().sum(axis=(0, 1))
             total[-1] += (law.rvs(each, rng) < 0).any(axis=-1).sum() / each
         rows.append(total / draws)
-    labels = [label or "all rows" for label in settings.index]
+    labels = settings.index if model._data.covariates else ["all rows"]
     return pd.DataFrame(rows, index=labels, columns=[*model.response.columns, "outside_orthant"])
 
 
