@@ -39,7 +39,9 @@ def test_real_data(real_data, name, response, mu):
         lambda: sd.ProjectedNormal(
             *simulate(np.linspace(-1, 1, 10), 0.3 + 0.7 * np.eye(10), 100), covariance="diagonal"
         ),
-        lambda: sd.ProjectedNormal(*two_modes(), components=2),
+        pytest.param(
+            lambda: sd.ProjectedNormal(*two_modes(), components=2), marks=pytest.mark.long
+        ),
     ],
     ids=["covariates in gamma", "k = 10", "mixture"],
 )

@@ -16,7 +16,7 @@ def free_entries(mu, cov, lam):
 
 
 @pytest.mark.parametrize("priors", [None, pytest.param("paper", marks=pytest.mark.long)])
-@pytest.mark.parametrize("design", [0, 1, pytest.param(2, marks=pytest.mark.long)])
+@pytest.mark.parametrize("design", [0, *(pytest.param(i, marks=pytest.mark.long) for i in (1, 2))])
 def test_the_papers_simulations_are_recovered(design, priors):
     idata = fit(sd.JPNSN(*simulate(*PAPER[design], 1000), priors=priors), engine="gibbs")
     assert_converged(idata)
