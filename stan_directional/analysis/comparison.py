@@ -11,8 +11,9 @@ from stan_directional import tables
 from stan_directional.analysis import scores
 from stan_directional.errors import FitWarning, InputError, warn, whole_number
 from stan_directional.inference_data import InferenceData, posterior
-from stan_directional.models import by_row
+from stan_directional.models import by_row, fitting
 from stan_directional.models.base import Model
+from stan_directional.models.options import Options
 from stan_directional.models.rows import usable_rows
 from stan_directional.tables import as_table
 
@@ -83,7 +84,8 @@ def choose_components(
 ) -> ComponentChoice:
     """Fit `model` with each number of components, and rank the fits as `compare` does.
 
-    Other arguments, such as `engine` and `seed`, go to ``fit``.
+    Other arguments, such as `engine` and `seed`, go to ``fit``. An `executor` gets the chains of
+    all the fits at once.
     """
     if not isinstance(components, Iterable) or not (counts := list(components)):
         raise InputError("components must list the numbers to try, such as range(1, 6).")
@@ -93,7 +95,8 @@ def choose_components(
         model._data.designs(data)
         model.response.to_vectors(data)
     models = {whole_number("components", n, 1): model._with(components=n) for n in counts}
-    fits = {count: (each, each.fit(**fit_options)) for count, each in models.items()}
+    found = fitting.fit(list(models.values()), Options.of(**fit_options))
+    fits = {count: (models[count], idata) for count, idata in zip(models, found, strict=True)}
     table = compare(fits, data, by).rename_axis("components")
     best = int(table.index[0])
     if len(fits) > 1 and best == max(fits):

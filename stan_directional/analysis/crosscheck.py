@@ -16,6 +16,7 @@ from stan_directional.errors import FitWarning, InputError, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.models import by_row, labels
 from stan_directional.models.base import Model
+from stan_directional.models.options import FOR_GIBBS, FOR_NUTS
 from stan_directional.units import circular_mean, unwrap_around
 
 #: The chance that two correct runs are said to disagree.
@@ -79,10 +80,8 @@ def crosscheck(
     """
     if engine == "gibbs":
         raise InputError('crosscheck needs a Stan engine too: "auto", "cmdstan" or "stanli".')
-    for_stan = {k: v for k, v in fit_options.items() if k not in ("thin", "scale_move")}
-    for_gibbs = {
-        k: v for k, v in fit_options.items() if k not in ("target_accept", "max_treedepth")
-    }
+    for_stan = {k: v for k, v in fit_options.items() if k not in FOR_GIBBS}
+    for_gibbs = {k: v for k, v in fit_options.items() if k not in FOR_NUTS}
     second_seed = None if seed is None else whole_number("seed", seed, 0) + 1
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # they become the result's problems

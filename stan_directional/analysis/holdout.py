@@ -1,6 +1,5 @@
 """Comparing models of angles and linear variables by how they impute cells that were set aside."""
 
-import secrets
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -12,9 +11,11 @@ import pandas as pd
 from stan_directional import inference_data
 from stan_directional.analysis.crps import crps
 from stan_directional.arrays import Booleans, Floats
-from stan_directional.errors import InputError, whole_number
+from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
+from stan_directional.models import fitting
 from stan_directional.models.base import Model
+from stan_directional.models.options import Options
 from stan_directional.models.variables import netcdf_name
 from stan_directional.responses import Angle, Linear
 from stan_directional.responses.joint import Joint
@@ -67,11 +68,12 @@ def holdout_crps(
     groups = _groups(models)
     if not (isinstance(share, Real) and 0 < share < 1):
         raise InputError(f"share must lie between 0 and 1, such as 0.1, not {share!r}.")
-    seed = secrets.randbits(31) if seed is None else whole_number("seed", seed, 0)
+    options = Options.of(seed, **fit_options)
     response, values = _common_columns(groups)
-    aside = _set_aside(values, share, np.random.default_rng(seed))
+    aside = _set_aside(values, share, np.random.default_rng(options.seed))
     hidden = {name: [_hide(model, aside) for model in group] for name, group in groups.items()}
-    fits = {name: [(m, m.fit(seed=seed, **fit_options)) for m in g] for name, g in hidden.items()}
+    found = iter(fitting.fit([model for group in hidden.values() for model in group], options))
+    fits = {name: [(model, next(found)) for model in group] for name, group in hidden.items()}
     cells = {name: _cell_scores(own, response, values, aside) for name, own in fits.items()}
 
     table, angles = (

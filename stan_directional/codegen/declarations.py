@@ -1,4 +1,4 @@
-"""Reading the declarations in a template's Stan text, so that a mixture can repeat them."""
+"""Reading the declarations in a template's Stan text, to repeat them or pass them on."""
 
 import re
 from typing import NamedTuple
@@ -13,11 +13,17 @@ _DECLARATION = re.compile(
 
 
 class Declaration(NamedTuple):
-    """A variable, with the types of one and of J of them, both without constraints."""
+    """A variable, with its types without constraints: of one, of J of them, and in a signature."""
 
     name: str
     plain_type: str
     array_type: str
+    argument_type: str
+
+    @property
+    def by_row(self) -> bool:
+        """Whether its first index is the row."""
+        return bool(re.match(r"\w+\[N\b", self.plain_type))
 
 
 def declared(text: str) -> list[Declaration]:
@@ -28,8 +34,16 @@ def declared(text: str) -> list[Declaration]:
             kind, size = "matrix", f"{size}, {size}"
         entry = f"{kind}[{size}]" if size else kind
         plain = f"array[{match['array']}] {entry}" if match["array"] else entry
-        found.append(Declaration(match["name"], plain, f"{_each(match)} {entry}"))
+        unsized = f"array[{',' * match['array'].count(',')}] {kind}" if match["array"] else kind
+        found.append(Declaration(match["name"], plain, f"{_each(match)} {entry}", unsized))
     return found
+
+
+def needed_by(text: str, body: str) -> list[Declaration]:
+    """The variables declared in `text` that `body` names, and the sizes of those with N rows."""
+    found, words = declared(text), set(re.findall(r"\w+", re.sub(r"//.*", "", body)))
+    sizes = " ".join(d.plain_type for d in found if d.by_row and d.name in words)
+    return [d for d in found if d.name in words or d.name in re.findall(r"\w+", sizes)]
 
 
 def as_arrays(text: str) -> str:

@@ -37,5 +37,6 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(stan_functions=stan_functions, version=__version__)
-    environment.filters.update(declared=declarations.declared, as_arrays=declarations.as_arrays)
+    for function in (declarations.declared, declarations.as_arrays, declarations.needed_by):
+        environment.filters[function.__name__] = function
     return environment

@@ -14,6 +14,7 @@ OLDEST_STAN = (2, 35)
 
 #: Above Stan's 0.8, at which concentrated data give a few divergences.
 TARGET_ACCEPT = 0.95
+MAX_TREEDEPTH = 10
 
 #: Stan's sampler columns, with ArviZ's name and the type of each.
 SAMPLER_STATS = {
@@ -36,6 +37,8 @@ class Program:
     #: The name in the program of each variable to keep.
     outputs: Mapping[str, str]
     metric: Literal["dense_e", "diag_e"]
+    #: How many threads share the rows.
+    threads: int = 1
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,10 @@ class Nuts:
 
     warmup: int
     draws: int
-    target_accept: float
-    max_treedepth: int
+    target_accept: float = TARGET_ACCEPT
+    max_treedepth: int = MAX_TREEDEPTH
+    #: The covariance of the unconstrained parameters, if it is known before warm-up.
+    inverse_metric: Floats | None = None
 
     @property
     def refresh(self) -> int:

@@ -54,11 +54,11 @@ class CmdStan(StanEngine):
     def preparation(self, program: Program) -> Callable[[], object] | None:
         if (cache.folder() / self._file_name(program.code)).is_file():
             return None
-        return functools.partial(self._executable, program.code)
+        return functools.partial(self._executable, program)
 
     def sample(self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int) -> Draws:
         with _quiet(), tempfile.TemporaryDirectory() as output:
-            fit = cmdstanpy.CmdStanModel(exe_file=self._executable(program.code)).sample(
+            fit = cmdstanpy.CmdStanModel(exe_file=self._executable(program)).sample(
                 data=dict(program.data),
                 inits=dict(init),
                 chains=1,
@@ -68,6 +68,8 @@ class CmdStan(StanEngine):
                 adapt_delta=nuts.target_accept,
                 max_treedepth=nuts.max_treedepth,
                 metric=program.metric,
+                inv_metric=nuts.inverse_metric,
+                threads_per_chain=program.threads,
                 sig_figs=17,  # the default of 6 loses the direction of a long mean
                 output_dir=output,
                 refresh=nuts.refresh,
@@ -88,15 +90,17 @@ class CmdStan(StanEngine):
         digest.update(options.read_bytes() if options.is_file() else b"")
         return f"model_{digest.hexdigest()[:20]}{'.exe' if os.name == 'nt' else ''}"
 
-    def _executable(self, code: str) -> Path:
-        return cache.obtain(self._file_name(code), functools.partial(self._compile, code))
+    def _executable(self, program: Program) -> Path:
+        name = self._file_name(program.code)
+        return cache.obtain(name, functools.partial(self._compile, program))
 
-    def _compile(self, code: str, scratch: Path) -> Path:
+    def _compile(self, program: Program, scratch: Path) -> Path:
         source = scratch / "model.stan"
-        source.write_text(code, encoding="utf-8")
+        source.write_text(program.code, encoding="utf-8")
+        options = {"STAN_THREADS": True} if program.threads > 1 else None
         try:
             with _quiet():
-                return Path(cmdstanpy.compile_stan_file(source))
+                return Path(cmdstanpy.compile_stan_file(source, cpp_options=options))
         except (RuntimeError, ValueError) as error:
             raise EngineError(
                 f"CmdStan in {self._home} could not compile the program. It needs make and a C++ "

@@ -24,18 +24,34 @@ from stan_directional.errors import EngineError
 T = TypeVar("T")
 Listener = Callable[[int, str], None]
 
+_IN_WORKER = "STAN_DIRECTIONAL_WORKER"
 
-def run(calls: Sequence[Callable[[], T]], listen: Listener = lambda number, line: None) -> list[T]:
-    """The calls' results, in order. `listen(call_number, line)` gets each line they print."""
-    count = min(len(calls), _cores())
-    lines: queue.SimpleQueue[tuple[_Worker, str | None]] = queue.SimpleQueue()
+
+def run(
+    calls: Sequence[Callable[[], T]],
+    listen: Listener = lambda number, line: None,
+    done: Callable[[int, T], object] = lambda number, result: None,
+    threads: int = 1,
+) -> list[T]:
+    """The results, in order, of calls that each use so many threads.
+
+    `listen(call_number, line)` gets each line that they print, and `done(call_number, result)` each
+    result as it arrives. A worker runs its own calls itself.
+    """
     results: dict[int, T] = {}
+    if _IN_WORKER in os.environ:
+        for number, call in enumerate(calls):
+            results[number] = call()
+            done(number, results[number])
+        return list(results.values())
+    count = min(len(calls), max(1, _cores() // threads))
+    lines: queue.SimpleQueue[tuple[_Worker, str | None]] = queue.SimpleQueue()
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as workers:
-        files = [Path(scratch, f"call{number}") for number in range(len(calls))]
+        files = [Path(scratch, str(number)) for number in range(len(calls))]
         for file, call in zip(files, calls, strict=True):
             file.write_bytes(pickle.dumps(call))
         for first in range(count):
-            workers.callback(_Worker(files, range(first, len(calls), count), lines).stop)
+            workers.callback(_Worker(Path(scratch), range(first, len(calls), count), lines).stop)
         while len(results) < len(calls):
             try:
                 source, line = lines.get(timeout=0.2)  # a wait without end would hide Ctrl-C
@@ -53,24 +69,25 @@ def run(calls: Sequence[Callable[[], T]], listen: Listener = lambda number, line
             if isinstance(result, EngineError):
                 raise result
             results[number] = result
+            done(number, result)
     return [results[number] for number in range(len(calls))]
 
 
 class _Worker:
     def __init__(
         self,
-        files: Sequence[Path],
+        folder: Path,
         numbers: Sequence[int],
         lines: "queue.SimpleQueue[tuple[_Worker, str | None]]",
     ) -> None:
         self.pending = collections.deque(numbers)
         self._last_lines: collections.deque[str] = collections.deque(maxlen=12)
         self._process = subprocess.Popen(
-            [sys.executable, "-uP", "-m", worker.__name__, *(files[n] for n in numbers)],
+            [sys.executable, "-uP", "-m", worker.__name__, folder, *map(str, numbers)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env=_environment(scratch=files[0].parent),
+            env=_environment(scratch=folder),
             encoding="utf-8",
             errors="replace",
             start_new_session=True,
@@ -115,6 +132,7 @@ def _environment(scratch: Path) -> dict[str, str]:
         "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
         "PYTHONIOENCODING": "utf-8",
         "TMPDIR": str(scratch),
+        _IN_WORKER: "1",
     }
 
 

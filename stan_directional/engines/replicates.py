@@ -1,5 +1,6 @@
 """Running simulated replicates in seeded batches, here or on an executor."""
 
+import functools
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from stan_directional.arrays import Floats
+from stan_directional.engines import executors
 from stan_directional.errors import whole_number
 
 #: Picklable; gives arrays whose first axis runs over the number of replicates asked for.
@@ -28,18 +30,21 @@ class Replicates:
         cls, count: int, seed: int | None, progress: bool, executor: Executor | None
     ) -> "Replicates":
         """From a user's arguments."""
-        return cls(whole_number("replicates", count, 2), generator(seed), progress, executor)
+        count = whole_number("replicates", count, 2)
+        return cls(count, generator(seed), progress, executors.checked(executor))
 
     def run(self, batch: Batch, at_once: int) -> dict[str, Floats]:
         sizes = np.diff([*range(0, self.count, at_once), self.count]).tolist()
-        apply = self.executor.map if self.executor else map
-        parts = []
+        streams = self.rng.spawn(len(sizes))
+        calls = [functools.partial(batch, *own) for own in zip(sizes, streams, strict=True)]
         with tqdm(total=self.count, desc="Replicates", disable=not self.progress) as bar:
-            for size, part in zip(
-                sizes, apply(batch, sizes, self.rng.spawn(len(sizes))), strict=True
-            ):
-                parts.append(part)
-                bar.update(size)
+            if self.executor:
+                parts = executors.run(calls, self.executor, lambda n, _: bar.update(sizes[n]))
+            else:
+                parts = []
+                for call, size in zip(calls, sizes, strict=True):
+                    parts.append(call())
+                    bar.update(size)
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

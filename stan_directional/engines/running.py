@@ -1,12 +1,13 @@
 """Choosing an engine, and running its chains behind one progress bar."""
 
+import functools
 import re
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
 
 from tqdm.auto import tqdm
 
-from stan_directional.engines import processes
+from stan_directional.engines import executors, processes
 from stan_directional.engines.base import Draws, Program, StanEngine
 from stan_directional.engines.stanli import Stanli
 from stan_directional.errors import EngineError, warn
@@ -40,11 +41,15 @@ def ready_engine(name: str, program: Program, progress: bool) -> StanEngine:
 
 
 def run_chains(
-    chains: Sequence[Chain], iterations: int, progress: bool, executor: Executor | None
-) -> Draws:
-    """Run chains of `iterations` each, in worker processes or on the user's executor."""
+    chains: Sequence[Chain],
+    iterations: Sequence[int],
+    progress: bool,
+    executor: Executor | None,
+    threads: int = 1,
+) -> list[Draws]:
+    """Run chains of so many iterations, in worker processes or on the user's executor."""
     reached = [0] * len(chains)
-    with tqdm(total=iterations * len(chains), desc="Sampling", disable=not progress) as bar:
+    with tqdm(total=sum(iterations), desc="Sampling", disable=not progress) as bar:
 
         def advance(chain: int, iteration: int) -> None:
             bar.update(iteration - reached[chain])
@@ -55,14 +60,8 @@ def run_chains(
                 advance(chain, int(match[1]))
 
         if executor is None:
-            return Draws.join(processes.run(chains, listen))
+            return processes.run(chains, listen, threads=threads)
         # Still a process for each chain: stanli crashes in the threads that executors use.
-        futures = [executor.submit(processes.run, [chain]) for chain in chains]
-        try:
-            for future in as_completed(futures):
-                future.result()
-                advance(futures.index(future), iterations)
-        finally:
-            for future in futures:
-                future.cancel()
-        return Draws.join([future.result()[0] for future in futures])
+        calls = [functools.partial(processes.run, [chain]) for chain in chains]
+        found = executors.run(calls, executor, lambda n, _: advance(n, iterations[n]))
+        return [draws for [draws] in found]

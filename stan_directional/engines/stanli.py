@@ -18,9 +18,7 @@ class Stanli(StanEngine):
             raise EngineError("stanli is not installed. Run: pip install stanli") from None
 
     def sample(self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int) -> Draws:
-        import stanli
-
-        model = stanli.Model(stan_code=program.code, data=dict(program.data))
+        model = load(program)
         fit = model.sample(
             chains=1,
             seed=seed,
@@ -30,9 +28,19 @@ class Stanli(StanEngine):
             delta=nuts.target_accept,
             max_depth=nuts.max_treedepth,
             metric=program.metric,
+            inv_metric=nuts.inverse_metric,
+            threads_per_chain=program.threads,
             refresh=nuts.refresh,
         )
         return Draws(
             {name: fit.draws(stan) for name, stan in program.outputs.items()},
             sampler_stats(fit.__getitem__),
         )
+
+
+def load(program: Program) -> Any:
+    """The program as a ``stanli.Model``. Call it only on the main thread of a process."""
+    import stanli
+
+    data = dict(program.data)
+    return stanli.Model(stan_code=program.code, data=data, threads_per_chain=program.threads)

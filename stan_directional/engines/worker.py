@@ -1,4 +1,4 @@
-"""The process that runs a batch of calls: ``python -m stan_directional.engines.worker FILE...``.
+"""The process that runs some calls: ``python -m stan_directional.engines.worker FOLDER FILE...``.
 
 Each file holds a pickled call, and is replaced by its result or its EngineError. The parent keeps
 standard input open; if it closes, the parent has died, and the worker ends its own process group.
@@ -19,7 +19,7 @@ DONE = "stan_directional: call done"
 
 def main() -> None:
     threading.Thread(target=_follow_parent, daemon=True).start()
-    for path in map(Path, sys.argv[1:]):
+    for path in (Path(sys.argv[1], name) for name in sys.argv[2:]):
         try:
             result = pickle.loads(path.read_bytes())()
         except EngineError as error:

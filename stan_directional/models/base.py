@@ -2,10 +2,8 @@
 
 import copy
 import os
-import secrets
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -13,28 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from stan_directional import inference_data
-from stan_directional.analysis import convergence
-from stan_directional.engines.base import TARGET_ACCEPT, Draws
+from stan_directional.engines.base import MAX_TREEDEPTH
 from stan_directional.engines.replicates import generator
-from stan_directional.errors import FitWarning, InputError, warn, whole_number
+from stan_directional.errors import InputError, whole_number
 from stan_directional.inference_data import InferenceData
-from stan_directional.models import (
-    by_row,
-    labels,
-    mixture,
-    prior_draws,
-    programs,
-    results,
-    sampling,
-)
+from stan_directional.models import by_row, fitting, prior_draws, programs
 from stan_directional.models.effects import effects
 from stan_directional.models.family import Family, MaximumLikelihood
 from stan_directional.models.marginals import Angles, Marginals
+from stan_directional.models.options import Options
 from stan_directional.storage import files
-
-_ENGINES = ("auto", "cmdstan", "stanli", "gibbs")
-_WARMUP = 1000
-_MAX_TREEDEPTH = 10
 
 
 class Model(Family):
@@ -53,8 +39,9 @@ class Model(Family):
         progress: bool = True,
         executor: Executor | None = None,
         *,
-        target_accept: float = TARGET_ACCEPT,
-        max_treedepth: int = _MAX_TREEDEPTH,
+        target_accept: float | None = None,
+        max_treedepth: int = MAX_TREEDEPTH,
+        threads: int = 1,
         scale_move: bool = True,
         thin: int | None = None,
         keep_latent: bool = False,
@@ -68,75 +55,32 @@ class Model(Family):
             For the families whose Gibbs sampler is faster, "auto" is that unless NUTS is given
             settings.
         chains, draws, warmup
-            The number of chains, and of kept and warm-up iterations (1000 by default) in each.
+            The number of chains, and of kept and warm-up iterations in each. Warm-up is 1000 by
+            default, or 100 where many rows make the posterior nearly normal.
         seed
             The same seed gives the same draws on the same engine and machine. If omitted, one is
             chosen and recorded in the result's ``attrs``.
         progress
             Show a progress bar.
         executor
-            Run the chains on this executor rather than in local worker processes.
+            Run the chains on this executor or Dask client rather than in local worker processes.
         target_accept, max_treedepth
-            NUTS's settings. A higher `target_accept` takes smaller steps.
+            NUTS's settings. A higher `target_accept` takes smaller steps. It is 0.95 by default,
+            or 0.8 after the short warm-up.
+        threads
+            How many threads share the rows in each chain of NUTS.
         scale_move, thin
             The Gibbs sampler's settings. Without `scale_move` it is the paper's plain sampler.
             `thin` is the number of sweeps for each draw; by default, a longer warm-up chooses it.
         keep_latent
             Store the latent variables of each row.
         """
-        if engine not in _ENGINES:
-            raise InputError(f"engine must be one of {_ENGINES}, not {engine!r}.")
-        if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
-            raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-        for_nuts = (target_accept, max_treedepth) != (TARGET_ACCEPT, _MAX_TREEDEPTH)
-        has_gibbs = self._gibbs_takes_groups or not self._groups
-        if engine == "auto" and self._prefers_gibbs and has_gibbs and not for_nuts:
-            engine = "gibbs"
-        if engine == "gibbs" and not has_gibbs:
-            raise InputError(
-                'engine="gibbs", and so crosscheck, takes group terms only for the projected '
-                "normal. Use a Stan engine."
-            )
-        if engine == "gibbs" and for_nuts:
-            raise InputError(
-                'engine="gibbs" has no target_accept or max_treedepth. Leave them out.'
-            )
-        if engine != "gibbs" and (thin is not None or not scale_move):
-            raise InputError('thin and scale_move belong to engine="gibbs". Leave them out.')
-        if keep_latent and not self._latent():
-            raise InputError("This model has no latent variables. Leave out keep_latent.")
-        run = sampling.Run(
-            whole_number("chains", chains, 1),
-            whole_number("draws", draws, 1),
-            _WARMUP if warmup is None else whole_number("warmup", warmup, 1),
-            secrets.randbits(31) if seed is None else whole_number("seed", seed, 0),
-            progress,
-            executor,
-            keep_latent,
-        )
-        self._require_room(run.chains * run.draws)
-        doubts = self._warn_of_doubts()
-        if engine == "gibbs":
-            thin = None if thin is None else whole_number("thin", thin, 1)
-            sampled, record = sampling.by_gibbs(self, run, scale_move, thin)
-        else:
-            depth = whole_number("max_treedepth", max_treedepth, 1)
-            sampled, record = sampling.by_stan(self, run, engine, float(target_accept), depth)
-
-        problems: list[str] = []
-        if self.components > 1:
-            own = {v.name: sampled.variables[v.name] for v in mixture.variables(self)}
-            relabelled, problems = labels.relabel(self, own)
-            sampled = Draws(sampled.variables | relabelled, sampled.stats)
-        groups, attrs = results.groups(self, sampled, {**record, "seed": run.seed}, progress)
-        problems += convergence.problems(
-            groups["posterior"], groups["sample_stats"], target_accept, not self._prefers_gibbs
-        )
-        if problems:
-            warn(" ".join(problems), FitWarning)
-        if notes := [*doubts, *problems]:
-            attrs["fit_warnings"] = " ".join(notes)
-        return inference_data.assemble(groups, attrs)
+        options = Options.of(
+            seed, engine=engine, chains=chains, draws=draws, warmup=warmup, progress=progress,
+            executor=executor, target_accept=target_accept, max_treedepth=max_treedepth,
+            threads=threads, scale_move=scale_move, thin=thin, keep_latent=keep_latent,
+        )  # fmt: skip
+        return fitting.fit([self], options)[0]
 
     def mle(self) -> MaximumLikelihood:
         """The maximum-likelihood estimate. Warns with `FitWarning` if the data do not fix it."""
@@ -288,7 +232,7 @@ class Model(Family):
         With `log_lik`, the program also generates the pointwise log-likelihood. Files that
         differ from the new ones are replaced only with `overwrite`.
         """
-        self._warn_of_doubts()
+        fitting.warn_of_doubts(self)
         folder = Path(folder).expanduser()
         programs.write(self, folder, log_lik, overwrite)
         return folder
@@ -300,12 +244,6 @@ class Model(Family):
         path = Path(path).expanduser()
         files.save(self, idata, path, overwrite)
         return path
-
-    def _warn_of_doubts(self) -> list[str]:
-        doubts = [*self._doubts(), *self._cautions()]
-        for doubt in doubts:
-            warn(doubt, FitWarning)
-        return doubts
 
     def _nuts_first(self) -> Self:
         """This model, with engine="auto" meaning a Stan engine."""

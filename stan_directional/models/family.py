@@ -149,6 +149,11 @@ class Family(ABC):
         """Whether the program has unknowns for each row."""
         return bool(self._latent())
 
+    @property
+    def _takes_threads(self) -> bool:
+        """Whether the template's `setup` works on any slice of the data that have N rows."""
+        return False
+
     def _without_latents(self) -> "Family":
         """The same model, with a program that integrates out what it can."""
         return self

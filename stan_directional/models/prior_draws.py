@@ -8,7 +8,7 @@ import xarray as xr
 from stan_directional import inference_data
 from stan_directional.analysis.quantities import quantities
 from stan_directional.engines import running
-from stan_directional.engines.base import TARGET_ACCEPT, Nuts
+from stan_directional.engines.base import Draws, Nuts
 from stan_directional.engines.stanli import Stanli
 from stan_directional.errors import FitWarning, warn
 from stan_directional.models import by_row, programs, results
@@ -43,9 +43,10 @@ def draw(model: Family, draws: int, rng: np.random.Generator) -> xr.Dataset:
 
 def _by_nuts(model: Family, draws: int, seed: int) -> Parameters:
     program = programs.program(model, prior_only=True)
-    nuts = Nuts(_WARMUP, draws * _THIN, TARGET_ACCEPT, 10)
+    nuts = Nuts(_WARMUP, draws * _THIN)
     calls: list[running.Chain] = [
         functools.partial(Stanli().sample, program, nuts, *start)
         for start in programs.starts(model, seed, _CHAINS)
     ]
-    return running.run_chains(calls, _WARMUP + nuts.draws, False, None).thinned(_THIN).variables
+    chains = running.run_chains(calls, [_WARMUP + nuts.draws] * _CHAINS, False, None)
+    return Draws.join(chains).thinned(_THIN).variables

@@ -1,5 +1,6 @@
 """A model as a Stan program with its data and starting values, in memory or in a folder."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,22 +27,37 @@ def kept_latent(model: Family, keep_latent: bool) -> list[Variable]:
 
 
 def program(
-    model: Family, *, log_lik: bool = False, keep_latent: bool = False, prior_only: bool = False
+    model: Family,
+    *,
+    log_lik: bool = False,
+    keep_latent: bool = False,
+    prior_only: bool = False,
+    threads: int = 1,
 ) -> Program:
     options = {"log_lik": log_lik, "keep_latent": keep_latent, "mixture": model.components > 1}
     outputs = [*mixture.variables(model), *kept_latent(model, keep_latent)]
-    unknowns = sum(np.size(value) for value in starts(model, 0, 1)[0][0].values())
-    dense = unknowns <= _DENSE_UP_TO and not (
-        model._augmented or model._nonparametric or model._groups
-    )
-    own = model._template_options()
+    dense = is_plain(model) and unknowns(starts(model, 0, 1)[0][0]) <= _DENSE_UP_TO
+    own, values = model._template_options(), data(model, log_lik, prior_only)
     own["grouped"] = [own[name] for name in model._groups]
+    if threads > 1:
+        values["grainsize"] = -(-values["N"] // threads)
     return Program(
-        render.render(model._template, **own, **options),
-        data(model, log_lik, prior_only),
+        render.render(model._template, **own, **options, threaded=threads > 1),
+        values,
         {variable.name: _stan_name(model, variable) for variable in outputs},
         "dense_e" if dense else "diag_e",
+        threads,
     )
+
+
+def is_plain(model: Family) -> bool:
+    """Whether the program has no unknowns for rows, groups or a tree's nodes."""
+    return not (model._augmented or model._nonparametric or model._groups)
+
+
+def unknowns(init: Mapping[str, Any]) -> int:
+    """About how many a program has, by its starting values."""
+    return sum(np.size(value) for value in init.values())
 
 
 def data(model: Family, log_lik: bool, prior_only: bool = False) -> dict[str, Any]:

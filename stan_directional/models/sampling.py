@@ -1,88 +1,125 @@
-"""From a model to plain draws, by either route."""
+"""From models to plain draws, by either route."""
 
 import functools
-from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from typing import Any
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stan_directional.engines import running
-from stan_directional.engines.base import Draws, Nuts
+from stan_directional.arrays import Floats
+from stan_directional.engines import curvature, processes, running
+from stan_directional.engines.base import TARGET_ACCEPT, Draws, Nuts, Program
 from stan_directional.engines.gibbs import chains as gibbs
 from stan_directional.engines.gibbs.mixture import Mixture
 from stan_directional.models import mixture, programs
 from stan_directional.models.family import Family
 from stan_directional.models.groups import gibbs as group_gibbs
+from stan_directional.models.options import Options
 from stan_directional.version import __version__
 
+_WARMUP = 1000
+# Given its metric, NUTS learns only a step size, and a normal posterior allows large steps.
+_SHORT_WARMUP, _NORMAL_TARGET_ACCEPT = 100, 0.8
+_MANY_ROWS = 200  # with fewer, the long warm-up costs too little to matter
+_MAX_LAPLACE_UNKNOWNS = 300
 # Automatic thinning stops where the default 1,000 draws would take about a minute for each chain.
 _MAX_THIN = 200
 _VALUES_PER_DRAW = 1_000_000
 
 
-@dataclass(frozen=True)
-class Run:
-    """The settings that all engines take."""
+class _Job(NamedTuple):
+    """A fit's chains, their length, what to do with their draws, and how those were made."""
 
-    chains: int
-    draws: int
-    warmup: int
-    seed: int
-    progress: bool
-    executor: Executor | None
-    keep_latent: bool
-
-    def execute(self, calls: list[running.Chain]) -> Draws:
-        return running.run_chains(calls, self.warmup + self.draws, self.progress, self.executor)
+    calls: list[running.Chain]
+    iterations: int
+    finish: Callable[[Draws], Draws]
+    record: dict[str, Any]
 
 
-def by_stan(
-    model: Family, run: Run, engine: str, target_accept: float, max_treedepth: int
-) -> tuple[Draws, dict[str, Any]]:
-    """Draws from NUTS, and a record of how they were made."""
-    program = programs.program(model, keep_latent=run.keep_latent)
-    stan = running.ready_engine(engine, program, run.progress)
-    thin = model._stan_thinning()
-    nuts = Nuts(run.warmup, run.draws * thin, target_accept, max_treedepth)
-    starts = programs.starts(model, run.seed, run.chains)
-    calls: list[running.Chain] = [functools.partial(stan.sample, program, nuts, *s) for s in starts]
-    sampled = replace(run, draws=nuts.draws).execute(calls).thinned(thin)
-    record = {**vars(nuts), "draws": run.draws, "thin": thin}
-    return sampled, {"engine": stan.name, "engine_version": stan.version, **record}
+def sample(models: Sequence[Family], options: Options) -> list[tuple[Draws, dict[str, Any]]]:
+    """Each model's draws, and a record of how they were made."""
+    jobs = []
+    for model in models:
+        own = options.for_model(model)
+        jobs.append(_by_gibbs(model, own) if own.engine == "gibbs" else _by_stan(model, own))
+    calls = [call for job in jobs for call in job.calls]
+    lengths = [job.iterations for job in jobs for _ in job.calls]
+    chains = iter(
+        running.run_chains(calls, lengths, options.progress, options.executor, options.threads)
+    )
+    return [
+        (
+            job.finish(Draws.join(list(itertools.islice(chains, len(job.calls))))),
+            {**job.record, "draws": options.draws, "seed": options.seed},
+        )
+        for job in jobs
+    ]
 
 
-def by_gibbs(
-    model: Family, run: Run, scale_move: bool, thin: int | None
-) -> tuple[Draws, dict[str, Any]]:
-    """Draws from the Gibbs sampler, and a record of how they were made."""
-    work = model._sweep_size()
+def _by_stan(model: Family, options: Options) -> _Job:
+    program = programs.program(model, keep_latent=options.keep_latent, threads=options.threads)
+    stan = running.ready_engine(options.engine, program, options.progress)
+    thin, accept = model._stan_thinning(), options.target_accept or TARGET_ACCEPT
+    nuts = Nuts(options.warmup or _WARMUP, options.draws * thin, accept, options.max_treedepth)
+    is_default = options.warmup is None and options.target_accept is None
+    if is_default and (metric := _laplace_metric(model, program)) is not None:
+        program = replace(program, metric="dense_e")
+        nuts = Nuts(_SHORT_WARMUP, nuts.draws, _NORMAL_TARGET_ACCEPT, nuts.max_treedepth, metric)
+    starts = programs.starts(model, options.seed, options.chains)
+    record = {name: getattr(nuts, name) for name in ("warmup", "target_accept", "max_treedepth")}
+    record |= {"thin": thin, "threads": options.threads}
+    return _Job(
+        [functools.partial(stan.sample, program, nuts, *start) for start in starts],
+        nuts.warmup + nuts.draws,
+        lambda sampled: sampled.thinned(thin),
+        {"engine": stan.name, "engine_version": stan.version, **record},
+    )
+
+
+def _laplace_metric(model: Family, program: Program) -> Floats | None:
+    """The posterior's covariance, if rows are many and make it nearly normal."""
+    if not programs.is_plain(model) or model.components > 1 or program.data["N"] < _MANY_ROWS:
+        return None
+    starts = [init for init, _ in programs.starts(model, 0, 2)]  # at rival modes, if there are any
+    if programs.unknowns(starts[0]) > _MAX_LAPLACE_UNKNOWNS:
+        return None
+    return processes.run([functools.partial(curvature.of_program, program, starts)])[0]
+
+
+def _by_gibbs(model: Family, options: Options) -> _Job:
+    work, warmup = model._sweep_size(), options.warmup or _WARMUP
     max_thin = int(np.clip(_VALUES_PER_DRAW // work, 8, _MAX_THIN))
-    latent = tuple(variable.name for variable in programs.kept_latent(model, run.keep_latent))
+    latent = tuple(variable.name for variable in programs.kept_latent(model, options.keep_latent))
     latent += tuple(variable.name for variable in model._variables() if variable.bulky)
     stored = (*latent, *group_gibbs.latent_names(model._groups))
-    schedule = gibbs.Schedule(run.warmup, run.draws, thin, max_thin, stored)
-    size = run.chains if work <= model._in_step_up_to else 1
-    groups = [range(first, first + size) for first in range(0, run.chains, size)]
+    schedule = gibbs.Schedule(warmup, options.draws, options.thin, max_thin, stored)
+    size = options.chains if work <= model._in_step_up_to else 1
+    groups = [range(first, first + size) for first in range(0, options.chains, size)]
+    streams = np.random.default_rng(options.seed).spawn(len(groups))
     calls: list[running.Chain] = []
-    for chains, rng in zip(groups, np.random.default_rng(run.seed).spawn(len(groups)), strict=True):
-        family = model._sampler(chains, not scale_move, rng)
+    for chains, rng in zip(groups, streams, strict=True):
+        family = model._sampler(chains, not options.scale_move, rng)
         sampler: gibbs.Sampler = family
         if model.components > 1:
             weight = np.array([mixture.starting_weights(model, rng) for _ in chains])
             sampler = Mixture(family, weight, mixture.concentration(model))
         calls.append(functools.partial(gibbs.run, sampler, schedule, int(rng.integers(2**63))))
-    sampled = run.execute(calls)
+    record = {"warmup": warmup, "scale_move": int(options.scale_move)}
+    return _Job(
+        calls,
+        warmup + options.draws,
+        functools.partial(_from_gibbs, model, latent),
+        {"engine": "gibbs", "engine_version": __version__, **record},
+    )
 
+
+def _from_gibbs(model: Family, latent: tuple[str, ...], sampled: Draws) -> Draws:
     variables = model._from_sampler(sampled.variables)
     if model.components == 1:
         variables = {name: values[:, :, 0] for name, values in variables.items()}
     others = {mixture.WEIGHT.name, *latent} & set(sampled.variables)
     variables |= {name: sampled.variables[name] for name in others}
     variables |= group_gibbs.variables(model._groups, sampled.variables)
-    record = {"warmup": run.warmup, "draws": run.draws, "scale_move": int(scale_move)}
-    return Draws(variables, sampled.stats), {
-        "engine": "gibbs",
-        "engine_version": __version__,
-        **record,
-    }
+    return Draws(variables, sampled.stats)

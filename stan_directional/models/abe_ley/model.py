@@ -111,6 +111,10 @@ class AbeLey(Model):
     def _template_options(self) -> dict[str, Any]:
         return {"predictors": [], "missing": bool(np.isnan(self._data.values).any())}
 
+    @property
+    def _takes_threads(self) -> bool:
+        return not np.isnan(self._data.values).any()
+
     def _statistics(self) -> dict[str, Floats]:
         return {}
 

@@ -43,6 +43,7 @@ _FAR = np.cos(np.radians(120))
 
 class ESAGFamily(Family):
     _template = "esag/program.stan.j2"
+    _takes_threads = True
 
     def __init__(
         self,

@@ -144,6 +144,10 @@ class ProjectedNormal(Model):
         lengths = Variable("lengths", ("row",), "Length of each row's normal vector")
         return [lengths] if self._lengths == "latent" else []
 
+    @property
+    def _takes_threads(self) -> bool:
+        return self._lengths == "marginal"
+
     def _without_latents(self) -> "ProjectedNormal":
         return self._with(lengths="marginal") if self._lengths == "latent" else self
 
