@@ -1,6 +1,7 @@
 from . import plot as plot
 from . import priors as priors
 from . import stats as stats
+from .analysis.calibration import calibrate as calibrate
 from .analysis.comparison import choose_components as choose_components
 from .analysis.comparison import compare as compare
 from .analysis.composition import mean_composition as mean_composition

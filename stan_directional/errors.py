@@ -1,11 +1,15 @@
 """The package's errors and warnings."""
 
+import contextlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from numbers import Integral, Real
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
+_SILENT = ContextVar("silent", default=False)
 
 
 class InputError(ValueError):
@@ -26,10 +30,22 @@ class FitWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside the package, which is the line the user wrote."""
+    if _SILENT.get():
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def silence() -> Iterator[None]:
+    """Hold back the package's warnings. Unlike a warnings filter, it affects only this thread."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
 
 
 def whole_number(name: str, value: object, least: int) -> int:

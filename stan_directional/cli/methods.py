@@ -96,7 +96,8 @@ def _sampling(groups: dict[str, Any], attrs: dict[str, Any], summary: pd.DataFra
     thin = int(np.max(stats.get("sweeps", attrs.get("thin", 1))))
     found = [
         f"We drew {sizes['chain']} chain{'s' * (sizes['chain'] > 1)} of {sizes['draw']:,} draws by "
-        f"{sampler}, after {attrs['warmup']:,} warm-up iterations"
+        f"{sampler}, after {'at least ' * ('sweeps' in stats)}{attrs['warmup']:,} warm-up "
+        "iterations"
         f"{f', thinning by up to {thin}' * (thin > 1)} (seed {attrs['seed']})."
     ]
     ess, r_hat = summary[["ess_bulk", "ess_tail"]].min(axis=None), summary["r_hat"].max()

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from stan_directional.engines import worker
-from stan_directional.errors import EngineError
+from stan_directional.errors import EngineError, InputError
 
 T = TypeVar("T")
 Listener = Callable[[int, str], None]
@@ -66,7 +66,7 @@ def run(
                 continue
             number = source.pending.popleft()
             result = pickle.loads(files[number].read_bytes())
-            if isinstance(result, EngineError):
+            if isinstance(result, EngineError | InputError):
                 raise result
             results[number] = result
             done(number, result)

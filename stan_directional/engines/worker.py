@@ -1,7 +1,7 @@
 """The process that runs some calls: ``python -m stan_directional.engines.worker FOLDER FILE...``.
 
-Each file holds a pickled call, and is replaced by its result or its EngineError. The parent keeps
-standard input open; if it closes, the parent has died, and the worker ends its own process group.
+Each file holds a pickled call, and is replaced by its result or the package's error. The parent
+keeps standard input open; if it closes, the parent has died, and the worker ends its process group.
 """
 
 import os
@@ -11,7 +11,7 @@ import sys
 import threading
 from pathlib import Path
 
-from stan_directional.errors import EngineError
+from stan_directional.errors import EngineError, InputError
 
 #: The line printed after each call.
 DONE = "stan_directional: call done"
@@ -22,7 +22,7 @@ def main() -> None:
     for path in (Path(sys.argv[1], name) for name in sys.argv[2:]):
         try:
             result = pickle.loads(path.read_bytes())()
-        except EngineError as error:
+        except (EngineError, InputError) as error:
             result = error
         path.write_bytes(pickle.dumps(result))
         print(f"\n{DONE}", flush=True)

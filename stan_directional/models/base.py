@@ -56,7 +56,7 @@ class Model(Family):
             settings.
         chains, draws, warmup
             The number of chains, and of kept and warm-up iterations in each. Warm-up is 1000 by
-            default, or 100 where many rows make the posterior nearly normal.
+            default, or 100 where many rows make more needless.
         seed
             The same seed gives the same draws on the same engine and machine. If omitted, one is
             chosen and recorded in the result's ``attrs``.
@@ -66,7 +66,7 @@ class Model(Family):
             Run the chains on this executor or Dask client rather than in local worker processes.
         target_accept, max_treedepth
             NUTS's settings. A higher `target_accept` takes smaller steps. It is 0.95 by default,
-            or 0.8 after the short warm-up.
+            or 0.8 where the posterior is nearly normal.
         threads
             How many threads share the rows in each chain of NUTS.
         scale_move, thin

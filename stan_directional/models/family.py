@@ -80,6 +80,8 @@ class Family(ABC):
     _prefers_gibbs: bool = False
     #: Whether the Gibbs sampler takes group terms.
     _gibbs_takes_groups: ClassVar[bool] = False
+    #: Whether it tunes nothing, so that warm-up only has to forget a start near the mode.
+    _gibbs_is_conjugate: ClassVar[bool] = False
     #: Below this many values in a sweep, NumPy's overhead outweighs its work: chains share sweeps.
     _in_step_up_to: ClassVar[int] = 2_000
     #: Whether the unknown is in effect the density, so that DIC plugs in its posterior mean.

@@ -78,9 +78,14 @@ def _by_stan(model: Family, options: Options) -> _Job:
     )
 
 
+def _is_large_and_simple(model: Family) -> bool:
+    is_large = len(model._data.table) >= _MANY_ROWS
+    return is_large and programs.is_plain(model) and model.components == 1
+
+
 def _laplace_metric(model: Family, program: Program) -> Floats | None:
     """The posterior's covariance, if rows are many and make it nearly normal."""
-    if not programs.is_plain(model) or model.components > 1 or program.data["N"] < _MANY_ROWS:
+    if not _is_large_and_simple(model) or program.data["N"] < _MANY_ROWS:  # once they are merged
         return None
     starts = [init for init, _ in programs.starts(model, 0, 2)]  # at rival modes, if there are any
     if programs.unknowns(starts[0]) > _MAX_LAPLACE_UNKNOWNS:
@@ -89,7 +94,9 @@ def _laplace_metric(model: Family, program: Program) -> Floats | None:
 
 
 def _by_gibbs(model: Family, options: Options) -> _Job:
-    work, warmup = model._sweep_size(), options.warmup or _WARMUP
+    # Choosing the thinning extends the warm-up until it spans many autocorrelation times.
+    is_quick = model._gibbs_is_conjugate and options.thin is None and _is_large_and_simple(model)
+    work, warmup = model._sweep_size(), options.warmup or (_SHORT_WARMUP if is_quick else _WARMUP)
     max_thin = int(np.clip(_VALUES_PER_DRAW // work, 8, _MAX_THIN))
     latent = tuple(variable.name for variable in programs.kept_latent(model, options.keep_latent))
     latent += tuple(variable.name for variable in model._variables() if variable.bulky)

@@ -3,7 +3,7 @@
 `ax` takes an Axes, or one for each panel, to draw on a figure of your own.
 """
 
-from stan_directional.plot._chains import crosscheck, trace
+from stan_directional.plot._chains import calibration, crosscheck, trace
 from stan_directional.plot._checks import predictive_check, qq
 from stan_directional.plot._estimates import dependence, effects
 from stan_directional.plot._rose import rose
@@ -11,6 +11,7 @@ from stan_directional.plot._sphere import sphere
 from stan_directional.plot._torus import torus
 
 __all__ = [
+    "calibration",
     "crosscheck",
     "dependence",
     "effects",

@@ -1,4 +1,4 @@
-"""The samplers' draws: traces, and one engine against another."""
+"""The samplers' draws: traces, one engine against another, and ranks of the truth."""
 
 import itertools
 from collections.abc import Sequence
@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stan_directional import inference_data
+from stan_directional import inference_data, tables
+from stan_directional.analysis import uniformity
 from stan_directional.analysis.quantities import Quantity, quantities
 from stan_directional.arrays import Floats
+from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
 from stan_directional.plot import _style
 from stan_directional.units import circular_mean, unwrap_around
 
 if TYPE_CHECKING:
+    from stan_directional.analysis.calibration import Calibration
     from stan_directional.analysis.crosscheck import Crosscheck
 
 _SHOWN = 6
@@ -87,6 +90,38 @@ def crosscheck(
         own.spines["left"].set_visible(False)
         _style.angle_ticks(own.xaxis, quantity.scale, 5)
     _style.legend(figure, list(zip(lines, result.fits, strict=True)), ax is None)
+    return figure
+
+
+def calibration(
+    result: "Calibration", var_names: str | Sequence[str] | None = None, *, ax: Any = None
+) -> _style.Figure:
+    """The ranks' distribution function less the uniform one, in the band that passes the test.
+
+    By default it shows the first quantity of the summary, and the five with the lowest p-values.
+    """
+    p, values = result.table["p_value"], result.draws + 1
+    stems = [label.split("[")[0] for label in p.index]
+    for name in (names := _names(var_names)) or ():
+        if name not in stems:
+            raise InputError(f"No variable {name!r} was ranked. {tables.suggest(name, stems)}")
+    chosen = p.iloc[_worst(-p.to_numpy())] if names is None else p[np.isin(stems, names)]
+    figure, axes = _style.panels(len(chosen), (2.7, 2.1), ax, across=3)
+    share = np.arange(1, values) / values
+    for (label, value), own in zip(chosen.items(), axes, strict=True):
+        ranks = result.ranks[label].dropna().to_numpy(np.intp)
+        ends = np.array(uniformity.band(len(ranks), values, result.threshold)) / len(ranks)
+        band = own.fill_between(share, *(ends - share), color=_style.FAINT, linewidth=0)
+        own.axhline(0, color="0.5", linewidth=0.5)
+        gap = uniformity.counts_below(ranks, values) / len(ranks) - share
+        [line] = own.plot(share, gap, color=_style.MODEL, linewidth=1.1)
+        own.set_xlim(0, 1)
+        shown = f"p = {value:.2g}" if value > 1e-10 else "p < 1e-10"
+        own.set_title(f"{_style.text(label, 36)}\n{shown}", fontsize=_style.SMALL)
+        own.set_xlabel("Share of draws below the truth", fontsize=_style.SMALL)
+        if ax is not None or own.get_subplotspec().is_first_col():
+            own.set_ylabel("Excess of replicates", fontsize=_style.SMALL)
+    _style.legend(figure, [(line, result.engine), (band, "Passes")], ax is None)
     return figure
 
 

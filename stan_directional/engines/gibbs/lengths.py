@@ -5,13 +5,24 @@ from scipy import special
 
 from stan_directional.arrays import Floats
 
+_MIRROR_BELOW = 2.0  # past this d the density is so symmetric that a mirror image keeps |x − d|
 
-def slice_step(x: Floats, d: Floats, k: int, rng: np.random.Generator) -> Floats:
-    """The paper's slice update, in logs and ratios so that it cannot overflow for large k."""
+
+def slice_step(
+    x: Floats, d: Floats, k: int, rng: np.random.Generator, mirror: bool = False
+) -> Floats:
+    """The paper's slice update, in logs and ratios so that it cannot overflow for large k.
+
+    With `mirror`, a length moves to the opposite quantile of its slice rather than to a random one.
+    """
     reach = np.sqrt((x - d) ** 2 + 2 * rng.standard_exponential(x.shape))
     upper = d + reach
     floor = (np.maximum(d - reach, 0) / upper) ** k
-    return upper * (1 - (1 - floor) * rng.random(x.shape)) ** (1 / k)
+    if not mirror:
+        return upper * (1 - (1 - floor) * rng.random(x.shape)) ** (1 / k)
+    drop, far = (x / upper) ** k - floor, d >= _MIRROR_BELOW
+    drop[far] = (1 - floor[far]) * rng.random(np.count_nonzero(far))
+    return upper * np.maximum(1 - drop, 1e-300) ** (1 / k)
 
 
 def exact_draw(d: Floats, k: int, rng: np.random.Generator) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats
-from stan_directional.engines.gibbs import conjugate, lengths
+from stan_directional.engines.gibbs import conjugate, lengths, overrelaxed, scale_moves
 from stan_directional.engines.gibbs.conjugate import NormalPrior, kronecker
 from stan_directional.engines.gibbs.multilevel import Multilevel
 from stan_directional.engines.gibbs.settings import Settings
@@ -57,7 +57,7 @@ class _Sums(NamedTuple):
 
 
 class ProjectedNormalSampler:
-    """With `plain`, the paper's sampler. Otherwise two scale moves follow each of its sweeps."""
+    """With `plain`, the paper's sampler. Otherwise it overrelaxes, and adds a scale move."""
 
     def __init__(
         self,
@@ -137,6 +137,9 @@ class ProjectedNormalSampler:
         """For each row, with w and m its whitened direction and mean: |w|, w·m / |w| and |m|²."""
         u, spread = self.problem.vectors, self.problem.settings.spread
         means, slopes = self._means(), self._slopes()
+        if not (self.problem.star_prior or self.problem.whole):  # Σ is the identity
+            along = (u * spread(means)).sum(axis=-2)
+            return np.ones(along.shape), along, spread((means * means).sum(axis=-2))
         whitener = np.linalg.inv(np.linalg.cholesky(self.star))
         m = whitener @ (means[..., :-1, :] - slopes * means[..., -1:, :])
         w = whitener @ (u[..., :-1, :] - spread(slopes) * u[..., -1:, :])
@@ -149,7 +152,8 @@ class ProjectedNormalSampler:
         if members is not None:
             stretch, along = ((x * members).sum(axis=1, keepdims=True) for x in (stretch, along))
         elif self.lengths is not None and (self.plain or self.k <= _SLICE_UP_TO):
-            return lengths.slice_step(self.lengths[:, None] * stretch, along, self.k, rng) / stretch
+            whitened = self.lengths[:, None] * stretch
+            return lengths.slice_step(whitened, along, self.k, rng, not self.plain) / stretch
         return lengths.exact_draw(along, self.k, rng) / stretch
 
     def _sums(self, r: Floats, members: Booleans | None) -> _Sums:
@@ -194,7 +198,7 @@ class ProjectedNormalSampler:
                 groups, precision, basis, weights, pulls, problem.mu_prior, rng
             )
         else:
-            self.mu = _draw_coefficients(precision, pulls @ basis.T, problem.mu_prior, rng)
+            self.mu = self._step(self.mu, precision, pulls @ basis.T, problem.mu_prior, rng)
 
     def _residual_sums(self, sums: _Sums) -> tuple[Floats, Floats]:
         """With e = x − μ: the sum of eₖ e for each setting, and the sum of e eᵀ."""
@@ -225,7 +229,28 @@ class ProjectedNormalSampler:
             weights = omega[..., None] * cross[..., None, -1:, :]
             self.gamma = _draw_with_groups(groups, precision, basis, weights, pulls, prior, rng)
         else:
-            self.gamma = _draw_coefficients(precision, pulls @ basis.T, prior, rng)
+            self.gamma = self._step(self.gamma, precision, pulls @ basis.T, prior, rng)
+
+    def _step(
+        self,
+        current: Floats,
+        precision: Floats,
+        shift: Floats,
+        prior: NormalPrior | None,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """New coefficients given their likelihood's terms, and then the centre of their prior."""
+        if prior:
+            precision, shift = precision + prior.precision, shift + prior.shift
+        flat = shift.reshape(*shift.shape[:2], -1)
+        if self.plain:
+            drawn = conjugate.normal(precision, flat, rng)
+        else:
+            drawn = overrelaxed.normal(current.reshape(flat.shape), precision, flat, rng)
+        drawn = drawn.reshape(shift.shape)
+        if prior:
+            prior.update_centre(drawn, rng)
+        return drawn
 
     def _conditional_scatter(self, cross: Floats, scatter: Floats) -> Floats:
         """The scatter of the other coordinates about their regression on the last."""
@@ -240,10 +265,16 @@ class ProjectedNormalSampler:
     ) -> None:
         scale = prior.scale + conditional
         if prior.diagonal:
-            variances = scale.diagonal(0, -2, -1) / rng.chisquare(prior.df + rows[..., None])
+            total, df = scale.diagonal(0, -2, -1), prior.df + rows[..., None]
+            old = total / self.star.diagonal(0, -2, -1)
+            variances = total / (
+                rng.chisquare(df) if self.plain else overrelaxed.chisquare(old, df, rng)
+            )
             self.star = variances[..., None] * np.eye(self.k - 1)
-        else:
+        elif self.plain:
             self.star = conjugate.inverse_wishart(prior.df + rows, scale, rng)
+        else:
+            self.star = overrelaxed.inverse_wishart(self.star, prior.df + rows, scale, rng)
 
     def _rescale(
         self,
@@ -254,11 +285,7 @@ class ProjectedNormalSampler:
         star_prior: StarPrior | None,
         rng: np.random.Generator,
     ) -> Floats:
-        """Multiply the lengths and μ by one factor c, which is returned, keeping the posterior.
-
-        Lengths and μ pin each other, so the plain sampler changes their common scale very slowly.
-        Each move draws c from the posterior along its orbit, times the Jacobian, against dc / c.
-        """
+        """Multiply μ by a factor from `scale_moves`, and return it for the lengths."""
         prior, flat = self.problem.mu_prior, self.mu.reshape(*last.shape, -1)
         square: Floats | float = ((flat @ prior.precision) * flat).sum(axis=-1) if prior else 0.0
         linear = (prior.shift * self.mu).sum(axis=(-2, -1)) if prior else np.zeros(last.shape)
@@ -271,39 +298,18 @@ class ProjectedNormalSampler:
             square = square + (term.width**2).sum(axis=1, keepdims=True)
             power = power + term.width.shape[1]
 
-        # With Σ fixed. The gamma draw is exact unless the prior on μ is off centre.
-        c = np.sqrt(rng.chisquare(power) / (square + last + _trace(omega, conditional)))
-        c = np.where(linear * (c - 1) > -rng.standard_exponential(c.shape), c, 1.0)
-
-        if star_prior:  # With Σ* scaled too, which only the last coordinate resists. Metropolis.
-            df = np.broadcast_to(star_prior.df, self.k - 1).sum()
-            power = power - (self.k - 1) * rows - df
-            step = 1.5 * rng.standard_normal(c.shape) / np.sqrt(rows + flat.shape[-1] + df)
-            gain = (
-                power * step
-                - 0.5 * np.expm1(2 * step) * (square + last) * c**2
-                - 0.5 * np.expm1(-2 * step) * _trace(omega, star_prior.scale)
-                + np.expm1(step) * linear * c
-            )
-            second = np.where(gain > -rng.standard_exponential(c.shape), np.exp(step), 1.0)
-            self.star, c = self.star * second[..., None, None] ** 2, c * second
+        if star_prior:  # Σ* scales too, so that only the last coordinate resists
+            power = power - (self.k - 1) * rows - np.broadcast_to(star_prior.df, self.k - 1).sum()
+            inverse = _trace(omega, star_prior.scale)
+            c = scale_moves.with_scaled_covariance(power, square + last, inverse, linear, rng)
+            self.star = self.star * c[..., None, None] ** 2
+        else:
+            square = square + last + _trace(omega, conditional)
+            c = scale_moves.with_fixed_covariance(power, square, linear, rng)
         self.mu = self.mu * c[..., None, None]
         for term in terms:
             term.rescale(c)
         return c[..., None]
-
-
-def _draw_coefficients(
-    precision: Floats, shift: Floats, prior: NormalPrior | None, rng: np.random.Generator
-) -> Floats:
-    """Coefficients given their likelihood's terms, and then the centre of their prior."""
-    if prior:
-        precision, shift = precision + prior.precision, shift + prior.shift
-    drawn = conjugate.normal(precision, shift.reshape(*shift.shape[:2], -1), rng)
-    drawn = drawn.reshape(shift.shape)
-    if prior:
-        prior.update_centre(drawn, rng)
-    return drawn
 
 
 def _draw_with_groups(

@@ -63,6 +63,7 @@ class ProjectedNormal(Model):
 
     _template = "projected_normal/program.stan.j2"
     _gibbs_takes_groups = True
+    _gibbs_is_conjugate = True
 
     def __init__(
         self,

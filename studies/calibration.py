@@ -1,0 +1,77 @@
+"""Simulation-based calibration of every family on every engine. It resumes after an interruption.
+
+Few rows leave the prior, and so every Jacobian, much of the say.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+import stan_directional as sd
+from studies._cases import model_of, rows_of
+
+ENGINES = ("stanli", "gibbs", "cmdstan")
+NUTS = {"chains": 1, "warmup": 300, "draws": 400}
+GIBBS = {"chains": 10, "warmup": 250, "draws": 10, "thin": 20}
+
+
+def with_gaps(family):
+    table, response = rows_of(family, 2, 20, 3)
+    table.loc[:2, "c0"] = table.loc[3:5, "c1"] = np.nan
+    return getattr(sd, family)(table, response)
+
+
+CASES = {
+    "ProjectedNormal": lambda: model_of("ProjectedNormal", 3, 20, mu="x"),
+    "ESAG": lambda: model_of("ESAG", rows=20),
+    "VonMises": lambda: model_of("VonMises", rows=20, kappa="x"),
+    "BivariateVonMises": lambda: model_of("BivariateVonMises", rows=20),
+    "JPNSN": lambda: with_gaps("JPNSN"),
+    "AbeLey": lambda: with_gaps("AbeLey"),
+    "ProjectedPolyaTree": lambda: model_of("ProjectedPolyaTree", rows=8, depth=2),
+    "groups": lambda: model_of("ProjectedNormal", rows=20, mu="(1 | g)", covariance="identity"),
+    "mixture": lambda: model_of("ProjectedNormal", rows=20, components=2, covariance="identity"),
+    "short-warm-up": lambda: model_of("ProjectedNormal", rows=200, concentration=1),
+}
+
+
+def settings(case, engine):
+    if case == "short-warm-up":  # which any warmup or thin would turn off
+        return {"chains": 1, "draws": 400}
+    return GIBBS if engine == "gibbs" else NUTS
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    parser.add_argument("--engines", nargs="+", choices=ENGINES, default=ENGINES)
+    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--out", type=Path, default=Path("results", "calibration"))
+    asked, failed = parser.parse_args(), 0
+    print("| Case | Engine | Replicates | Smallest p | Threshold | Diverged | Verdict | Seconds |")
+    print("|---" * 8 + "|")
+    for case in asked.cases:
+        for engine in asked.engines:
+            started, path = time.monotonic(), asked.out / f"{case}-{engine}.jsonl"
+            options = {"resume": path, "progress": False, **settings(case, engine)}
+            try:
+                result = sd.calibrate(CASES[case](), engine, asked.replicates, seed=1, **options)
+            except sd.EngineError as error:
+                print(f"{case} on {engine} did not run. {error}")
+                failed += 1
+                continue
+            sd.plot.calibration(result).savefig(path.with_suffix(".png"), dpi=150)
+            failed += not result.passed
+            print(
+                f"| {case} | {engine} | {len(result.ranks)} | {result.table['p_value'].min():.2g} "
+                f"| {result.threshold:.1g} | {len(result.diverged)} "
+                f"| {'passed' if result.passed else 'FAILED'} | {time.monotonic() - started:.0f} |",
+                flush=True,
+            )
+    raise SystemExit(bool(failed))
+
+
+if __name__ == "__main__":
+    main()
