@@ -23,6 +23,7 @@ def with_gaps(family):
     return getattr(sd, family)(table, response)
 
 
+#: "Laplace" has enough rows for NUTS's short warm-up, wherever the posterior is nearly normal.
 CASES = {
     "ProjectedNormal": lambda: model_of("ProjectedNormal", 3, 20, mu="x"),
     "ESAG": lambda: model_of("ESAG", rows=20),
@@ -33,14 +34,14 @@ CASES = {
     "ProjectedPolyaTree": lambda: model_of("ProjectedPolyaTree", rows=8, depth=2),
     "groups": lambda: model_of("ProjectedNormal", rows=20, mu="(1 | g)", covariance="identity"),
     "mixture": lambda: model_of("ProjectedNormal", rows=20, components=2, covariance="identity"),
-    "short-warm-up": lambda: model_of("ProjectedNormal", rows=200, concentration=1),
+    "Laplace": lambda: model_of("ProjectedNormal", rows=200, concentration=1),
 }
 
 
 def settings(case, engine):
-    if case == "short-warm-up":  # which any warmup or thin would turn off
-        return {"chains": 1, "draws": 400}
-    return GIBBS if engine == "gibbs" else NUTS
+    if engine == "gibbs":
+        return GIBBS
+    return NUTS | {"warmup": None} if case == "Laplace" else NUTS
 
 
 def main():

@@ -15,6 +15,7 @@ from stan_directional.models.options import Options
 from stan_directional.models.simulation import Simulation
 
 _DRAWS = 100
+_ROUNDING = 1e-13
 
 
 def kept_draws(options: Options) -> list[int]:
@@ -39,6 +40,8 @@ def replicate(simulation: Simulation, options: Options) -> dict[str, Any]:
     rng, ranks, correlations = np.random.default_rng(options.seed), {}, {}
     for quantity in quantities(_described(model, joined)):
         true, draws = quantity.draws[0, 0], quantity.draws[0, 1:]
+        if np.ptp(quantity.draws) <= _ROUNDING * np.abs(true):
+            continue
         ranks[quantity.label] = int(np.sum(draws < true) + rng.integers(np.sum(draws == true) + 1))
         correlations[quantity.label] = _autocorrelation(draws.reshape(options.chains, -1))
     return {

@@ -85,11 +85,9 @@ class Priors:
         sd = np.ones((*lead, len(block), 1))
         sd[..., :pairs, 0] = np.sqrt(cov.diagonal(0, -2, -1)[..., 1:pairs:2]).repeat(2, axis=-1)
         lam = rng.normal(self.lam_loc, self.lam_scale, (*lead, layout.linears))
-        return {
-            "mu": ((self.loc + self.scale * noise) / sd).mT,
-            "Sigma": cov / sd / sd.mT,
-            "lam": lam,
-        }
+        cov /= sd * sd.mT
+        cov[..., range(1, pairs, 2), range(1, pairs, 2)] = 1  # without rounding error
+        return {"mu": ((self.loc + self.scale * noise) / sd).mT, "Sigma": cov, "lam": lam}
 
     def block_df(self, layout: Layout) -> Floats:
         """The degrees of freedom of each of the engines' axes' blocks."""
