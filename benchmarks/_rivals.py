@@ -16,7 +16,8 @@ from numpyro import infer
 from stan_directional.engines import running
 from stan_directional.engines.base import Draws, Nuts, Program
 
-CHAINS, WARMUP, DRAWS = 4, 1000, 1000
+WARMUP, DRAWS = 1000, 1000
+CHAINS = 2  # where they take minutes, so that compiling is a small part of the time anyway
 BPNREG = """
 rows <- read.csv("rows.csv", stringsAsFactors = TRUE)
 for (chain in 1:{chains}) {{
@@ -26,12 +27,12 @@ for (chain in 1:{chains}) {{
 """
 
 
-def by_numpyro(model, names, seed):
+def by_numpyro(model, names, seed, chains=CHAINS):
     sampler = infer.MCMC(
         infer.NUTS(model),
         num_warmup=WARMUP,
         num_samples=DRAWS,
-        num_chains=CHAINS,
+        num_chains=chains,
         chain_method="sequential",
         progress_bar=False,
     )
@@ -57,7 +58,7 @@ def numpyro_sine(angles, seed):
         lam = numpyro.sample("lam", dist.Normal(0, 10))
         numpyro.sample("x", dist.SineBivariateVonMises(*mu, *kappa, lam), obs=angles)
 
-    return by_numpyro(model, ["mu", "kappa", "lam"], seed)
+    return by_numpyro(model, ["mu", "kappa", "lam"], seed, chains=4)
 
 
 def textbook(engine, vectors, seed):

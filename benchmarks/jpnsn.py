@@ -1,18 +1,16 @@
 """The JPNSN at the size of its paper's zebra study: 442 rows, four angles, four linear variables.
 
-Run it with nothing else running. It needs a Unix, for the CPU time of the chains' processes.
+Run it with nothing else running.
 """
 
-import resource
 import timeit
-import warnings
 
 import numpy as np
 import pandas as pd
-import stanli
 
 import stan_directional as sd
-from stan_directional.models import programs
+from benchmarks._steps import step
+from studies._measure import of_fit, timed
 
 ROWS = 442
 
@@ -25,30 +23,9 @@ def zebras(rows):
     return sd.JPNSN(table, response + [sd.Linear(c) for c in table.columns[4:]])
 
 
-def cpu_seconds():
-    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
-
-
 def efficiency(model, engine):
-    started = cpu_seconds()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sd.FitWarning)
-        idata = model.fit(engine, seed=1, progress=False)
-    seconds, table = cpu_seconds() - started, sd.summary(idata)
-    ess, r_hat = table["ess_bulk"].min(), table["r_hat"].max()
-    return f"ESS {ess:.0f}, R-hat {r_hat:.3f}, {seconds:.0f} CPU s: {ess / seconds:.2f} a second"
-
-
-def step(model, engine):
-    """One chain's sweep, or one gradient."""
-    if engine == "gibbs":
-        rng = np.random.default_rng(1)
-        sampler = model._sampler(range(1), False, rng)
-        return lambda: sampler.sweep(rng)
-    stan = stanli.Model(stan_code=model.stan_code(), data=model.stan_data())
-    point = stan.unconstrain(programs.starts(model, 1, 1)[0][0])
-    return lambda: stan.log_prob_grad(point)
+    found = of_fit(*timed(model.fit, engine, seed=1, progress=False))
+    return f"R-hat {found.r_hat:.3f}, {found.seconds:.0f} CPU s: ESS {found.bulk:.2f} a second"
 
 
 def scaling(models, engine):

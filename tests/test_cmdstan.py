@@ -29,6 +29,7 @@ from interrupts import interrupt
 from joint_rows import cylinder, small
 from stan_directional.engines import cache
 from stan_directional.engines.cmdstan import CmdStan
+from threaded_models import threaded
 
 pytestmark = [pytest.mark.slow, pytest.mark.long]
 
@@ -183,3 +184,13 @@ def test_an_export_runs_by_its_own_readme(regression, tmp_path):
     assert log_lik.shape == (4, 1000, len(headings()))
     assert_same_distribution(coef, columns(idata, ["mu_coef"]))
     assert_same_distribution(log_lik[:, :, :5], idata.log_likelihood["response"].values[:, :, :5])
+
+
+@pytest.mark.parametrize("name", ["covariates", "mixture", "ESAG regression", "AbeLey"])
+def test_threads_agree_with_one_thread_on_stanli(name):
+    model = threaded(300)[name]()
+    fits = [fit(model, engine="cmdstan", seed=2, threads=2), fit(model)]
+    names = [name for name in fits[0].posterior.data_vars if name.endswith(("_coef", "kappa"))]
+    assert_same_distribution(*(columns(idata, names) for idata in fits))
+    a, b = (short_fit(model, engine="cmdstan", threads=2).posterior[names] for _ in range(2))
+    assert a.equals(b)

@@ -127,6 +127,9 @@ class _Worker:
 def _environment(scratch: Path) -> dict[str, str]:
     """The parent's imports, one thread each, and temporary files where the parent clears them."""
     return {
+        # glibc would hand a sweep's temporary arrays back to the system, and fault them in again.
+        "MALLOC_MMAP_THRESHOLD_": str(2**25),
+        "MALLOC_TRIM_THRESHOLD_": str(2**28),
         **os.environ,
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
         "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),

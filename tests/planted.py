@@ -1,0 +1,30 @@
+"""A model with a planted error, and calls that kill their worker. Workers import them from here."""
+
+import os
+import signal
+
+import pandas as pd
+
+import stan_directional as sd
+
+
+class CountsRowsTwice(sd.ProjectedNormal):
+    """Its Gibbs sampler sees each row twice, so its posteriors are too narrow by √2."""
+
+    def _sampler(self, *arguments):
+        rows = pd.concat([self._data.table] * 2, ignore_index=True)
+        return sd.ProjectedNormal(rows, **self._recipe())._sampler(*arguments)
+
+
+def once(marker, call):
+    """Kill this process the first time, and run the call after that."""
+    if not marker.exists():
+        marker.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return call()
+
+
+def logged(log, number):
+    with log.open("a") as file:
+        file.write(f"{number}\n")
+    return number**2

@@ -1,0 +1,118 @@
+"""What makes large fits quick must leave the posterior alone: threads, the Laplace metric, and
+overrelaxation."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import stan_directional as sd
+from helpers import PAIR, assert_same_distribution, columns, fit, pairs, short_fit, simulate
+from joint_rows import cylinder, small
+from stan_directional.engines import curvature
+from stan_directional.engines.gibbs import conjugate, overrelaxed
+from stan_directional.engines.stanli import load
+from stan_directional.models import programs
+from threaded_models import threaded
+
+COV = np.array([[2.0, -0.9], [-0.9, 0.5]])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", threaded(30))
+def test_threads_give_the_same_density_and_gradient(name, stanc):
+    model = threaded(5001)[name]()
+    stanc(programs.program(model, threads=2).code)
+    one, three = (load(programs.program(model, threads=count)) for count in (1, 3))
+    assert three.reduce_sum_count == 1, three.reduce_sum_fallbacks
+    point = one.unconstrain(programs.starts(model, 1, 1)[0][0])
+    for a, b in zip(one.log_prob_grad(point), three.log_prob_grad(point), strict=True):
+        assert b == pytest.approx(a, rel=1e-9, abs=1e-7)
+
+
+@pytest.mark.slow
+def test_a_seed_fixes_a_threaded_fit():
+    model = threaded(2000)["covariates"]()
+    a, b = (short_fit(model, threads=2, warmup=30, max_treedepth=4) for _ in range(2))
+    assert a.attrs["threads"] == 2
+    assert a.posterior["mu_coef"].equals(b.posterior["mu_coef"])
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: sd.ProjectedNormal(*simulate([1, 1], None, 20), lengths="latent"),
+        lambda: sd.BivariateVonMises(pairs(), PAIR),
+        lambda: sd.JPNSN(*small()),
+        lambda: sd.AbeLey(*cylinder(gaps=0.1)),
+    ],
+)
+def test_programs_that_cannot_split_refuse_threads(build):
+    with pytest.raises(sd.InputError, match="Leave out threads"):
+        build().fit(threads=2)
+
+
+def test_the_curvature_of_a_normal_gives_its_covariance():
+    found = curvature.covariance(lambda x: np.linalg.solve(COV, 3 - x), np.full((2, 2), 3.0))
+    assert found == pytest.approx(COV, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("gradient", "modes"),
+    [
+        (lambda x: -4 * x / (3 + x**2), [[0.0, 0]]),
+        (
+            lambda x: np.array([x[1] ** 2 * np.exp(-x[0]) / 2 - x[0], -x[1] * np.exp(-x[0])]),
+            [[0.0, 0]],
+        ),
+        (lambda x: 9 * np.sign(x) - x, [[9.0], [-9]]),
+        (lambda x: x, [[0.0]]),
+        (lambda x: np.where(np.abs(x) < 2, -x, np.nan), [[0.0]]),
+    ],
+    ids=["heavy tails", "funnel", "two modes", "no maximum", "bounded"],
+)
+def test_other_shapes_keep_the_long_warm_up(gradient, modes):
+    assert curvature.covariance(gradient, np.array(modes)) is None
+
+
+@pytest.mark.slow
+def test_the_short_warm_up_reaches_the_posterior_of_the_long_one_and_of_gibbs():
+    model = sd.ProjectedNormal(*simulate([1, -1, 0.5], 0.3 + 0.7 * np.eye(3), 300))
+    fits = fit(model), fit(model, seed=2, target_accept=0.95), fit(model, engine="gibbs")
+    assert [idata.attrs["warmup"] for idata in fits] == [100, 1000, 100]
+    assert [idata.attrs["target_accept"] for idata in fits[:2]] == [0.8, 0.95]
+    for other in fits[1:]:
+        assert_same_distribution(*(columns(idata, ["mu", "Sigma"]) for idata in (fits[0], other)))
+
+
+@given(st.floats(0.5, 1e6))
+def test_an_overrelaxed_chisquare_keeps_its_law_and_overshoots(df):
+    rng = np.random.default_rng(0)
+    old = rng.chisquare(df, 5000)
+    new = overrelaxed.chisquare(old, np.array(df), rng)
+    assert stats.kstest(new, stats.chi2(df).cdf).pvalue > 0.001 / 40
+    assert stats.spearmanr(old, new).statistic < -0.5
+
+
+def test_an_overrelaxed_inverse_wishart_keeps_its_law():
+    rng, df, scale = np.random.default_rng(0), np.full(20_000, 3.5), np.tile(COV, (20_000, 1, 1))
+    drawn = conjugate.inverse_wishart(df, scale, rng)
+    for _ in range(5):
+        drawn = overrelaxed.inverse_wishart(drawn, df, scale, rng)
+    expected = stats.invwishart(3.5, COV).rvs(20_000, rng)
+    p = stats.ks_2samp(drawn.reshape(-1, 4), expected.reshape(-1, 4), method="asymp").pvalue
+    assert p.min() > 0.001 / 3
+
+
+def test_libraries_load_when_first_used():
+    code = """import sys, stan_directional as sd
+print(*sys.modules)
+sd.ProjectedNormal({"a": [1, 2, 2.5]}, sd.Angle("a", "radians")).stan_code()
+print(*sys.modules)"""
+    at_import, with_model = subprocess.check_output([sys.executable, "-c", code]).splitlines()
+    assert not {b"numpy", b"pandas", b"scipy"} & set(at_import.split())
+    assert not {b"arviz", b"matplotlib", b"stanli", b"cmdstanpy", b"dask"} & set(with_model.split())
