@@ -41,7 +41,8 @@ CASES = {
 def settings(case, engine):
     if engine == "gibbs":
         return GIBBS
-    return NUTS | {"warmup": None} if case == "Laplace" else NUTS
+    own = {"Laplace": {"warmup": None}, "ProjectedPolyaTree": {"target_accept": 0.8, "draws": 800}}
+    return NUTS | own.get(case, {})
 
 
 def main():

@@ -17,6 +17,6 @@ def threaded(rows):
         "groups": lambda: sd.ProjectedNormal(*sphere(), "x + (1 | g)"),
         "mixture": lambda: sd.ProjectedNormal(*two_modes(rows), "x", components=2),
         "ESAG": lambda: sd.ESAG(*sphere()),
-        "ESAG regression": lambda: sd.ESAG(*sphere(), "x", "g"),
+        "ESAG regression": lambda: sd.ESAG(*sphere(), "g", "x"),
         "AbeLey": lambda: sd.AbeLey(*cylinder(rows)),
     }
