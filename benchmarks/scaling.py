@@ -23,7 +23,7 @@ def rows():
     print("| Family | Engine | Rows | Milliseconds a step | Ratios | Last MB | Last ratio |")
     print("|---" * 7 + "|")
     for family in DIMENSIONS:
-        sizes = (200 if family == "ProjectedPolyaTree" else 1000) * np.array([1, 10, 100])
+        sizes = (100 if family == "ProjectedPolyaTree" else 1000) * np.array([1, 10, 100])
         for engine in ("stanli", "gibbs"):
             calls = [functools.partial(_steps.cost, family, n, engine) for n in sizes]
             seconds, megabytes = np.array([processes.run([call])[0] for call in calls]).T
