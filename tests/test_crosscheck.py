@@ -70,8 +70,8 @@ def test_a_prior_a_third_too_wide_is_seen(small):
 def test_a_wrong_power_of_the_length_is_seen(small, monkeypatch):
     build, stan = small
     right = lengths.slice_step
-    monkeypatch.setattr(lengths, "slice_step", lambda x, d, k, rng: right(x, d, k + 0.2, rng))
-    monkeypatch.setattr(processes, "run", lambda calls, listen: [call() for call in calls])
+    monkeypatch.setattr(lengths, "slice_step", lambda x, d, k, *rest: right(x, d, k + 0.2, *rest))
+    monkeypatch.setattr(processes, "run", lambda calls, listen, threads: [call() for call in calls])
     result = compare_fits(build(1), stan, fit(build(1), 2, engine="gibbs", scale_move=False))
     assert (result.verdict, result.agree) == ("disagree", False)
 

@@ -61,6 +61,7 @@ def test_stanc_accepts_every_combination(stanc):
             "skew": skew,
             "unimodal": unimodal,
             "grouped": [],
+            "threaded": False,
         }
         for parameter, formula in formulas.items():
             options[parameter]["covariates"] = formula != "1"
@@ -234,7 +235,7 @@ def test_a_regression_across_the_seam_is_recovered():
         {"one": True, "mu": "x", "kappa": "g"},
         {},
         {"variant": "cosine", "unimodal": True, "kappa": "g"},
-        {"skew": True},
+        pytest.param({"skew": True}, marks=pytest.mark.long),
         {"components": 2},
     ],
     ids=name,
