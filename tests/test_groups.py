@@ -50,7 +50,6 @@ def test_the_prior_of_an_effects_sd_is_half_t_and_the_effects_are_normal(name):
 
 
 @pytest.mark.long
-@pytest.mark.slow
 def test_crossed_variances_are_recovered():
     table = crossed(40, 20)
     model = sd.ProjectedNormal(
