@@ -18,6 +18,7 @@ from helpers import (
     short_fit,
 )
 from joint_rows import PAPER, cylinder, simulate
+from stan_directional.engines.stanli import load
 from stan_directional.models import programs, results
 
 NAMES = ["alpha", "beta", "mu", "kappa", "lam"]
@@ -30,6 +31,15 @@ def test_stan_and_numpy_agree_on_each_rows_density(gaps, log, components, stanc)
     model = sd.AbeLey(*cylinder(gaps=gaps, log=log), components=components)
     draws_with_checked_densities(model, stanc)
     assert_gradient(model)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_the_program_keeps_its_digits_when_angles_are_nearly_equal(gaps):
+    model = sd.AbeLey(*cylinder(30, gaps, parameters=(2, 0.5, 1, 20, 0.2)))
+    program = programs.program(model, log_lik=True)
+    run = load(program).sample(chains=1, inits=np.zeros(6), warmup=0, samples=1, refresh=0)
+    drawn = results.labelled(model, {name: run.draws(name) for name in program.outputs})
+    assert run.draws("log_lik") == pytest.approx(model.log_density(drawn).values, abs=1e-4)
 
 
 @pytest.mark.slow
