@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 import stan_directional as sd
-from helpers import critical, fit, headings, short_fit, simulate
+from helpers import PAIR, critical, esag_rows, fit, headings, pairs, short_fit, simulate
 from stan_directional.analysis import convergence
 from stan_directional.models import results
 
@@ -159,3 +159,16 @@ def test_chains_that_disagree_are_found(shift, expected):
     sampler = xr.Dataset({"diverging": (dims, np.zeros(x.shape, bool))})
     found = convergence.problems(xr.Dataset({"x": (dims, x)}), sampler, 0.9)
     assert [problem[:5] for problem in found][:1] == expected
+
+
+@pytest.mark.parametrize("family", ["ESAG", "ProjectedNormal", "VonMises", "BivariateVonMises"])
+@pytest.mark.parametrize("formulas", [("g", "x"), ("x", "g"), ("1", "x")], ids="-".join)
+def test_settings_may_differ_in_one_parameter_alone(family, formulas):
+    """A number is held at its mean, so its parameter is the same at each level of the factor."""
+    data = {"VonMises": (pairs(), PAIR[0]), "BivariateVonMises": (pairs(), PAIR)}
+    rows = data.get(family) or esag_rows([2, 3, 4], [1, 0], 60)
+    spread = "kappa" if family in data else "gamma"
+    model = getattr(sd, family)(*rows, **dict(zip(("mu", spread), formulas, strict=True)))
+    idata = short_fit(model, engine="gibbs", thin=1, warmup=20)
+    assert idata.posterior.sizes["setting"] == 1 + ("g" in formulas)
+    assert np.isfinite(sd.summary(idata)["mean"]).all()

@@ -146,7 +146,8 @@ class ESAGFamily(Family):
         cov = law.cov()
         mu = np.broadcast_to(law.mu, np.broadcast_shapes(law.mu.shape, cov.shape[:-1]))
         pivot = to_gamma(mu.mean(axis=0), cov.mean(axis=0))
-        return {_GAMMA: to_gamma(mu, cov, pivot), _V: cov, _EIGENVALUES: law.eigenvalues()}
+        eigenvalues = np.broadcast_to(law.eigenvalues(), mu[..., 1:].shape).copy()
+        return {_GAMMA: to_gamma(mu, cov, pivot), _V: cov, _EIGENVALUES: eigenvalues}
 
     def _axes(self) -> dict[str, Sequence[Any]]:
         d = self._structure.dimension
