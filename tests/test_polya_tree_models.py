@@ -146,7 +146,6 @@ def test_a_regression_is_recovered():
     ("formula", "options"), [("1", {"draws": 2000}), ("x", {"target_accept": 0.99})], ids=["1", "x"]
 )
 def test_the_engines_agree_on_a_small_tree(formula, options):
-    """NUTS keeps under 400 effective draws of mu here, which the standard errors allow for."""
     priors = {"alpha": sd.priors.Gamma(4, 4)}
     model = sd.ProjectedPolyaTree(*two_modes(25), formula, depth=2, priors=priors)
     result = sd.crosscheck(model, seed=1, engine="stanli", progress=False, **options)
@@ -154,6 +153,9 @@ def test_the_engines_agree_on_a_small_tree(formula, options):
     assert "R-hat" not in result.problems.get("stanli", ""), result
     assert (result.table.abs() <= result.threshold).all(axis=None), result.table
     assert_same_distribution(*(f.posterior["branch"].values[..., 4:] for f in result.fits.values()))
+    if "effective sample size" in result.problems.get("stanli", ""):
+        pytest.xfail("inconclusive: the likelihood is steep in mu, and NUTS's ESS stays under 400")
+    assert result.agree, result
 
 
 @pytest.mark.slow
