@@ -143,13 +143,13 @@ def assert_gradient(model):
     assert slope == pytest.approx((above - below) / 2e-5, abs=0.01)
 
 
-def draws_with_checked_densities(model, stanc):
+def draws_with_checked_densities(model, stanc, draws=3):
     """A few draws from Stan, and its pointwise log-likelihood, which must equal the model's."""
     program = programs.program(model, log_lik=True)
     stanc(program.code)
     stan = stanli.Model(stan_code=program.code, data=program.data)
     init = stan.unconstrain(programs.starts(model, 1, 1)[0][0])
-    run = stan.sample(chains=1, inits=init, warmup=20, samples=3, max_depth=4, refresh=0)
+    run = stan.sample(chains=1, inits=init, warmup=20, samples=draws, max_depth=4, refresh=0)
     drawn = results.labelled(model, {n: run.draws(s) for n, s in program.outputs.items()})
     assert model.log_density(drawn).values == pytest.approx(run.draws("log_lik"), abs=1e-8)
     return drawn, run.draws("log_lik")

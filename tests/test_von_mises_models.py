@@ -22,7 +22,7 @@ from helpers import (
     short_fit,
 )
 from stan_directional.codegen.render import render
-from stan_directional.models import programs
+from stan_directional.models import laplace, programs
 
 ONE = PAIR[0]
 KINDS = [{}, {"variant": "cosine"}, {"variant": "cosine", "interaction": "negative"}]
@@ -66,6 +66,7 @@ def test_stanc_accepts_every_combination(stanc):
         for parameter, formula in formulas.items():
             options[parameter]["covariates"] = formula != "1"
         for mixture, log_lik in itertools.product([False, True], repeat=2):
+            options["flipped"] = not (unimodal or mixture) and set(formulas.values()) == {"1"}
             stanc(render(model._template, **options, mixture=mixture, log_lik=log_lik))
 
 
@@ -103,8 +104,10 @@ def test_stan_the_model_and_the_distribution_agree(options, stanc):
         model._own_data(0),
     )
     raw = programs.starts(model, 1, 1)[0][0]["raw"]
-    point = (own["centre"] + own["root"] @ raw)[None]
-    by_hand = (model._likelihoods[0](point)[1] + model._priors(point)[1])[0] @ own["root"]
+    point = own["centre"] + own["root"] @ raw
+    flips = np.array([np.eye(len(raw)), *(model._structure.flips if model._flipped else [])])
+    heights, slopes = laplace.total(model._likelihoods[0], model._priors)(flips @ point)
+    by_hand = np.einsum("f,fi,fij->j", special.softmax(heights), slopes, flips) @ own["root"]
     assert averaged.log_prob_grad(raw)[1] == pytest.approx(by_hand, abs=1e-8)
 
 
@@ -272,13 +275,6 @@ def test_each_angle_keeps_its_own_units():
         assert abs(gap.mean()) < critical(2) * stats.sem(gap)
     assert summary.attrs["units"]["spread[hour]"] == "hours"
     assert 0 < sd.score(model, idata, table, "crps")["crps"] < 1
-
-
-@pytest.mark.parametrize("engine", [{}, {"engine": "gibbs", "thin": 1}], ids=["stanli", "gibbs"])
-def test_rival_locations_are_reported(engine):
-    model = build(pairs(0, 0, 0, 0, 8, rows=200))
-    with pytest.warns(sd.FitWarning, match=r"R-hat is (1\.[2-9]|[2-9])"):
-        fit(model, draws=100, warmup=150, **engine)
 
 
 @pytest.mark.slow

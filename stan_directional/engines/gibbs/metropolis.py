@@ -34,10 +34,21 @@ class Metropolis:
 
     Both start from a guess at the mean (chain, component, coordinate) and at each component's
     covariance, and learn better ones during warm-up. The target's own Gibbs steps follow.
+
+    `flips` are commuting reflections that take a mode near to a rival. Each sweep proposes one, and
+    the other proposals are reflected with the point, so that they need to fit only one mode.
     """
 
-    def __init__(self, target: Target, mean: Floats, cov: Floats, rng: np.random.Generator) -> None:
-        self.target, self.size = target, mean.shape[-1]
+    def __init__(
+        self,
+        target: Target,
+        mean: Floats,
+        cov: Floats,
+        rng: np.random.Generator,
+        flips: Floats | None = None,
+    ) -> None:
+        self.target, self.size, self.flips = target, mean.shape[-1], flips
+        self.mirror = np.eye(self.size)  # the product of the accepted flips
         self.mean, self.cov = mean, np.tile(cov, (len(mean), 1, 1, 1))
         self.weight = 20.0 * self.size  # the sweeps that this first guess is worth
         self.log_step = np.full(self.mean.shape[:2], np.log(2.4 / np.sqrt(self.size)))
@@ -58,11 +69,16 @@ class Metropolis:
 
     def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
         self.members = members
-        walked = self.point + np.exp(self.log_step)[..., None] * _noise(self.walk_root, rng)
-        self.accepted = self._try(walked, 0.0, members, rng)
+        step = np.exp(self.log_step)[..., None] * _noise(self.walk_root, rng)
+        self.accepted = self._try(self.point + self._mirrored(step), 0.0, members, rng)
         spread = np.sqrt(_DF / rng.chisquare(_DF, self.log_step.shape))
         fresh = self.location + spread[..., None] * _noise(self.root, rng)
-        self._try(fresh, self._log_proposal(self.point) - self._log_proposal(fresh), members, rng)
+        correction = self._log_proposal(self._mirrored(self.point)) - self._log_proposal(fresh)
+        self._try(self._mirrored(fresh), correction, members, rng)
+        if self.flips is not None:
+            flip = self.flips[rng.integers(len(self.flips), size=self.log_step.shape)]
+            taken = self._try((flip @ self.point[..., None])[..., 0], 0.0, members, rng)
+            self.mirror = np.where(taken[..., None, None], flip @ self.mirror, self.mirror)
         if (drawn := self.target.gibbs_steps(self.point, members, rng)) is not self.point:
             self.point, self.rows = drawn, self.target.log_density(drawn)
 
@@ -71,11 +87,14 @@ class Metropolis:
         self.log_step += (self.accepted - _ACCEPT) / (10 + self.tuned) ** 0.6
         if self.tuned > 2 * _RELEARN:  # the start is forgotten
             self.weight += 1
-            gap = self.point - self.mean
+            gap = self._mirrored(self.point) - self.mean
             self.mean = self.mean + gap / self.weight
             self.cov = self.cov + (gap[..., None] * gap[..., None, :] - self.cov) / self.weight
             if self.tuned % _RELEARN == 0:
                 self._adopt()
+
+    def _mirrored(self, point: Floats) -> Floats:
+        return point if self.flips is None else (self.mirror @ point[..., None])[..., 0]
 
     def _adopt(self) -> None:
         self.location, self.root = self.mean, np.linalg.cholesky(self.cov)

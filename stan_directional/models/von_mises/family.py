@@ -27,6 +27,7 @@ from stan_directional.units import unwrap_around
 _LAM = Variable("lam", (), "Interaction between the two angles")
 _CORRELATION = Variable("correlation", (), "Correlation of the angles' sines about their means")
 
+_APART = 3  # standard deviations from 0, of a mode of λ
 _CHEAP = 10  # rows of averages
 _NEARLY_UNIFORM = 25  # rows × κ², which is about χ² with 2 degrees of freedom for uniform rows
 
@@ -172,7 +173,17 @@ class VonMisesFamily(Family):
             "variant": "sine" if structure.kind == "sine" else "cosine",
             "unimodal": structure.unimodal,
             "skew": structure.skew,
+            "flipped": self._flipped,
         }
+
+    @property
+    def _flipped(self) -> bool:
+        """Whether the samplers cross between the modes that `Structure.flips` relates."""
+        structure = self._structure
+        constant = all(basis.constant for basis in structure.bases.values())
+        return (
+            constant and structure.angles == 2 and not structure.unimodal and self.components == 1
+        )
 
     def _statistics(self) -> dict[str, Floats]:
         return {"statistics": statistics(self._data.vectors)}
@@ -226,13 +237,26 @@ class VonMisesFamily(Family):
         target = Target(self._structure, self._data.vectors, self._priors)
         means = [[self._mode_for(chain, p.points) for p in self._pilots] for chain in chains]
         cov = np.array([found.root @ found.root.T for found in self._pilots])
-        return Metropolis(target, np.array(means), cov, rng)
+        flips = self._structure.flips if self._flipped else None
+        return Metropolis(target, np.array(means), cov, rng, flips)
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         point, log_likelihood = mle.maximise(self._likelihoods[0], self._pilots[0].points)
         return self._structure.variables(point), log_likelihood
 
     def _doubts(self) -> list[str]:
-        return isotropic.exact_fit_doubts(
-            self._data, self._clusters, [m.exact for m in self._moments]
-        )
+        exact = [moments.exact for moments in self._moments]
+        found = isotropic.exact_fit_doubts(self._data, self._clusters, exact)
+        if self._flipped and _has_opposite_modes(self._structure, self._pilots[0]):
+            found.append(
+                "The posterior has rival modes with opposite signs of lam, and locations half a "
+                "turn apart, because a kappa is near 0. Their laws are nearly the same, but a mean "
+                "of lam, mu or correlation lies between the modes. Report the fitted density."
+            )
+        return found
+
+
+def _has_opposite_modes(structure: Structure, found: laplace.Pilot) -> bool:
+    link = structure.split(found.points)["lam"].ravel()
+    sd = np.linalg.norm(structure.split(found.root.T)["lam"])
+    return bool(min(link.max(), -link.min()) > _APART * sd)

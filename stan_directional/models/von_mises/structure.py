@@ -1,5 +1,6 @@
 """A model's predictors and links, and the way from its unknowns to its variables and its law."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -67,6 +68,20 @@ class Structure:
     def join(self, parts: Mapping[str, Floats]) -> Floats:
         flat = [parts[name].reshape(*parts[name].shape[:-2], -1) for name in self.shapes]
         return np.concatenate(flat, axis=-1)
+
+    @cached_property
+    def flips(self) -> Floats:
+        """Matrices that turn the first μ by π, the second, or both, reversing λ and the skew.
+
+        Of the log density's terms that hold the angles, only the one in that κ changes.
+        """
+        parts, found = self.split(np.eye(sum(map(math.prod, self.shapes.values())))), []
+        for side in np.array([(-1, 1), (1, -1), (-1, -1)]):
+            flipped = {"mu": parts["mu"] * side.repeat(2), "lam": parts["lam"] * side.prod()}
+            if self.skew:
+                flipped["skew"] = parts["skew"] @ (2 * TO_DIAMOND * side) @ TO_DIAMOND
+            found.append(self.join(parts | flipped))
+        return np.array(found)
 
     def lam(self, kappa: Floats, link: Floats) -> tuple[Floats, Floats, Floats]:
         """λ from its predictor; its derivative by that; and that of log |λ| by each log κ."""
