@@ -281,3 +281,53 @@ def test_real_tables_survive_a_european_spreadsheet(real_data, read, name):
     pd.testing.assert_frame_equal(
         read(text.encode("utf-16"), list(clean)), clean, check_dtype=False
     )
+
+
+SITES = "id,heading\na,10\nb,20\nc,30\n"
+
+
+@pytest.mark.parametrize(
+    "foot",
+    [
+        "Mean,45.2\nSD,12.1\nN,30",
+        "Mean,45.2\nSE,2\nn =,3\nSource: field notes,",
+        "Std dev,3",
+        "Std. Dev.:,3",
+        "S.D.,3",
+        "Standard error,3",
+        "Circular mean (deg),3\nR,0.9",
+        "Mean resultant length,0.9",
+        "Circular SD,3",
+        "Sample size,3",
+        "95% CI,3",
+    ],
+)
+def test_summaries_at_the_foot_are_left_out(read, foot):
+    with pytest.warns(sd.InputWarning, match="Left out lines? 5"):
+        assert read(f"{SITES}{foot}\n")["heading"].tolist() == [10, 20, 30]
+
+
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        (SITES + "SE,3\n", 5),
+        (SITES + "N,30\n", 5),
+        (SITES + "Mean,20\nd,40\n", 5),
+        (SITES + "Mean,20\nRayleigh p,0.01\n", 5),
+        (SITES + "Mean,20\nd,40\nMean,40\n", 5),
+        ("id,heading\nN,10\nS,20\nN,30\nS,40\nN,4\n", 6),
+        ("site,id,heading\nx,a,10\nx,b,20\nx,Mean,15\n", 4),
+    ],
+)
+def test_a_row_that_may_be_a_summary_is_kept_with_a_warning(read, content, line):
+    with pytest.warns(sd.InputWarning, match=f"Kept lines? {line}.*column 'id'"):
+        assert len(read(content)) == content.count("\n") - 1
+    assert len(read(content, text="id")) == content.count("\n") - 1
+
+
+def test_sites_named_for_compass_points_are_data(read):
+    sites = "site,heading\nW,10\nNE,20\nN,30\nSE,40\n"
+    assert len(read(sites)) == 4
+    assert read("wind\nW\nE\nN\n")["wind"].tolist() == ["W", "E", "N"]
+    with pytest.warns(sd.InputWarning, match="Left out line 6,"):
+        assert len(read(sites + "Mean,25\n")) == 4

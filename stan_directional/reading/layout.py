@@ -1,20 +1,31 @@
 """Finding the table among a file's rows: its names, and what lies above, below and between."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stan_directional import tables
 from stan_directional.errors import InputError, InputWarning, warn
 from stan_directional.reading import cells
 from stan_directional.reading.options import Options, Row, key
+from stan_directional.units import COMPASS_POINTS
 
 _HEAD, _SAMPLE = 100, 200
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[°º%-]|deg\w*|rad\w*|h|hours?|[kcm]?m|s|min|days?|m/s|hh:mm(:ss)?|units?", re.I
 )
+
+# The labels of summary rows, as `_label` writes them.
 _SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|mean|average|avg|median|std|stdev|sd|count|min|max)\s*:?", re.I
+    r"((grand|sub|overall|sample|group|circular|circ|angular|vector) ?)?"
+    r"(totals?|sum|means?|average|avg|median|count|variance|minimum|maximum"
+    r"|(std?|standard) ?(dev(iation)?|err(or)?)|std|(?<=\w )(sd|se|var|size)"
+    r"|resultant|(\d\d ?% ?)?confidence (interval|limits?)|\d\d ?% ?ci)"
+    r"( (direction|angle|heading|bearing|vector|resultant|value))?( length)?"
 )
+#: These may as well be sites, names or compass points.
+_SHORT = re.compile(r"sd|min|max|n|se|sem|var|cv|ci|iqr|q[13]|range|mode|r|r ?bar|kappa")
+_ENDS_DATA = ("sd", "min", "max")
 
 
 @dataclass
@@ -38,6 +49,7 @@ def find(rows: list[Row], options: Options) -> Layout:
     body = _only_data(body, names)
     if not body:
         raise InputError(f"It has no data below the names on line {line}.")
+    _warn_of_summaries(body, names, options.text)
     if blank := [r for r in rows if line < r.line < body[-1].line and not any(r.cells)]:
         notes.append(f"Passed over {_lines(blank)}, with nothing in them.")
     return Layout(names, _even(body, names), notes)
@@ -116,17 +128,63 @@ def _is_units(row: Row) -> bool:
 def _only_data(body: list[Row], names: list[str]) -> list[Row]:
     """Without repeats of the names, comments, and the notes and totals at the foot."""
     end = len(body)
-    while end > 1 and _is_footer(body, end - 1, len(names)):
-        end -= 1
+    for position in range(len(body) - 1, 0, -1):
+        if _is_footer(body, position, len(names)):
+            end = position
+        elif not _is_statistic(_first(body[position])):  # N is a summary only below another
+            break
     other = [row for row in body[:end] if row.cells == names or _is_comment(row)] + body[end:]
     if other:
         warn(
             f"Left out {_lines(other)}, as names, notes or totals and not data. The first has "
-            f"{next(filter(None, other[0].cells))[:40]!r}.",
+            f"{_first(other[0])[:40]!r}.",
             InputWarning,
         )
     left_out = {row.line for row in other}
     return [row for row in body if row.line not in left_out]
+
+
+def _warn_of_summaries(body: list[Row], names: list[str], text: Sequence[str]) -> None:
+    """Of rows that are kept, though they may be summaries. Those in a `text` column are levels."""
+    foot = len(body)
+    while foot > 1 and _is_statistic(_first(body[foot - 1])):
+        foot -= 1
+    for j, name in enumerate(names):
+        if key(name) in map(key, text):
+            continue
+        column = [row.cells[j] if j < len(row.cells) else "" for row in body]
+        labels = {x for x in set(column) if x[:1].isalpha() and _SUMMARY.fullmatch(_label(x))}
+        above = set(column[:foot])
+        if above & COMPASS_POINTS.keys():
+            above |= COMPASS_POINTS.keys()
+        doubtful = [row for row, x in zip(body, column, strict=True) if x in labels] + [
+            row
+            for row, x in zip(body[foot:], column[foot:], strict=True)
+            if x == _first(row)
+            and x not in labels
+            and any(map(cells.number, row.cells))
+            and (x not in above or (_label(x) == "n" and str(foot) in row.cells))
+        ]
+        if doubtful:
+            warn(
+                f"Kept {_lines(doubtful)} as data, but column {name!r} has "
+                f"{doubtful[0].cells[j]!r} there, which looks like a summary. Delete any summary "
+                f'from the file. If it is a level, pass text="{name}".',
+                InputWarning,
+            )
+
+
+def _first(row: Row) -> str:
+    return next(filter(None, row.cells))
+
+
+def _label(cell: str) -> str:
+    """Without case, punctuation and units: "Std. Dev. (deg):" is "std dev"."""
+    return key(re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[.:=]", "", cell).replace("-", " "))
+
+
+def _is_statistic(cell: str) -> bool:
+    return bool(_SUMMARY.fullmatch(label := _label(cell)) or _SHORT.fullmatch(label))
 
 
 def _is_comment(row: Row) -> bool:
@@ -135,7 +193,7 @@ def _is_comment(row: Row) -> bool:
 
 def _is_footer(body: list[Row], position: int, width: int) -> bool:
     line, own = body[position].line, [cell for cell in body[position].cells if cell]
-    if _SUMMARY.fullmatch(own[0]):
+    if _SUMMARY.fullmatch(label := _label(own[0])) or label in _ENDS_DATA:
         return sum(own[0] in row.cells for row in body) == 1
     is_apart = line > body[position - 1].line + 1 or " " in own[0]
     return (
