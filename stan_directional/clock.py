@@ -16,8 +16,10 @@ DAYS_A_YEAR = 365.25
 
 _CLOCK = (
     r"(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT|(?:[+-](?:0\d|1[0-2])|\+1[34])(?::?\d\d)?)?"
 )
+# 08:00-09:00 could pass for a time and its offset, but machines write those with seconds or a T.
+_RANGE = r"(?:^|\s)\d{1,2}:\d\d\s*(?:[ap]\.?m\.?)?\s*(?:[-–—]|to)\s*\d{1,2}(?!\d)"
 _ANY_DATE = r"\d{1,4}[-/. ](?:\d{1,2}|[a-z]{3,9})[-/. ]\d{1,4}"
 _TIME_OF_DAY = rf"^(?:{_ANY_DATE}(?:T|,?\s+))?{_CLOCK}$"
 _TIME_OF_YEAR = rf"^(?P<date>\d{{4}}[-/]\d\d?[-/]\d\d?)(?:(?:T|\s+){_CLOCK})?$"
@@ -65,6 +67,12 @@ def _refuse_numbers(column: pd.Series, wanted: str, units: str) -> None:
 def _split(column: pd.Series, pattern: str) -> pd.DataFrame:
     # Value by value: pandas drops the clock from a column of datetimes that are all midnight.
     text = pd.Series([str(value).strip() for value in column], dtype=object)
+    tables.reject(
+        column,
+        text.str.contains(_RANGE, flags=re.IGNORECASE).to_numpy(dtype=bool),
+        "has a range of times",
+        "Give one time, such as the middle. If the second part is an offset from UTC, remove it.",
+    )
     return text.str.extract(pattern, flags=re.IGNORECASE).astype("string")
 
 
