@@ -12,6 +12,7 @@ from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
 
 _PERIODS = {"radians": math.tau, "degrees": 360.0, "hours": 24.0}
+_LABELS = {period: name for name, period in _PERIODS.items()}
 _CLOCKS = {
     "time_of_day": (24.0, "hours", clock.hours_of_day),
     "time_of_year": (clock.DAYS_A_YEAR, "days", clock.days_of_year),
@@ -25,7 +26,7 @@ _CIRCLES = {360.0: 360.0, 180.0: 360.0, math.tau: math.tau, math.pi: math.tau}
 
 @dataclass(frozen=True)
 class Units:
-    """Stated units of angle."""
+    """Units of angle. `name` is as stated, and `label` is the same for 360 and for "degrees"."""
 
     name: str | float
     period: float
@@ -40,7 +41,8 @@ class Units:
             if clocks and units in _CLOCKS:
                 return cls(units, *_CLOCKS[units][:2])
         elif isinstance(units, Real) and not isinstance(units, bool) and 0 < units < math.inf:
-            return cls(float(units), float(units), f"units of period {units:g}")
+            label = _LABELS.get(float(units), f"units of period {units:g}")
+            return cls(float(units), float(units), label)
         names = ", ".join(f'"{name}"' for name in [*_PERIODS, *(_CLOCKS if clocks else ())])
         raise InputError(f"Units must be {names} or a positive number (the period), not {units!r}.")
 
@@ -51,7 +53,7 @@ class Units:
     @property
     def slack(self) -> float:
         """How far rounding may carry a value past a bound: π is often written 3.142."""
-        return 1e-3 if self.name == "radians" else 1e-9 * self.period
+        return 1e-3 if self.label == "radians" else 1e-9 * self.period
 
     def read(self, column: pd.Series, *, bearings: bool = False) -> Floats:
         """The column as numbers in these units, with NaN where it is missing.
@@ -63,7 +65,7 @@ class Units:
         if column.dtype.kind not in "OU":
             return tables.numbers(column)
         text = column.astype(str).str.strip().str.upper()
-        if self.name == "hours":
+        if self.label == "hours":
             is_clock = text.str.contains(":").sum() > (~tables.is_missing(column)).sum() / 2
             return clock.hours_of_day(column) if is_clock else tables.numbers(column)
         circle = _CIRCLES.get(self.period) if bearings else None

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stan_directional as sd
+from stan_directional.responses.torus import Torus
 
 HALF, ROOT3 = 0.5, np.sqrt(3) / 2
 SPHERES = [
@@ -170,3 +171,17 @@ def test_compass_points_are_axes_at_half_the_period_and_refused_in_other_units()
     assert strike.to_vectors(points) == pytest.approx(strike.to_vectors(degrees))
     with pytest.raises(sd.InputError, match="'NE'"):
         sd.Angle("a", 365).to_vectors(points)
+
+
+@pytest.mark.parametrize(
+    ("name", "period"), [("degrees", 360), ("hours", 24), ("radians", 2 * np.pi)]
+)
+def test_a_period_means_what_its_name_does(name, period):
+    named, numbered, values = sd.Angle("a", name), sd.Angle("b", period), np.ones((3, 1))
+    assert numbered._scales(values) == named._scales(values)
+    assert Torus([named, numbered])._arc_scale() == named._arc_scale()
+    numbered._check_sample(values)  # without a doubt about the units
+
+
+def test_a_period_of_24_reads_clock_times():
+    assert read(24, ["18:30"]) == pytest.approx([18.5])

@@ -107,7 +107,7 @@ def moment(value: float, scale: Scale) -> str:
 
 
 def is_degrees(scale: Scale) -> bool:
-    return scale.label in ("degrees", "units of period 360", "units of period 180")
+    return scale.label in ("degrees", "units of period 180")
 
 
 def multiple_of_pi(radians: float) -> str:
