@@ -14,7 +14,7 @@ import pytest
 import stan_directional as sd
 from helpers import esag_rows, headings, pairs
 from joint_rows import cylinder, small
-from stan_directional.cli import main, report
+from stan_directional.cli import arguments, building, main, report
 
 MODEL = ["--family", "projected-normal", "--angle", "heading:degrees", "--mu", "site"]
 SHORT = ["--chains", "2", "--draws", "25", "--warmup", "60", "--seed", "1"]
@@ -211,3 +211,30 @@ def test_every_family_gets_a_whole_report(table, words, figures, tmp_path):
     assert len(page.sources) == figures
     assert not re.search(r"\bnan\b|[Ll]eft out", page.text)
     assert run("predict", tmp_path) == 0
+
+
+def built(tmp_path, cells, words):
+    rows = "".join(f"{cell},{10 * i + 10}\n" for i, cell in enumerate(cells.split()))
+    (path := tmp_path / "rows.csv").write_text(f"x,turn\n{rows}")
+    return building.model(arguments.parser().parse_args(["fit", str(path), *words.split()]))
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "abe-ley --angle turn:degrees --linear x",
+        "von-mises --angle x:hours",
+        "esag --lat-lon x,turn:degrees",
+        "esag --dec-inc turn,x:degrees",
+        "projected-normal --composition x,turn",
+    ],
+)
+def test_a_compass_point_is_no_number_in_other_columns(tmp_path, words):
+    with pytest.raises(sd.InputError, match=r"'x' has text .* row 4 \('NNE'\)"):
+        built(tmp_path, "3.2 4.1 NNE 7", f"--family {words}")
+
+
+@pytest.mark.parametrize(("units", "west"), [("degrees", 270), ("radians", 4.712), (180, 90)])
+def test_a_compass_point_is_read_in_the_angles_units(tmp_path, units, west):
+    model = built(tmp_path, "3.2 4.1 W 1", f"--family von-mises --angle x:{units}")
+    assert model._data.values[:, 0] == pytest.approx([3.2, 4.1, west, 1], abs=1e-3)

@@ -60,7 +60,6 @@ VARIANTS = {
     "empty columns": each_line(lambda x: f",{x},,"),
     "degree signs": CLEAN.replace("0\n", "0°\n").replace("45\n", "45 º\n"),
     "minus sign": CLEAN.replace("-", "−"),
-    "compass point": CLEAN.replace(",45", ",NE"),
 }
 
 
@@ -68,6 +67,14 @@ VARIANTS = {
 @pytest.mark.parametrize("columns", [None, list(EXPECTED)], ids=["all", "named"])
 def test_a_variant_gives_the_clean_table(read, name, columns):
     pd.testing.assert_frame_equal(read(VARIANTS[name], columns), EXPECTED, check_dtype=False)
+
+
+@pytest.mark.parametrize("columns", [None, list(EXPECTED)], ids=["all", "named"])
+def test_a_compass_point_among_numbers_is_read_with_a_warning(read, columns):
+    with pytest.warns(sd.InputWarning, match="'heading' has 'NE' among numbers on line 4.* 45 deg"):
+        found = read(CLEAN.replace(",45", ",NE"), columns)
+    pd.testing.assert_frame_equal(found, EXPECTED, check_dtype=False)
+    assert read("depth\n3.2\n4.1\nNE\n", missing="NE")["depth"].isna().sum() == 1
 
 
 def test_named_columns_are_found_in_any_case(read):

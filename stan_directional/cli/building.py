@@ -33,7 +33,8 @@ def model(options: Namespace) -> Model:
     covariates = [name for formula in formulas for name in formula.columns]
     labels = [name for f in formulas for name in f.declared_factors]
     labels += [name for f in formulas for _, columns in f.groups for name in columns]
-    rows = read(options, [*measured, *covariates], labels, words=set(covariates) - set(measured))
+    bearings = [name for part in parts for name in part._in_degrees_from_north()]
+    rows = read(options, [*measured, *covariates], labels, bearings)
     return family(rows, parts if options.family in _SEVERAL else parts[0], **settings)
 
 
@@ -41,7 +42,7 @@ def read(
     options: Namespace,
     columns: Sequence[str],
     labels: Sequence[str],
-    words: set[str],
+    bearings: Sequence[str],
     optional: Sequence[str] = (),
     text: Sequence[str] = (),
 ) -> pd.DataFrame:
@@ -54,7 +55,7 @@ def read(
     if settings.get("delimiter") in ("tab", r"\t"):
         settings["delimiter"] = "\t"
     settings["text"] = [*settings.get("text", ()), *text]
-    stated = Options(columns, missing, labels=labels, not_bearings=list(words), **settings)
+    stated = Options(columns, missing, labels=labels, bearings=bearings, **settings)
     rows = table.read(options.file, stated, optional)
     options.notes = rows.attrs["notes"]
     for note in options.notes:

@@ -60,7 +60,7 @@ def _rows(model: Model, options: Namespace) -> pd.DataFrame | None:
     levels = {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
     text = [name for name, own in levels.items() if own.dtype.kind not in "iuf"]
     groupings = [name for name in data.columns if name not in data.covariates]
-    rows = building.read(options, data.covariates, (), set(data.columns), groupings, text)
+    rows = building.read(options, data.covariates, (), (), groupings, text)
     for name in set(text) & set(rows):  # the fitted levels may be dates, or True and False
         rows[name] = (
             rows[name]

@@ -56,7 +56,7 @@ class Column:
         }
         numbers = [cell for cell in kept if cell in self._numbers]
         # N and S alone, or NE and SW, are as likely to name levels.
-        are_bearings = name not in options.not_bearings and (
+        are_bearings = (options.bearings is None or name in options.bearings) and (
             bool(numbers) or any(len(w) == 3 for w in bearings)
         )
         if len(words) > len(numbers) and not (are_bearings and len(bearings) == len(words)):
@@ -70,6 +70,8 @@ class Column:
         if options.labels is None or name in options.labels:
             self._check_distinct(values, are_labels=options.labels is not None)
         if are_bearings:
+            if bearings and options.bearings is None:
+                self._warn_if_few(bearings)
             values, words = values | bearings, [word for word in words if word not in bearings]
         if words:  # text, in which a model can name the cells that are not numbers
             plain = {c: c if c.isdigit() else repr(x) for c, x in values.items()}
@@ -78,6 +80,19 @@ class Column:
         found = pd.Series(np.array([values.get(c, np.nan) for c in self._distinct])[self._codes])
         is_whole = (found % 1 == 0).all() and found.abs().max() < _EXACT
         return found.astype(np.int64) if is_whole else found
+
+    def _warn_if_few(self, bearings: dict[str, float]) -> None:
+        """Among many numbers, NE is as likely to mean "not estimated"."""
+        rows = dict(zip(self._distinct, np.bincount(self._codes), strict=True))
+        if sum(rows[cell] for cell in bearings) <= sum(rows[cell] for cell in self._numbers):
+            cell, degrees = next(iter(bearings.items()))
+            warn(
+                f"Column {self.name!r} has {cell!r} among numbers on line {self._line(cell)}, "
+                f"which was read as a compass point: {degrees:g} degrees. If it marks a missing "
+                f'value, pass missing="{cell}". With text="{self.name}", sd.Angle reads the '
+                "points in its own units.",
+                InputWarning,
+            )
 
     def _words(self, gaps: set[str], missing: Sequence[Code]) -> pd.Series:
         for cell in self._distinct:

@@ -34,9 +34,9 @@ class Options:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
-    #: Columns whose values only name levels, if that is known; and those where NNE names one.
+    #: Columns whose values only name levels, and those in degrees from north, if that is known.
     labels: Sequence[str] | None = None
-    not_bearings: Sequence[str] = ()
+    bearings: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -43,6 +43,9 @@ class _Angles(AngleColumns):
     def _read(self, table: pd.DataFrame) -> Floats:
         return np.column_stack([self._read_column(table[name]) for name in self.columns])
 
+    def _in_degrees_from_north(self) -> tuple[str, ...]:
+        return self.columns[:1] if self._takes_bearings and self._units.period == 360 else ()
+
     def _read_column(self, column: pd.Series) -> Floats:
         bearings = self._takes_bearings and column.name == self.columns[0]
         return self._checked(column, self._units.read(column, bearings=bearings))

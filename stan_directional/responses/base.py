@@ -44,6 +44,10 @@ class Response(ABC):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._arguments())})"
 
+    def _in_degrees_from_north(self) -> tuple[str, ...]:
+        """The columns in which a file's NE can be taken for 45."""
+        return ()
+
     @abstractmethod
     def _arguments(self) -> list[str]:
         """The constructor's arguments, as source text."""
