@@ -14,7 +14,7 @@ import pytest
 import stan_directional as sd
 from helpers import esag_rows, headings, pairs
 from joint_rows import cylinder, small
-from stan_directional.cli import arguments, building, main, report
+from stan_directional.cli import arguments, building, main, methods, report
 
 MODEL = ["--family", "projected-normal", "--angle", "heading:degrees", "--mu", "site"]
 SHORT = ["--chains", "2", "--draws", "25", "--warmup", "60", "--seed", "1"]
@@ -238,3 +238,24 @@ def test_a_compass_point_is_no_number_in_other_columns(tmp_path, words):
 def test_a_compass_point_is_read_in_the_angles_units(tmp_path, units, west):
     model = built(tmp_path, "3.2 4.1 W 1", f"--family von-mises --angle x:{units}")
     assert model._data.values[:, 0] == pytest.approx([3.2, 4.1, west, 1], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("words", "sampler", "priors"),
+    [
+        ("projected-normal --angle x:degrees", "Gibbs sampling", "those of the source paper."),
+        ("von-mises --angle x:degrees", "Metropolis", "the package's defaults"),
+        ("bivariate-von-mises --angle x:360 --angle turn:360", "Metropolis", "the package's def"),
+        ("esag --lat-lon x,turn:degrees", "Metropolis", "nearly flat."),
+        (
+            "abe-ley --angle turn:degrees --linear x --components 2",
+            "Metropolis",
+            "those of the source paper, with the package's defaults for mixture weights.",
+        ),
+    ],
+)
+def test_the_methods_name_the_sampler_and_priors_in_use(tmp_path, words, sampler, priors):
+    cells = "31 8 52 17 44 60 25 12 38 47 5 29 55 21 34 41"
+    model = built(tmp_path, cells, f"--family {words} --priors paper")
+    assert methods._sampler(model, {"engine": "gibbs"}).startswith(sampler)
+    assert methods._priors(model, False).startswith(f"Priors were {priors}")

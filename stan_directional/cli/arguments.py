@@ -49,7 +49,7 @@ MODEL: dict[str, dict[str, Any]] = {
     "unimodal": {**_SWITCH, "help": "for bivariate-von-mises"},
     "depth": {**_WHOLE, "help": "for polya-tree"},
     "components": {**_WHOLE, "help": "fit a mixture of so many"},
-    "priors": {"choices": ("paper",), "help": "the paper's priors, in place of the defaults"},
+    "priors": {"choices": ("paper",), "help": "the source paper's priors, where it has any"},
 }
 SAMPLING: dict[str, dict[str, Any]] = {
     "seed": {**_WHOLE, "help": "for results that repeat; by default, one is chosen and recorded"},

@@ -1,6 +1,6 @@
 """A paragraph that says what was done, for a paper's methods."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,26 +15,44 @@ _MASTRANTONIO = (
     "Mastrantonio, The joint projected normal and skew-normal: a distribution for poly-cylindrical "
     "data."
 )
-#: Each family's name in prose, and the paper whose form of it is used.
+_METROPOLIS, _WITHIN_GIBBS = "Metropolis–Hastings sampling", "Gibbs sampling with Metropolis steps"
+_DEFAULTS = "the package's defaults, which are weak and take their scale from the data"
+
+
+class Prose(NamedTuple):
+    """A family's name, and the paper whose form of it is used."""
+
+    name: str
+    source: str
+    #: What engine="gibbs" runs.
+    sampler: str
+    #: What priors="paper" gives, if that paper has no priors.
+    stand_in: str = ""
+
+
 FAMILIES = {
-    "ProjectedNormal": (
+    "ProjectedNormal": Prose(
         "projected normal",
         "Hernandez-Stumpfhauser, Breidt and van der Woerd, The general projected normal "
         "distribution of arbitrary dimension: modeling and Bayesian inference.",
+        "Gibbs sampling",
     ),
-    "ESAG": (
+    "ESAG": Prose(
         "elliptically symmetric angular Gaussian (ESAG)",
         "Yu and Huang, A new parameterization for elliptically symmetric angular Gaussian "
         "distributions of arbitrary dimension.",
+        _METROPOLIS,
+        "nearly flat",
     ),
-    "VonMises": ("von Mises", _RONKKO),
-    "BivariateVonMises": ("bivariate von Mises", _RONKKO),
-    "JPNSN": ("joint projected normal and skew-normal", _MASTRANTONIO),
-    "AbeLey": ("Abe–Ley", _MASTRANTONIO),
-    "ProjectedPolyaTree": (
+    "VonMises": Prose("von Mises", _RONKKO, _METROPOLIS, _DEFAULTS),
+    "BivariateVonMises": Prose("bivariate von Mises", _RONKKO, _METROPOLIS, _DEFAULTS),
+    "JPNSN": Prose("joint projected normal and skew-normal", _MASTRANTONIO, _WITHIN_GIBBS),
+    "AbeLey": Prose("Abe–Ley", _MASTRANTONIO, _METROPOLIS),
+    "ProjectedPolyaTree": Prose(
         "projected Pólya tree",
         "Nieto-Barajas, Multivariate and regression models for directional data based on projected "
         "Pólya trees.",
+        _WITHIN_GIBBS,
     ),
 }
 _ENGINES = {"cmdstan": "CmdStan", "stanli": "stanli"}
@@ -49,13 +67,12 @@ _OPTIONS = {
 
 def paragraph(model: Model, idata: InferenceData, summary: pd.DataFrame, is_default: bool) -> str:
     groups, attrs = inference_data.take_apart(idata)
-    return " ".join(
-        [*_model(model, is_default), *_sampling(groups, attrs, summary), *_reporting(model)]
-    )
+    sampling = _sampling(_sampler(model, attrs), groups, attrs, summary)
+    return " ".join([*_model(model), _priors(model, is_default), *sampling, *_reporting(model)])
 
 
-def _model(model: Model, is_default: bool) -> list[str]:
-    name, data = FAMILIES[type(model).__name__][0], model._data
+def _model(model: Model) -> list[str]:
+    name, data = FAMILIES[type(model).__name__].name, model._data
     kind = (
         f"mixture of {model.components} {name} distributions"
         if model.components > 1
@@ -82,17 +99,28 @@ def _model(model: Model, is_default: bool) -> list[str]:
         )
     if gaps := int(np.isnan(data.values).sum()):
         found.append(f"The {gaps:,} missing values of the response were imputed.")
-    source = "the package's defaults, which are weak and take their scale from the data"
-    return [*found, f"Priors were {source if is_default else 'those of the source paper'}."]
+    return found
 
 
-def _sampling(groups: dict[str, Any], attrs: dict[str, Any], summary: pd.DataFrame) -> list[str]:
+def _priors(model: Model, is_default: bool) -> str:
+    stand_in = FAMILIES[type(model).__name__].stand_in
+    if is_default or stand_in == _DEFAULTS:
+        return f"Priors were {_DEFAULTS}."
+    others = ["mixture weights"] * (model.components > 1) + ["group effects"] * bool(model._groups)
+    rest = f", with the package's defaults for {_and(others)}" * bool(others)
+    return f"Priors were {stand_in or 'those of the source paper'}{rest}."
+
+
+def _sampler(model: Model, attrs: dict[str, Any]) -> str:
+    if attrs["engine"] == "gibbs":
+        return FAMILIES[type(model).__name__].sampler
+    return f"Stan's No-U-Turn sampler ({_ENGINES[attrs['engine']]} {attrs['engine_version']})"
+
+
+def _sampling(
+    sampler: str, groups: dict[str, Any], attrs: dict[str, Any], summary: pd.DataFrame
+) -> list[str]:
     sizes, stats = groups["posterior"].sizes, groups["sample_stats"]
-    sampler = "Gibbs sampling"
-    if attrs["engine"] != "gibbs":
-        sampler = (
-            f"Stan's No-U-Turn sampler ({_ENGINES[attrs['engine']]} {attrs['engine_version']})"
-        )
     thin = int(np.max(stats.get("sweeps", attrs.get("thin", 1))))
     found = [
         f"We drew {sizes['chain']} chain{'s' * (sizes['chain'] > 1)} of {sizes['draw']:,} draws by "

@@ -47,7 +47,7 @@ class Table(NamedTuple):
 
 def write(model: Model, idata: InferenceData, summary: pd.DataFrame, options: Namespace) -> str:
     groups, attrs = inference_data.take_apart(idata)
-    family, source = methods.FAMILIES[type(model).__name__]
+    prose = methods.FAMILIES[type(model).__name__]
     sections = {
         "headlines": _headlines(model, groups["posterior"], summary),
         "data_figures": list(figures.of_data(model, idata)),
@@ -65,8 +65,8 @@ def write(model: Model, idata: InferenceData, summary: pd.DataFrame, options: Na
         **sections,
         columns=", ".join(map(str, model.response.columns)),
         covariates=", ".join(model._data.covariates),
-        family=family,
-        source=source,
+        family=prose.name,
+        source=prose.source,
         file=options.file.name,
         digest=digest,
         rows=f"{len(model._data.table):,}",
