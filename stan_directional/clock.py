@@ -57,6 +57,12 @@ def days_of_year(column: pd.Series) -> Floats:
     return elapsed * DAYS_A_YEAR / (365 + date.dt.is_leap_year.to_numpy(dtype=float))
 
 
+def are_whole_days(days: Floats) -> bool:
+    """Whether values of `days_of_year` are all dates without a time."""
+    elapsed = np.outer(days[~np.isnan(days)], [365, 366]) / DAYS_A_YEAR
+    return bool((np.abs(elapsed - elapsed.round()) < 1e-6).any(axis=1).all())
+
+
 def _refuse_numbers(column: pd.Series, wanted: str, units: str) -> None:
     if column.dtype.kind in "biufc" and column.notna().any():
         raise InputError(

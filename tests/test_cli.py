@@ -14,6 +14,7 @@ import pytest
 import stan_directional as sd
 from helpers import esag_rows, headings, pairs
 from joint_rows import cylinder, small
+from stan_directional import clock
 from stan_directional.cli import arguments, building, main, methods, report
 
 MODEL = ["--family", "projected-normal", "--angle", "heading:degrees", "--mu", "site"]
@@ -259,3 +260,25 @@ def test_the_methods_name_the_sampler_and_priors_in_use(tmp_path, words, sampler
     model = built(tmp_path, cells, f"--family {words} --priors paper")
     assert methods._sampler(model, {"engine": "gibbs"}).startswith(sampler)
     assert methods._priors(model, False).startswith(f"Priors were {priors}")
+
+
+@pytest.mark.parametrize(
+    ("days", "printed"),
+    [
+        (["03-10 15:00", "03-08 23:00", "03-12 00:30"], "10 Mar (8 Mar to 12 Mar)"),
+        (["12-31 18:00", "12-30 00:00", "01-01 13:00"], "31 Dec (30 Dec to 1 Jan)"),
+    ],
+)
+def test_a_moment_is_printed_as_its_own_date(days, printed):
+    values = clock.days_of_year("2023-" + pd.Series(days))
+    (scale,) = sd.Angle("day", "time_of_year")._scales(values[:, None])
+    assert not clock.are_whole_days(values)
+    assert report._estimate(pd.Series(values, ["mean", "lower", "upper"]), scale) == printed
+
+
+def test_the_mean_of_whole_dates_is_the_nearest_date():
+    table = {"day": ["2023-03-09", *["2023-03-10"] * 8]}
+    model = sd.VonMises(table, sd.Angle("day", "time_of_year"))
+    prior = model.sample_prior(2, seed=1)
+    summary = sd.summary(prior).assign(mean=model._data.values.mean(), lower=66.9, upper=69.1)
+    assert report._headlines(model, prior, summary).rows[0][1] == "10 Mar (9 Mar to 11 Mar)"

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import stan_directional as sd
-from stan_directional import inference_data
+from stan_directional import clock, inference_data
 from stan_directional.analysis import adequacy, convergence
 from stan_directional.analysis.quantities import quantities
 from stan_directional.cli import figures, methods
@@ -90,11 +90,16 @@ def write(model: Model, idata: InferenceData, summary: pd.DataFrame, options: Na
     )
 
 
-def _estimate(row: pd.Series, scale: Scale, name: str = "mean") -> str:
-    """To two figures of the interval's width. Times of day and dates are written as such."""
+def _estimate(row: pd.Series, scale: Scale, name: str = "mean", is_whole: bool = False) -> str:
+    """To two figures of the interval's width. Times of day and dates are written as such.
+
+    `is_whole` says that the data are dates without times. Each then stands at its day's start, so
+    an estimate gets the nearest date.
+    """
     mean, lower, upper = row[name], row["lower"], row["upper"]
     if _style.is_moment(scale):
-        return "{} ({} to {})".format(*(_style.moment(x, scale) for x in (mean, lower, upper)))
+        moments = np.array([mean, lower, upper]) + 0.5 * (is_whole and scale.label == "days")
+        return "{} ({} to {})".format(*(_style.moment(x, scale) for x in moments))
     places = max(0, 1 - math.floor(math.log10(upper - lower))) if upper > lower else 3
     return "{:z.{p}f} ({:z.{p}f} to {:z.{p}f})".format(mean, lower, upper, p=places).replace(
         "-", "−"
@@ -107,6 +112,8 @@ def _headlines(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
     if "mean_composition" in names:
         names.remove("mean_direction")
     columns, settings = {}, model._data.settings
+    observed = zip(model.response.columns, model._data.values.T, strict=True)
+    dates = [str(column) for column, days in observed if clock.are_whole_days(days)]
     for name in names:
         values = posterior[name]
         last = next((dim for dim in ("column", "linear") if dim in values.dims), None)
@@ -118,7 +125,9 @@ def _headlines(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
         own = quantities(posterior, [name])
         for j, label in enumerate(labels):
             each = own[j :: len(labels)]
-            cells = [_estimate(summary.loc[q.label], q.scale) for q in each]
+            cells = [
+                _estimate(summary.loc[q.label], q.scale, is_whole=label in dates) for q in each
+            ]
             columns[_style.with_units(f"{_HEADLINES[name]} {label}".strip(), each[0].scale)] = cells
     if not model._data.covariates:
         return Table(

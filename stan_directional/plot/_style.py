@@ -100,9 +100,10 @@ def is_moment(scale: Scale) -> bool:
 
 
 def moment(value: float, scale: Scale) -> str:
+    """The nearest minute, or the day of a common year in which the value falls."""
     if scale.label == "hours":
         return "{:02}:{:02}".format(*divmod(round(60 * value) % 1440, 60))
-    day = date(2001, 1, 1) + timedelta(round(value * 365 / DAYS_A_YEAR) % 365)
+    day = date(2001, 1, 1) + timedelta(math.floor(value * 365 / DAYS_A_YEAR + 1e-6) % 365)
     return f"{day.day} {day:%b}"
 
 
