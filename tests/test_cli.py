@@ -12,10 +12,11 @@ import pandas as pd
 import pytest
 
 import stan_directional as sd
-from helpers import esag_rows, headings, pairs
+from helpers import esag_rows, headings, pairs, short_fit
 from joint_rows import cylinder, small
 from stan_directional import clock
 from stan_directional.cli import arguments, building, main, methods, report
+from stan_directional.inference_data import posterior
 
 MODEL = ["--family", "projected-normal", "--angle", "heading:degrees", "--mu", "site"]
 SHORT = ["--chains", "2", "--draws", "25", "--warmup", "60", "--seed", "1"]
@@ -279,6 +280,7 @@ def test_a_moment_is_printed_as_its_own_date(days, printed):
 def test_the_mean_of_whole_dates_is_the_nearest_date():
     table = {"day": ["2023-03-09", *["2023-03-10"] * 8]}
     model = sd.VonMises(table, sd.Angle("day", "time_of_year"))
-    prior = model.sample_prior(2, seed=1)
-    summary = sd.summary(prior).assign(mean=model._data.values.mean(), lower=66.9, upper=69.1)
-    assert report._headlines(model, prior, summary).rows[0][1] == "10 Mar (9 Mar to 11 Mar)"
+    idata = short_fit(model, engine="gibbs", draws=5, warmup=20, thin=1)
+    summary = sd.summary(idata).assign(mean=model._data.values.mean(), lower=66.9, upper=69.1)
+    table = report._headlines(model, posterior(idata), summary)
+    assert table.rows[0][1] == "10 Mar (9 Mar to 11 Mar)"

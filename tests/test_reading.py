@@ -335,6 +335,8 @@ def test_a_row_that_may_be_a_summary_is_kept_with_a_warning(read, content, line)
 def test_sites_named_for_compass_points_are_data(read):
     sites = "site,heading\nW,10\nNE,20\nN,30\nSE,40\n"
     assert len(read(sites)) == 4
+    assert len(read("side,heading\nL,10\nMin,20\nR,30\nR,40\n")) == 4
+    assert len(read("state,heading\nND,10\n" + "SD,20\n" * 5000)) == 5001
     assert read("wind\nW\nE\nN\n")["wind"].tolist() == ["W", "E", "N"]
     with pytest.warns(sd.InputWarning, match="Left out line 6,"):
         assert len(read(sites + "Mean,25\n")) == 4

@@ -128,11 +128,12 @@ def _is_units(row: Row) -> bool:
 def _only_data(body: list[Row], names: list[str]) -> list[Row]:
     """Without repeats of the names, comments, and the notes and totals at the foot."""
     end = len(body)
-    for position in range(len(body) - 1, 0, -1):
-        if _is_footer(body, position, len(names)):
-            end = position
-        elif not _is_statistic(_first(body[position])):  # N is a summary only below another
+    while end > 1:
+        # N or SE is a summary only below another.
+        sure = (i for i in range(_statistics_start(body, end), end) if _is_summary(body, i))
+        if (start := next(sure, end - _is_note(body, end - 1, len(names)))) == end:
             break
+        end = start
     other = [row for row in body[:end] if row.cells == names or _is_comment(row)] + body[end:]
     if other:
         warn(
@@ -146,9 +147,7 @@ def _only_data(body: list[Row], names: list[str]) -> list[Row]:
 
 def _warn_of_summaries(body: list[Row], names: list[str], text: Sequence[str]) -> None:
     """Of rows that are kept, though they may be summaries. Those in a `text` column are levels."""
-    foot = len(body)
-    while foot > 1 and _is_statistic(_first(body[foot - 1])):
-        foot -= 1
+    foot = _statistics_start(body, len(body))
     for j, name in enumerate(names):
         if key(name) in map(key, text):
             continue
@@ -183,18 +182,29 @@ def _label(cell: str) -> str:
     return key(re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[.:=]", "", cell).replace("-", " "))
 
 
-def _is_statistic(cell: str) -> bool:
-    return bool(_SUMMARY.fullmatch(label := _label(cell)) or _SHORT.fullmatch(label))
+def _statistics_start(body: list[Row], end: int) -> int:
+    """The first of the rows up to `end` that each have another statistic's label."""
+    seen: set[str] = set()
+    while end > 1 and (label := _label(_first(body[end - 1]))) not in seen:
+        if not (_SUMMARY.fullmatch(label) or _SHORT.fullmatch(label)):
+            break
+        seen.add(label)
+        end -= 1
+    return end
+
+
+def _is_summary(body: list[Row], position: int) -> bool:
+    label = _label(cell := _first(body[position]))
+    is_sure = _SUMMARY.fullmatch(label) or label in _ENDS_DATA
+    return bool(is_sure) and sum(cell in row.cells for row in body) == 1
 
 
 def _is_comment(row: Row) -> bool:
     return row.cells[0].startswith("# ") and not any(map(cells.is_value, row.cells))
 
 
-def _is_footer(body: list[Row], position: int, width: int) -> bool:
+def _is_note(body: list[Row], position: int, width: int) -> bool:
     line, own = body[position].line, [cell for cell in body[position].cells if cell]
-    if _SUMMARY.fullmatch(label := _label(own[0])) or label in _ENDS_DATA:
-        return sum(own[0] in row.cells for row in body) == 1
     is_apart = line > body[position - 1].line + 1 or " " in own[0]
     return (
         is_apart
