@@ -34,6 +34,16 @@ def test_the_reference_is_current():
     assert script["PAGE"].read_text("utf-8") == "\n".join(script["parts"]()), "run the script"
 
 
+def test_the_reference_has_the_results_and_what_calls_return():
+    text = " ".join(" ".join(runpy.run_path(ROOT / "docs" / "write_api.py")["parts"]()).split())
+    kinds = "Bootstrap Calibration ComponentChoice Crosscheck Dependence GoodnessOfFit Holdout"
+    for name in [*kinds.split(), "IsotropyTest", "MaximumLikelihood", "Dependence.matrix"]:
+        assert f"### {name} " in text
+    assert "It has `params`, `log_likelihood`." in text
+    assert "Returns: The score, how much worse" in text
+    assert "sd.__version__" in text
+
+
 @pytest.mark.slow
 def test_the_tutorial_finds_what_it_simulates(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
