@@ -284,3 +284,22 @@ def test_the_mean_of_whole_dates_is_the_nearest_date():
     summary = sd.summary(idata).assign(mean=model._data.values.mean(), lower=66.9, upper=69.1)
     table = report._headlines(model, posterior(idata), summary)
     assert table.rows[0][1] == "10 Mar (9 Mar to 11 Mar)"
+
+
+@pytest.mark.parametrize("words", [["predict", "fit.nc"], ["export", "rows.csv", *MODEL]])
+def test_only_commands_with_a_progress_bar_take_quiet(words, capsys):
+    assert run(*words, "--quiet") == 2
+    assert "arguments: --quiet" in capsys.readouterr().err
+    assert arguments.parser().parse_args(["fit", "rows.csv", *MODEL, "--quiet"]).quiet
+
+
+def test_predictions_are_rounded_only_on_a_terminal(results, capsys, monkeypatch):
+    def printed():
+        assert run("predict", results) == 0
+        return pd.read_csv(io.StringIO(capsys.readouterr().out))
+
+    whole = printed()
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert list(whole) == ["line", "site", "heading_mean", "heading_lower", "heading_upper"]
+    assert not whole.equals(whole.round(1))
+    pd.testing.assert_frame_equal(printed(), whole.round(1))

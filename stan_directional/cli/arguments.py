@@ -152,7 +152,8 @@ def _model(command: argparse.ArgumentParser, sampling: bool) -> None:
     family = {"choices": FAMILIES, "required": True, "metavar": "NAME", "help": ", ".join(FAMILIES)}
     _group(command, "model", {"family": family, **MODEL})
     if sampling:
-        _group(command, "sampling", SAMPLING)
+        quiet = {"action": "store_true", "help": "no progress bar"}
+        _group(command, "sampling", {**SAMPLING, "quiet": quiet})
     _group(command, "reading the file", READING)
 
 
@@ -161,7 +162,6 @@ def _output(command: argparse.ArgumentParser, kind: str, default: str | None) ->
     options: dict[str, dict[str, Any]] = {
         "out": {"type": Path, "metavar": kind, "default": default, "help": where},
         "overwrite": {"action": "store_true", "help": "replace earlier results"},
-        "quiet": {"action": "store_true", "help": "no progress bar"},
     }
     _group(command, "output", options)
 

@@ -49,7 +49,8 @@ def predict(options: Namespace) -> int:
         if out:
             output.write_csv(table, folder / out.name)
         else:
-            print(output.as_csv(table), end="")
+            shown = predictions.rounded(table, model) if sys.stdout.isatty() else table
+            print(output.as_csv(shown), end="")
     return 0
 
 

@@ -16,6 +16,7 @@ from stan_directional.models.settings import covariate_kinds
 from stan_directional.tables import name_rows
 from stan_directional.units import Scale, centre_and_interval
 
+_PARTS = ("mean", "lower", "upper")
 _MOST_VALUES = 50_000_000
 # Rayleigh's statistic, beyond which uniform draws fall once in a thousand times.
 _UNIFORM = 6.9
@@ -43,12 +44,20 @@ def table(model: Model, idata: InferenceData, options: Namespace) -> pd.DataFram
         found, scales = {}, model.response._scales(model._data.values)
         for name, x, scale in zip(names, draws, scales, strict=True):
             own = centre_and_interval(x / scale.factor, scale, interval_ends(options.prob))
-            found |= dict(
-                zip((f"{name}_{x}" for x in ("mean", "lower", "upper")), own, strict=True)
-            )
+            found |= dict(zip((f"{name}_{x}" for x in _PARTS), own, strict=True))
             _warn_if_uniform(name, x, scale, rows.index)
     labels = pd.DataFrame({rows.index.name or "row": by_row.row_labels(rows)})
     return pd.concat([labels, rows.reset_index(drop=True), pd.DataFrame(found)], axis=1)
+
+
+def rounded(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """For a reader: means and bounds to four figures of the narrowest interval's width."""
+    places = {}
+    for name in model.response.columns:
+        own = [f"{name}_{x}" for x in _PARTS]
+        if set(own) <= set(table) and (width := (table[own[2]] - table[own[1]]).min()) > 0:
+            places |= dict.fromkeys(own, max(0, 3 - int(np.floor(np.log10(width)))))
+    return table.round(places)
 
 
 def _rows(model: Model, options: Namespace) -> pd.DataFrame | None:
