@@ -4,17 +4,15 @@ It reads llobregat_hydrochem.csv from the folder in STAN_DIRECTIONAL_DATA. Run i
 running.
 """
 
-import os
 import statistics
 import time
 import timeit
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy import optimize
 
 import stan_directional as sd
+from studies._cases import real_data
 
 IONS = sd.Composition(["K", "Na", "Ca", "Mg"])
 
@@ -25,7 +23,7 @@ def milliseconds(call, repeat=15):
 
 
 def main():
-    water = pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], "llobregat_hydrochem.csv"))
+    water = real_data("llobregat_hydrochem")
     rows = water[water["location"] == "At"]
     vectors = IONS.to_vectors(rows)
 

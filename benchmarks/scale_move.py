@@ -6,17 +6,15 @@ nothing else running.
 
 import contextlib
 import io
-import os
 import statistics
 import time
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import stan_directional as sd
 from stan_directional.engines.gibbs import chains
 from stan_directional.inference_data import diagnostics
+from studies._cases import real_data
 
 SWEEPS = 40_000
 
@@ -32,9 +30,9 @@ def ess_per_second(model, plain, seed):
 
 
 def main():
-    path = Path(os.environ["STAN_DIRECTIONAL_DATA"], "fle_b2_argentina_remanence.csv")
+    table = real_data("fle_b2_argentina_remanence")
     response = sd.DecInc("dec_deg", "inc_deg", "degrees")
-    model = sd.ProjectedNormal(pd.read_csv(path), response, covariance="identity")
+    model = sd.ProjectedNormal(table, response, covariance="identity")
     default, plain = (
         statistics.median(ess_per_second(model, plain, seed) for seed in (1, 2, 3))
         for plain in (False, True)

@@ -1,4 +1,8 @@
-"""A model of each family on simulated rows, for studies and benchmarks."""
+"""Real data sets, and a model of each family on simulated rows, for studies and benchmarks."""
+
+import os
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +19,18 @@ DIMENSIONS = {
     "AbeLey": (2,),
     "ProjectedPolyaTree": (2, 3),
 }
+
+
+def real_data(name):
+    """The data set in NAME.csv. Exits, saying what to do, if it is not there."""
+    folder = os.environ.get("STAN_DIRECTIONAL_DATA")
+    if not folder or not (path := Path(folder, f"{name}.csv")).is_file():
+        cause = f"{folder} does not have it" if folder else "it is not set"
+        sys.exit(
+            f"This needs {name}.csv in the folder that STAN_DIRECTIONAL_DATA names, but {cause}. "
+            "docs/development.md gives the file's source and columns."
+        )
+    return pd.read_csv(path)
 
 
 def rows_of(family, dimension, rows, concentration):

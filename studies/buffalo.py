@@ -3,19 +3,16 @@
 It reads buffalo_joint_hourly.csv from the folder in STAN_DIRECTIONAL_DATA.
 """
 
-import os
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
 
 import stan_directional as sd
+from studies._cases import real_data
 
 ANIMALS = ("cilla", "mvubu", "toni")
 
 
 def main():
-    table = pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], "buffalo_joint_hourly.csv"))
+    table = real_data("buffalo_joint_hourly")
     table["toni_step_m"] = table["toni_step_m"].replace(0, np.nan)
     each = {
         name: [sd.Angle(f"{name}_turn_rad", "radians"), sd.Linear(f"{name}_step_m", log=True)]

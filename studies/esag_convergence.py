@@ -4,14 +4,13 @@ It reads the real data sets from the folder in STAN_DIRECTIONAL_DATA.
 """
 
 import argparse
-import os
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import stan_directional as sd
+from studies._cases import real_data
 
 
 def simulated(mu, gamma, rows=100):
@@ -20,15 +19,12 @@ def simulated(mu, gamma, rows=100):
 
 
 def cases():
-    def read(name):
-        return pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], f"{name}.csv"))
-
-    water, ions = read("llobregat_hydrochem"), sd.Composition(["K", "Na", "Ca", "Mg"])
+    water, ions = real_data("llobregat_hydrochem"), sd.Composition(["K", "Na", "Ca", "Mg"])
     remanence, rng = sd.DecInc("dec_deg", "inc_deg", "degrees"), np.random.default_rng(0)
     yield "Anoia", water[water["location"] == "At"], ions
     yield "Lower Llobregat", water[water["location"] == "LLt"], ions
-    yield "fle_b2", read("fle_b2_argentina_remanence"), remanence
-    yield "fle_b5", read("fle_b5_bowen_remanence"), remanence
+    yield "fle_b2", real_data("fle_b2_argentina_remanence"), remanence
+    yield "fle_b5", real_data("fle_b5_bowen_remanence"), remanence
     yield "Isotropic, d = 3", *simulated([2, 2, 2], None)
     yield "Isotropic, d = 4", *simulated([2, -2, 3, -3], None)
     yield "Uniform, d = 3", *simulated([0, 0, 0], None)

@@ -6,15 +6,14 @@ the folder in STAN_DIRECTIONAL_DATA.
 
 import argparse
 import functools
-import os
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import stan_directional as sd
+from studies._cases import real_data
 
 LAW = sd.stats.esag([2, -2, 3, -3], [2, 3, 5, 8, 2])
 ROWS = 250
@@ -79,7 +78,7 @@ def distances():
 
 
 def llobregat():
-    water = pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], "llobregat_hydrochem.csv"))
+    water = real_data("llobregat_hydrochem")
     print("| Rows | Reference | Median p | Range | Rejections in 20 seeds |\n" + "|---" * 5 + "|")
     for locations in (["At"], ["LLt"], ["At", "LLt"]):
         rows = water[water["location"].isin(locations)]

@@ -5,14 +5,13 @@ It reads protein_top100_calpha.csv from the folder in STAN_DIRECTIONAL_DATA.
 """
 
 import argparse
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
 import stan_directional as sd
+from studies._cases import real_data
 
 
 def modes(model, idata):
@@ -29,7 +28,7 @@ def modes(model, idata):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("components", type=int, nargs="*", default=range(3, 9))
-    residues = pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], "protein_top100_calpha.csv"))
+    residues = real_data("protein_top100_calpha")
     proteins = residues["pdb_id"].drop_duplicates()
     held_out = residues["pdb_id"].isin(proteins.sample(frac=0.25, random_state=1))
 

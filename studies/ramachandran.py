@@ -5,12 +5,9 @@ in STAN_DIRECTIONAL_DATA.
 """
 
 import argparse
-import os
-from pathlib import Path
-
-import pandas as pd
 
 import stan_directional as sd
+from studies._cases import real_data
 
 ANGLES = [sd.Angle("phi_deg", "degrees"), sd.Angle("psi_deg", "degrees")]
 OPTIONS = {"engine": "gibbs", "chains": 2, "seed": 1}
@@ -19,7 +16,7 @@ OPTIONS = {"engine": "gibbs", "chains": 2, "seed": 1}
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("components", type=int, nargs="*", default=[4, 7, 10])
-    residues = pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], "protein_top100_phi_psi.csv"))
+    residues = real_data("protein_top100_phi_psi")
     proteins = residues["pdb_id"].drop_duplicates()
     held_out = residues["pdb_id"].isin(proteins.sample(frac=0.25, random_state=1))
 

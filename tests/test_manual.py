@@ -44,6 +44,16 @@ def test_the_reference_has_the_results_and_what_calls_return():
     assert "sd.__version__" in text
 
 
+def test_a_study_says_which_data_it_lacks(monkeypatch, tmp_path):
+    real_data = runpy.run_path(ROOT / "studies" / "_cases.py")["real_data"]
+    monkeypatch.delenv("STAN_DIRECTIONAL_DATA", raising=False)
+    with pytest.raises(SystemExit, match=r"turtles\.csv.*not set"):
+        real_data("turtles")
+    monkeypatch.setenv("STAN_DIRECTIONAL_DATA", str(tmp_path))
+    with pytest.raises(SystemExit, match="does not have it"):
+        real_data("turtles")
+
+
 @pytest.mark.slow
 def test_the_tutorial_finds_what_it_simulates(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
