@@ -61,7 +61,7 @@ class Prior:
 class Normal(Prior):
     """Independent normal coefficients; `scale` is the standard deviation.
 
-    Settings broadcast to (terms, components): a vector runs over components, a column over terms.
+    Settings broadcast to (terms, axes): a vector runs over the axes, a column over terms.
     """
 
     loc: ArrayLike
@@ -79,13 +79,14 @@ class StudentT(Prior):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Zellner(Prior):
-    """Zellner's g-prior: each component's coefficients are N(0, scale² n (XᵀX)⁻¹).
+    """Zellner's g-prior: the coefficients of each axis are N(0, scale² n (XᵀX)⁻¹).
 
     It gives the same fit however the covariates are scaled, centred or coded. Without covariates
-    it is ``Normal(0, scale)``. `scale` is one number, or one for each component.
+    it is ``Normal(0, scale)``. `scale` is one number, or one for each axis.
 
-    With `relative`, the components are not independent but covary as the model's Σ does, so that
-    `scale` counts standard deviations. That needs a full covariance without covariates.
+    With `relative`, the axes are not independent but covary as the model's Σ does, so that
+    `scale` counts standard deviations. That is for mu, with one `scale`, and needs a full
+    covariance without covariates in gamma.
     """
 
     scale: ArrayLike
@@ -126,7 +127,7 @@ class Hierarchical(Prior):
 class HalfT(Prior):
     """Group effects, whose standard deviation along any direction is half Student t.
 
-    `scale` is one number, or one for each component. For a slope it applies to the effect of one
+    `scale` is one number, or one for each axis. For a slope it applies to the effect of one
     standard deviation of the covariate.
     """
 
@@ -143,7 +144,7 @@ class Dirichlet(Prior):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseGamma(Prior):
-    """Independent variances, with density proportional to v^(−shape − 1) exp(−scale / v)."""
+    """Positive values x, each with density proportional to x^(−shape − 1) exp(−scale / x)."""
 
     shape: ArrayLike
     scale: ArrayLike
@@ -170,7 +171,7 @@ class VonMises(Prior):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Gamma(Prior):
-    """A concentration κ, with density proportional to κ^(shape − 1) exp(−rate κ)."""
+    """Positive values x, each with density proportional to x^(shape − 1) exp(−rate x)."""
 
     shape: ArrayLike
     rate: ArrayLike

@@ -148,7 +148,8 @@ class Angle(_Angles):
         "radians", "degrees", "hours", or a number: the period. "time_of_day" reads clock texts
         and datetimes and reports hours; "time_of_year" reads dates and reports days.
     compass
-        Whether zero is north and angles run clockwise. It changes labels only.
+        Whether zero is north and angles run clockwise. It names the axes north and east, and
+        turns a rose to match. No estimate changes.
     wrap
         Accept angles more than one period from zero.
     """
