@@ -202,3 +202,8 @@ def test_a_users_axes_are_used_and_dollars_are_not_mathematics():
 def test_refusals(regression, plot, options, message):
     with pytest.raises(sd.InputError, match=message):
         plot(*regression, **options)
+
+
+def test_the_predictive_check_refuses_a_bad_seed(regression):
+    with pytest.raises(sd.InputError, match="seed must be a whole number"):
+        sd.plot.predictive_check(*regression, seed=-1)

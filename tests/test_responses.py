@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stan_directional as sd
+from stan_directional.responses.joint import Joint
 from stan_directional.responses.torus import Torus
 
 HALF, ROOT3 = 0.5, np.sqrt(3) / 2
@@ -185,3 +186,10 @@ def test_a_period_means_what_its_name_does(name, period):
 
 def test_a_period_of_24_reads_clock_times():
     assert read(24, ["18:30"]) == pytest.approx([18.5])
+
+
+def test_only_a_joint_response_keeps_the_rest_of_a_row_with_a_gap():
+    angles, row = [sd.Angle("a", 360), sd.Angle("b", 360)], {"a": [0], "b": [np.nan]}
+    assert np.isnan(Torus(angles).to_vectors(row)).all()
+    found = Joint(angles, "JPNSN").to_vectors(row)[0]
+    assert found == pytest.approx([1, 0, np.nan, np.nan], nan_ok=True)

@@ -11,7 +11,7 @@ from stan_directional.errors import FitWarning, warn
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.rows import Observations
-from stan_directional.models.settings import covariate_kinds
+from stan_directional.models.settings import covariate_kinds, factor_levels
 from stan_directional.units import circular_mean, unwrap_around
 
 _DRAWS, _LEAST_ROWS = 400, 20
@@ -63,11 +63,11 @@ def warn_of_misfit(model: Family, posterior: xr.Dataset) -> None:
 
 def _subsets(data: Observations) -> Iterator[tuple[str, np.ndarray]]:
     yield "", np.ones(len(data.table), bool)
-    for name, kind in covariate_kinds(data.predictors.values()).items():
-        if kind.levels is not None:
-            codes = kind.codes(data.table[name])
-            for code, level in enumerate(kind.levels.tolist()):
-                yield f" for {name} {level}", codes == code
+    kinds = covariate_kinds(data.predictors.values())
+    for name, levels in factor_levels(kinds).items():
+        codes = kinds[name].codes(data.table[name])
+        for code, level in enumerate(levels.tolist()):
+            yield f" for {name} {level}", codes == code
 
 
 def _gaps(sets: Floats, goes_round: bool) -> Floats:

@@ -12,7 +12,7 @@ import stan_directional as sd
 from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
 from stan_directional.models.base import Model
-from stan_directional.models.settings import covariate_kinds
+from stan_directional.models.settings import covariate_kinds, factor_levels
 
 _MAX_PANELS = 24
 _MAX_ROSES = 4
@@ -82,6 +82,5 @@ def of_checks(model: Model, idata: InferenceData) -> Iterator[Image]:
 
 def _factor(model: Model, panels: int) -> str | None:
     """The first factor with few enough levels for each to have so many panels."""
-    kinds = covariate_kinds(model._data.predictors.values()).items()
-    sizes = {name: len(kind.levels) for name, kind in kinds if kind.levels is not None}
-    return next((name for name, size in sizes.items() if size * panels <= _MAX_PANELS), None)
+    factors = factor_levels(covariate_kinds(model._data.predictors.values()))
+    return next((name for name, own in factors.items() if len(own) * panels <= _MAX_PANELS), None)

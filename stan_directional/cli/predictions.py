@@ -12,7 +12,7 @@ from stan_directional.errors import FitWarning, InputError, interval_ends, warn,
 from stan_directional.inference_data import InferenceData
 from stan_directional.models import by_row
 from stan_directional.models.base import Model
-from stan_directional.models.settings import covariate_kinds
+from stan_directional.models.settings import covariate_kinds, factor_levels
 from stan_directional.tables import name_rows
 from stan_directional.units import Scale, centre_and_interval
 
@@ -66,7 +66,7 @@ def _rows(model: Model, options: Namespace) -> pd.DataFrame | None:
     data = model._data
     kinds = covariate_kinds(data.predictors.values())
     kinds |= {name: kind for t in data.group_terms for name, kind in t.grouping.kinds.items()}
-    levels = {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
+    levels = factor_levels(kinds)
     text = [name for name, own in levels.items() if own.dtype.kind not in "iuf"]
     groupings = [name for name in data.columns if name not in data.covariates]
     rows = building.read(options, data.covariates, (), (), groupings, text)

@@ -1,6 +1,6 @@
 """The values of the covariates at which a fit is described."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
@@ -18,13 +18,18 @@ def covariate_kinds(predictors: Collection[Predictor]) -> dict[str, Covariate]:
     return dict(every) | cyclic | {name: kind for name, kind in every if kind.levels is not None}
 
 
+def factor_levels(kinds: Mapping[str, Covariate]) -> dict[str, pd.Index]:
+    """The levels of those covariates that are factors."""
+    return {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
+
+
 def reference_settings(table: pd.DataFrame, predictors: Collection[Predictor]) -> pd.DataFrame:
     """Each observed combination of factor levels, with the other covariates at typical values.
 
     The index labels each row with its values.
     """
     kinds = covariate_kinds(predictors)
-    levels = {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
+    levels = factor_levels(kinds)
     settings = pd.DataFrame(index=[0])
     if levels:
         codes = pd.DataFrame({name: kinds[name].codes(table[name]) for name in levels})

@@ -8,6 +8,7 @@ import numpy as np
 from stan_directional import inference_data
 from stan_directional.analysis import adequacy
 from stan_directional.arrays import Floats
+from stan_directional.engines.replicates import generator
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.models.family import Family
@@ -39,7 +40,7 @@ def predictive_check(
     posterior = inference_data.thinned(
         inference_data.posterior(idata), whole_number("draws", draws, 1)
     )
-    rng, is_prior = np.random.default_rng(seed), posterior.attrs.get("source") == "prior"
+    rng, is_prior = generator(seed), posterior.attrs.get("source") == "prior"
     simulated = adequacy.simulate(model, posterior, rng)
     observed, scales = response._coordinates(data.vectors), response._scales(data.values)
     shown = [(p, j) for p in _fitted.split(model, idata, by) for j in range(len(scales))]

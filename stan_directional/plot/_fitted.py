@@ -15,7 +15,7 @@ from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.groups.law import POPULATION
 from stan_directional.models.rows import Designs, distinct_rows, some_rows
-from stan_directional.models.settings import covariate_kinds
+from stan_directional.models.settings import covariate_kinds, factor_levels
 from stan_directional.plot import _style
 
 #: The probabilities that contours enclose.
@@ -91,7 +91,7 @@ def split(model: Family, idata: inference_data.InferenceData, by: str | None) ->
     if by is None:
         return [Panel(model, posterior, np.arange(len(data.table)), "")]
     kinds = covariate_kinds(data.predictors.values())
-    factors = {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
+    factors = factor_levels(kinds)
     if by not in factors:
         hint = tables.suggest(by, list(factors)) if factors else "It has none: leave out by."
         raise InputError(f"by must be a factor in the model's formulas, not {by!r}. {hint}")

@@ -57,6 +57,21 @@ class Response(ABC):
         """Checked values in the user's units, shape (rows, columns), NaN where missing."""
 
 
+class Several(Response):
+    """A response made of others, which the user gives as a list."""
+
+    parts: tuple[Response, ...]
+
+    def __repr__(self) -> str:
+        return f"[{', '.join(self._arguments())}]"
+
+    def _arguments(self) -> list[str]:
+        return [repr(part) for part in self.parts]
+
+    def _read(self, table: pd.DataFrame) -> Floats:
+        return np.hstack([part._read(table) for part in self.parts])
+
+
 class Direction(Response):
     """A response whose rows are unit vectors.
 
@@ -70,9 +85,12 @@ class Direction(Response):
     _takes_gaps: ClassVar[bool] = False
 
     def to_vectors(self, data: Any) -> Floats:
-        """The unit vector of each row of a table; NaN for a row with a missing value."""
+        """The unit vector of each row of a table; NaN for a row with a missing value.
+
+        With linear variables, or in a JPNSN, only the missing cells are NaN.
+        """
         values = self._read(tables.select(tables.as_table(data), self.columns))
-        complete = ~np.isnan(values).any(axis=1)
+        complete = ~np.isnan(values).any(axis=1) | self._takes_gaps
         vectors = np.full((len(values), len(self.axes)), np.nan)
         vectors[complete] = self._vectors(values[complete])
         return vectors

@@ -2,22 +2,19 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from stan_directional import tables
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.errors import InputError
 from stan_directional.responses.angles import Angle
-from stan_directional.responses.base import Direction
+from stan_directional.responses.base import Direction, Several
 from stan_directional.responses.linear import Linear
 from stan_directional.responses.torus import Torus
 from stan_directional.units import Scale
 
 
-class Joint(Direction):
+class Joint(Several, Direction):
     """A row is the angles' unit vectors and then the linear values, as they are modelled.
 
     Any cell may be missing. Models make this from a list of Angles and Linears.
@@ -41,13 +38,6 @@ class Joint(Direction):
         #: The column that each axis belongs to.
         self._owners = np.r_[np.arange(len(pairs)) // 2, len(self.angles) : len(self.parts)]
 
-    def __repr__(self) -> str:
-        return f"[{', '.join(self._arguments())}]"
-
-    def to_vectors(self, data: Any) -> Floats:
-        """The vector of each row of a table, with NaN for the missing cells only."""
-        return self._vectors(self._read(tables.select(tables.as_table(data), self.columns)))
-
     def _seen(self, vectors: Floats) -> Booleans:
         """Which cells (row, column) have a value."""
         return ~np.isnan(vectors[:, np.searchsorted(self._owners, range(len(self.parts)))])
@@ -57,12 +47,6 @@ class Joint(Direction):
         centred, pairs = vectors - np.nanmean(vectors, axis=0), 2 * len(self.angles)
         centred[:, pairs:] /= np.sqrt(2) * np.nanstd(centred[:, pairs:], axis=0)
         return np.nan_to_num(centred)
-
-    def _arguments(self) -> list[str]:
-        return [repr(part) for part in self.parts]
-
-    def _read(self, table: pd.DataFrame) -> Floats:
-        return np.hstack([part._read(table) for part in self.parts])
 
     def _vectors(self, values: Floats) -> Floats:
         return np.hstack([part._vectors(values[:, [j]]) for j, part in enumerate(self.parts)])

@@ -7,26 +7,18 @@ import pandas as pd
 
 from stan_directional.arrays import Floats
 from stan_directional.responses.angles import Angle
-from stan_directional.responses.base import AngleColumns
+from stan_directional.responses.base import AngleColumns, Several
 from stan_directional.units import Scale
 
 
-class Torus(AngleColumns):
+class Torus(Several, AngleColumns):
     """A row is the angles' unit vectors, end to end. Models make this from a list of Angles."""
 
     def __init__(self, angles: Sequence[Angle]) -> None:
         super().__init__([angle.columns[0] for angle in angles])
         self.angles = tuple(angles)
+        self.parts = self.angles
         self.axes = tuple(f"{axis} {angle.columns[0]}" for angle in angles for axis in angle.axes)
-
-    def __repr__(self) -> str:
-        return f"[{', '.join(self._arguments())}]"
-
-    def _arguments(self) -> list[str]:
-        return [repr(angle) for angle in self.angles]
-
-    def _read(self, table: pd.DataFrame) -> Floats:
-        return np.hstack([angle._read(table) for angle in self.angles])
 
     def _read_grid(self, column: pd.Series) -> Floats:
         return self.angles[self.columns.index(column.name)]._read_grid(column)
