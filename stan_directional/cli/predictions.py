@@ -52,7 +52,7 @@ def table(model: Model, idata: InferenceData, options: Namespace) -> pd.DataFram
 
 def rounded(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     """For a reader: means and bounds to four figures of the narrowest interval's width."""
-    places = {}
+    places: dict[str, int] = {}
     for name in model.response.columns:
         own = [f"{name}_{x}" for x in _PARTS]
         if set(own) <= set(table) and (width := (table[own[2]] - table[own[1]]).min()) > 0:
