@@ -1,5 +1,5 @@
-"""What makes large fits quick must leave the posterior alone: threads, the Laplace metric, and
-overrelaxation."""
+"""What makes large fits quick must leave the posterior alone: threads, the Laplace metric,
+condensed rows, and overrelaxation."""
 
 import subprocess
 import sys
@@ -13,7 +13,7 @@ from scipy import stats
 import stan_directional as sd
 from helpers import PAIR, assert_same_distribution, columns, fit, pairs, short_fit, simulate
 from joint_rows import cylinder, small
-from stan_directional.engines import curvature
+from stan_directional.engines import condensing, curvature
 from stan_directional.engines.gibbs import conjugate, overrelaxed
 from stan_directional.engines.stanli import load
 from stan_directional.models import programs
@@ -87,6 +87,60 @@ def test_the_short_warm_up_reaches_the_posterior_of_the_long_one_and_of_gibbs():
     assert [idata.attrs["target_accept"] for idata in fits[:2]] == [0.8, 0.95]
     for other in fits[1:]:
         assert_same_distribution(*(columns(idata, ["mu", "Sigma"]) for idata in (fits[0], other)))
+
+
+@given(st.floats(0, 8), st.integers(1, 200), st.sampled_from([2, 32, 128]))
+def test_condensed_angles_keep_their_moments(log_kappa, count, nodes):
+    rng = np.random.default_rng(0)
+    angles = np.r_[rng.vonmises(3, 10**log_kappa - 1, count).repeat(2), 1.0]
+    weights, z = rng.integers(1, 9, len(angles)), np.exp(1j * angles)
+    vectors, shares = condensing.condense(np.c_[z.real, z.imag], weights, nodes)
+    assert len(shares) <= nodes
+    assert shares.min() >= 0
+    orders = np.arange(nodes)[:, None]
+    assert (vectors @ [1, 1j]) ** orders @ shares == pytest.approx(z**orders @ weights, abs=1e-6)
+
+
+def two_peaks(**options):
+    """Rows of two levels, whose density needs more than the coarsest condensing."""
+    table, response = simulate([0.5, 0.3], [[1.0, 0.8], [0.8, 1.0]], 1000)
+    table["g"] = np.where(np.arange(1000) % 2, "a", "b")
+    return sd.ProjectedNormal(table, response, **options)
+
+
+def shortcut(model):
+    starts = [init for init, _ in programs.starts(model, 0, 2)]
+    return curvature.of_program(programs.program(model), starts)[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "rows"),
+    [({"mu": "g", "covariance": "identity"}, 64), ({"mu": "g"}, 256), ({"gamma": "g"}, 256)],
+)
+def test_condensed_rows_give_the_density_of_all(options, rows):
+    model = two_peaks(**options)
+    program = shortcut(model)
+    assert program.data["N"] == rows
+    few, every = load(program), load(programs.program(model))
+    for init, _ in programs.starts(model, 1, 4):
+        point = every.unconstrain(init)
+        for a, b in zip(few.log_prob_grad(point), every.log_prob_grad(point), strict=True):
+            assert a == pytest.approx(b, rel=0, abs=1e-5)
+
+
+def test_rows_stay_as_they_are_if_no_condensing_is_exact_enough():
+    model = sd.ProjectedNormal(*simulate([0.1, 0], [[1.0, 0.999], [0.999, 1.0]], 1000))
+    assert len(list(condensing.candidates(model.stan_data()))) == 3
+    assert shortcut(model).data["N"] == 1000
+
+
+@pytest.mark.slow
+def test_a_fit_on_condensed_rows_agrees_with_gibbs_on_all():
+    model = two_peaks(mu="g", covariance="identity")
+    fits = fit(model), fit(model, engine="gibbs")
+    assert fits[0].attrs["program_rows"] == 64
+    assert fits[0].log_likelihood.sizes["row"] == 1000
+    assert_same_distribution(*(columns(idata, ["mu_coef"]) for idata in fits))
 
 
 @given(st.floats(0.5, 1e6))

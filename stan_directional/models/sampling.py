@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,12 +63,12 @@ def _by_stan(model: Family, options: Options) -> _Job:
     thin, accept = model._stan_thinning(), options.target_accept or TARGET_ACCEPT
     nuts = Nuts(options.warmup or _WARMUP, options.draws * thin, accept, options.max_treedepth)
     is_default = options.warmup is None and options.target_accept is None
-    if is_default and (metric := _laplace_metric(model, program)) is not None:
-        program = replace(program, metric="dense_e")
+    if is_default and (shortcut := _laplace_shortcut(model, program)):
+        program, metric = shortcut
         nuts = Nuts(_SHORT_WARMUP, nuts.draws, _NORMAL_TARGET_ACCEPT, nuts.max_treedepth, metric)
     starts = programs.starts(model, options.seed, options.chains)
     record = {name: getattr(nuts, name) for name in ("warmup", "target_accept", "max_treedepth")}
-    record |= {"thin": thin, "threads": options.threads}
+    record |= {"thin": thin, "threads": options.threads, "program_rows": program.data["N"]}
     return _Job(
         [functools.partial(stan.sample, program, nuts, *start) for start in starts],
         nuts.warmup + nuts.draws,
@@ -83,8 +82,8 @@ def _is_large_and_simple(model: Family) -> bool:
     return is_large and programs.is_plain(model) and model.components == 1
 
 
-def _laplace_metric(model: Family, program: Program) -> Floats | None:
-    """The posterior's covariance, if rows are many and make it nearly normal."""
+def _laplace_shortcut(model: Family, program: Program) -> tuple[Program, Floats] | None:
+    """A quicker program and its metric, if rows are many and make the posterior nearly normal."""
     if not _is_large_and_simple(model) or program.data["N"] < _MANY_ROWS:  # once they are merged
         return None
     starts = [init for init, _ in programs.starts(model, 0, 2)]  # at rival modes, if there are any
@@ -101,7 +100,7 @@ def _by_gibbs(model: Family, options: Options) -> _Job:
     latent = tuple(variable.name for variable in programs.kept_latent(model, options.keep_latent))
     latent += tuple(variable.name for variable in model._variables() if variable.bulky)
     stored = (*latent, *group_gibbs.latent_names(model._groups))
-    schedule = gibbs.Schedule(warmup, options.draws, options.thin, max_thin, stored)
+    schedule = gibbs.Schedule(warmup, options.draws, options.thin, max_thin, stored, is_quick)
     size = options.chains if work <= model._in_step_up_to else 1
     groups = [range(first, first + size) for first in range(0, options.chains, size)]
     streams = np.random.default_rng(options.seed).spawn(len(groups))

@@ -1,6 +1,8 @@
 """Running a sampler: warm-up, the choice of thinning, and storing draws."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,6 +14,9 @@ from stan_directional.engines.base import Draws
 _WINDOW = 500  # states from which an autocorrelation time is estimated
 _TRUSTED = 15  # a longer time is underestimated in so short a window
 _AIM = 1.5  # the autocorrelation time to leave in the kept draws
+
+#: Arrays by name, with the chain as their first axis.
+State = dict[str, Floats]
 
 
 class Sampler(Protocol):
@@ -40,6 +45,8 @@ class Schedule:
     max_thin: int
     #: The latent variables to store.
     latent: tuple[str, ...] = ()
+    #: Whether the states that show no need of thinning are draws: so if nothing is tuned.
+    keeps_window: bool = False
 
 
 def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
@@ -49,13 +56,13 @@ def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
         sampler.sweep(rng)
         sampler.tune()
         _report(done + 1)
-    thin = schedule.thin or _choose_thinning(sampler, schedule.max_thin, rng)
-    kept: dict[str, Floats] = {}
-    for draw in range(schedule.draws):
-        for _ in range(thin):
-            sampler.sweep(rng)
-        latent = sampler.latent() if schedule.latent else {}
-        state = sampler.parameters() | {name: latent[name] for name in schedule.latent}
+    thin, window = schedule.thin, list[State]()
+    if thin is None:
+        thin, window = _choose_thinning(sampler, schedule.max_thin, rng)
+    ready = window[-schedule.draws :] if thin == 1 and schedule.keeps_window else []
+    states = itertools.chain(ready, _states(sampler, thin, schedule.latent, rng))
+    kept: State = {}
+    for draw, state in enumerate(itertools.islice(states, schedule.draws)):
         for name, value in state.items():
             if draw == 0:
                 kept[name] = np.empty((len(value), schedule.draws, *value.shape[1:]), value.dtype)
@@ -64,27 +71,43 @@ def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
     return Draws(kept, {"sweeps": np.full(next(iter(kept.values())).shape[:2], thin)})
 
 
+def _states(
+    sampler: Sampler, thin: int, stored: tuple[str, ...], rng: np.random.Generator
+) -> Iterator[State]:
+    while True:
+        for _ in range(thin):
+            sampler.sweep(rng)
+        latent = sampler.latent() if stored else {}
+        yield sampler.parameters() | {name: latent[name] for name in stored}
+
+
 def _report(iteration: int, last: bool = False) -> None:
     if last or iteration % 20 == 0:
         print(f"Iteration: {iteration}", flush=True)
 
 
-def _choose_thinning(sampler: Sampler, limit: int, rng: np.random.Generator) -> int:
-    """Extend the warm-up, at ever wider spacing, until the slowest parameter's pace is known."""
+def _choose_thinning(
+    sampler: Sampler, limit: int, rng: np.random.Generator
+) -> tuple[int, list[State]]:
+    """Extend the warm-up, at ever wider spacing, until the slowest parameter's pace is known.
+
+    Returns the thinning, and the last window of states.
+    """
     spacing = 1
     while spacing < limit:
-        states = []
+        window = []
         for _ in range(_WINDOW):
             for _ in range(spacing):
                 sampler.sweep(rng)
                 sampler.tune()
-            states.append(np.hstack([x.reshape(len(x), -1) for x in sampler.parameters().values()]))
-        time = autocorrelation_time(np.stack(states, axis=-1))
+            window.append({name: x.copy() for name, x in sampler.parameters().items()})
+        flat = [np.hstack([x.reshape(len(x), -1) for x in state.values()]) for state in window]
+        time = autocorrelation_time(np.stack(flat, axis=-1))
         thin = math.ceil(spacing * time / _AIM)
         if time < _TRUSTED or thin >= limit:
-            return min(thin, limit)
+            return min(thin, limit), window
         spacing = thin // 3
-    return limit
+    return limit, []
 
 
 def autocorrelation_time(series: Floats) -> float:
