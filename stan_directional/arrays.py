@@ -29,6 +29,22 @@ def unit(vectors: Floats) -> Floats:
     return vectors / length(vectors)[..., None]
 
 
+def pair_vectors(angles: Floats) -> Floats:
+    """Each angle's cosine and sine, end to end along the last axis."""
+    pairs = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return pairs.reshape(*angles.shape[:-1], 2 * angles.shape[-1])
+
+
+def pair_angles(vectors: Floats) -> Floats:
+    """The angle of each successive pair of entries."""
+    return np.arctan2(vectors[..., 1::2], vectors[..., ::2])
+
+
+def pair_lengths(vectors: Floats) -> Floats:
+    """The length of each successive pair of entries."""
+    return np.hypot(vectors[..., ::2], vectors[..., 1::2])
+
+
 def blocks(count: int, values_each: int) -> Iterator[slice]:
     """Split range(count) so that a block of items of the given size stays a few megabytes."""
     step = max(1, _BLOCK_VALUES // max(1, values_each))

@@ -51,6 +51,11 @@ def take_apart(idata: InferenceData) -> tuple[dict[str, xr.Dataset], dict[str, A
     return groups, {**draws.attrs, **idata.attrs}
 
 
+def draw_count(draws: xr.Dataset) -> int:
+    """The number of draws in all the chains."""
+    return draws.sizes["chain"] * draws.sizes["draw"]
+
+
 def thinned(draws: xr.Dataset, most: int) -> xr.Dataset:
     """Evenly spaced draws of each chain: at least one, and otherwise at most so many in all."""
     each = max(1, most // draws.sizes["chain"])

@@ -182,3 +182,12 @@ def test_mcmurdo_specimens_converge(real_data, family):
     assert_converged(idata)
     spreads = sd.summary(idata)["mean"]
     assert spreads["spread_within"] < 10 < 60 < spreads["spread_between"]
+
+
+def test_prediction_given_cells_needs_fitted_groups():
+    model = grouped(40)["JPNSN"]()
+    prior, rows = model.sample_prior(4, seed=1), model._data.table[:2]
+    assert model.predict(prior, rows, given="y0").sizes["row"] == 2
+    for other, named in (rows.assign(site=[0, 99]), "row 1"), (rows.drop(columns="site"), "rows 0"):
+        with pytest.raises(sd.InputError, match=f"needs a fitted site, .* none in {named}"):
+            model.predict(prior, other, given="y0")

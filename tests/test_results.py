@@ -127,6 +127,21 @@ def test_draws_of_another_model_are_refused(regression):
         sd.summary(headings())
 
 
+def test_draws_of_other_rows_are_refused_but_not_of_the_same_in_another_order(tmp_path):
+    table = headings(20)
+    model = sd.ProjectedNormal(table, HEADING, "center(wind)", covariance="identity")
+    idata = short_fit(model, engine="gibbs", thin=1)
+    for other in table.assign(wind=table["wind"] + 10), table.assign(heading=table["heading"] / 2):
+        other = model._with(data=other)
+        for call in other.predict, lambda x, m=other: sd.score(m, x):
+            with pytest.raises(sd.InputError, match="arguments or rows differ"):
+                call(idata)
+        with pytest.raises(sd.InputError, match="arguments or rows differ"):
+            other.save(idata, tmp_path / "fit.nc")
+    backwards = model._with(data=table[::-1]).log_density(idata)[..., ::-1]
+    assert backwards.values == pytest.approx(idata.log_likelihood["response"].values)
+
+
 def test_an_unseen_level_is_refused(regression):
     model, idata = regression
     with pytest.raises(sd.InputError, match=r"'site' has a level .* row 'q' \('west'\)"):

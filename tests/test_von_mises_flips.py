@@ -73,3 +73,10 @@ def test_with_covariates_r_hat_tells_of_them(engine):
 def test_log_lik_is_that_of_the_flipped_draw(form, stanc):
     model = sd.BivariateVonMises(pairs(0, 0, 0, 0, 1, rows=6), PAIR, priors=PRIORS, **form)
     draws_with_checked_densities(model, stanc, draws=100)
+
+
+def test_the_likelihood_still_has_a_maximum():
+    with pytest.warns(sd.FitWarning) as caught:
+        estimate = sd.BivariateVonMises(pairs(0, 0, 0, 0, 8, rows=200), PAIR).mle()
+    assert "opposite signs of lam" in str(caught[0].message)
+    assert abs(estimate.params["lam"]) > 4

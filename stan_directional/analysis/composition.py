@@ -8,6 +8,7 @@ import xarray as xr
 
 from stan_directional import inference_data
 from stan_directional.errors import InputError
+from stan_directional.inference_data import draw_count
 from stan_directional.models import by_row, mixture, results
 from stan_directional.models.family import Family, MaximumLikelihood, SphereLaw
 from stan_directional.models.rows import some_rows
@@ -29,7 +30,7 @@ def mean_composition(
         raise InputError(f"mean_composition needs an sd.Composition, not {model.response!r}.")
     posterior, settings = _posterior(model, fit), model._data.settings
     draws, designs = (
-        posterior.sizes["chain"] * posterior.sizes["draw"],
+        draw_count(posterior),
         model._data.designs(settings),
     )
     each, rng, rows = -(-_PREDICTIONS // draws), np.random.default_rng(0), []

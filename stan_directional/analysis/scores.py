@@ -13,7 +13,9 @@ from scipy import special
 from stan_directional import inference_data, tables
 from stan_directional.analysis.crps import arc, kernel_score
 from stan_directional.arrays import Floats, blocks
+from stan_directional.engines.replicates import generator
 from stan_directional.errors import FitWarning, InputError, warn
+from stan_directional.inference_data import draw_count
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.groups.law import Laws
@@ -54,10 +56,10 @@ def score(
         For the predictive draws of "crps".
     """
     names = chosen(scores, data is not None, model)
-    posterior, rng = inference_data.posterior(idata), np.random.default_rng(seed)
+    posterior, rng = inference_data.posterior(idata), generator(seed)
     table, designs = by_row.read_rows(model, data, with_response=True)
     vectors, parts = model.response.to_vectors(table), []
-    step = max(1, _BLOCK_VALUES // (posterior.sizes["chain"] * posterior.sizes["draw"]))
+    step = max(1, _BLOCK_VALUES // draw_count(posterior))
     for rows in (slice(start, start + step) for start in range(0, len(table), step)):
         block = _Block(model, posterior, some_rows(designs, rows), vectors[rows], rng)
         parts.append(
@@ -170,7 +172,7 @@ def _kernel_scores(
     block: _Block, axes: slice, distance: Callable[[Floats, Floats], Floats]
 ) -> Floats:
     """Each row's score on those of the `axes` that it has, or NaN if it has none."""
-    found, count = [], block.posterior.sizes["chain"] * block.posterior.sizes["draw"]
+    found, count = [], draw_count(block.posterior)
     for rows in blocks(len(block.vectors), count * block.vectors.shape[1]):
         vectors, designs = block.vectors[rows, axes], some_rows(block.designs, rows)
         laws = by_row.laws(block.model, block.posterior, designs, len(vectors))

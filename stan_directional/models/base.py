@@ -53,7 +53,7 @@ class Model(Family):
         engine
             "cmdstan", "stanli", "gibbs", or "auto": a usable CmdStan if there is one, else stanli.
             For the families whose Gibbs sampler is faster, "auto" is that unless NUTS is given
-            settings.
+            settings or there are group terms.
         chains, draws, warmup
             The number of chains, and of kept and warm-up iterations in each. Warm-up is 1000 by
             default, or 100 where many rows make more needless.
@@ -73,7 +73,7 @@ class Model(Family):
             The Gibbs sampler's settings. Without `scale_move` it is the paper's plain sampler.
             `thin` is the number of sweeps for each draw; by default, a longer warm-up chooses it.
         keep_latent
-            Store the latent variables of each row.
+            Store the latent variables of each row. Draws of missing cells are always stored.
         """
         options = Options.of(
             seed, engine=engine, chains=chains, draws=draws, warmup=warmup, progress=progress,

@@ -11,6 +11,7 @@ import xarray as xr
 from stan_directional import tables
 from stan_directional.arrays import Floats, blocks
 from stan_directional.errors import InputError
+from stan_directional.inference_data import draw_count
 from stan_directional.models import mixture
 from stan_directional.models.family import Family, JointLaw, Law, Parameters, require_likelihood
 from stan_directional.models.groups.law import Laws, each_its_own_group
@@ -23,7 +24,7 @@ def log_density(model: Family, posterior: xr.Dataset, data: Any) -> xr.DataArray
     require_likelihood(model)
     table, designs = read_rows(model, data, with_response=True)
     vectors = model._data.vectors if data is None else model.response.to_vectors(table)
-    values = np.empty((_count(posterior), len(table)))
+    values = np.empty((draw_count(posterior), len(table)))
     for block, law in laws(model, posterior, designs, len(table)):
         values[block] = law.logpdf(vectors)
     return _labelled(values, posterior, table).rename("log_density")
@@ -35,7 +36,9 @@ def predict(
     table, designs = read_rows(model, data, with_response=False)
     response, scales = model.response, model.response._scales(model._data.values)
     known = _known(model, data, list(given)) if len(given) else None
-    columns = {name: np.empty((_count(posterior), len(table))) for name in response.columns}
+    if known is not None:
+        _require_fitted_groups(model, table, designs)
+    columns = {name: np.empty((draw_count(posterior), len(table))) for name in response.columns}
     for block, law in laws(model, posterior, each_its_own_group(model, designs), len(table), rng):
         drawn = (
             law.rvs(len(table), rng) if known is None else cast(JointLaw, law).complete(known, rng)
@@ -69,6 +72,18 @@ def _known(model: Family, data: Any, given: list[str]) -> Floats:
     return response.to_vectors(known.reindex(columns=response.columns))
 
 
+def _require_fitted_groups(model: Family, table: pd.DataFrame, designs: Designs) -> None:
+    for term in model._data.group_terms:
+        codes = designs[term.name][:, 0]
+        if (unknown := (codes < 0) | (codes >= len(term.grouping.levels))).any():
+            raise InputError(
+                f"given= needs a fitted {term.grouping.label}, and there is none in "
+                f"{tables.name_rows(table.index[unknown])}. The given cells would tell of a new "
+                "group's effects too, so fit those rows with their other cells missing, and read "
+                "idata.imputed."
+            )
+
+
 def parameters(model: Family, posterior: xr.Dataset, data: Any) -> xr.Dataset:
     table, designs = read_rows(model, data, with_response=False)
     found = {}
@@ -89,7 +104,7 @@ def membership(model: Family, posterior: xr.Dataset, data: Any) -> pd.DataFrame:
         assert isinstance(law, mixture.MixtureLaw)
         total += law.membership(vectors).sum(axis=0)
     columns = pd.RangeIndex(model.components, name="component")
-    return pd.DataFrame(total.T / _count(posterior), index=table.index, columns=columns)
+    return pd.DataFrame(total.T / draw_count(posterior), index=table.index, columns=columns)
 
 
 def laws(
@@ -106,7 +121,7 @@ def laws(
     drawn, k = draws_of(model, posterior), len(model.response.axes)
     source = Laws(model, designs, rng or np.random.default_rng(0))
     each = max(max(rows, k) * k, *(drawn[v.name][0].size for v in model._variables()))
-    for block in blocks(_count(posterior), each * source.copies):
+    for block in blocks(draw_count(posterior), each * source.copies):
         yield block, source.of({name: x[block] for name, x in drawn.items()})
 
 
@@ -115,7 +130,7 @@ def draws_of(model: Family, posterior: xr.Dataset) -> Parameters:
     remedy = "Call this on the model that was fitted, and give any other rows as data=."
     if posterior.attrs.get("model_key", key(model)) != key(model):
         raise InputError(
-            f"These draws come from {posterior.attrs.get('model')}, whose arguments or covariates "
+            f"These draws come from {posterior.attrs.get('model')}, whose arguments or rows "
             f"differ from this model's. {remedy}"
         )
     drawn, coords = {}, model._coords()
@@ -131,12 +146,8 @@ def draws_of(model: Family, posterior: xr.Dataset) -> Parameters:
 
 
 def key(model: Family) -> str:
-    """A digest of what gives the parameters their meaning: centres and knots depend on the data."""
-    digest = hashlib.sha256(model._description().encode())
-    for predictor in model._data.predictors.values():
-        if not predictor.is_constant:
-            digest.update(" ".join(f"{x:.6g}" for x in np.abs(predictor.matrix).mean(0)).encode())
-    return digest.hexdigest()[:16]
+    """A digest of the arguments and the rows: centres, knots and frames depend on the data."""
+    return hashlib.sha256(f"{model._description()} {model._data.digest}".encode()).hexdigest()[:16]
 
 
 def row_labels(table: pd.DataFrame) -> pd.Index:
@@ -159,10 +170,6 @@ def needed_columns(model: Family, table: pd.DataFrame) -> list[str]:
     """The covariates, and the grouping columns that the table has."""
     data = model._data
     return [name for name in data.columns if name in data.covariates or name in table.columns]
-
-
-def _count(posterior: xr.Dataset) -> int:
-    return posterior.sizes["chain"] * posterior.sizes["draw"]
 
 
 def _labelled(

@@ -13,15 +13,25 @@ from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.errors import InputError
 from stan_directional.formulas import Predictor
 from stan_directional.models.rows import distinct_rows
-from stan_directional.priors import Hierarchical, InverseWishart, Normal, Prior, StudentT, Zellner
+from stan_directional.priors import (
+    Dirichlet,
+    Hierarchical,
+    InverseWishart,
+    Normal,
+    Prior,
+    StudentT,
+    Zellner,
+)
 
 Kind = TypeVar("Kind", bound=Prior)
 
 
 def choose_priors(
-    given: Any, default: dict[str, Prior], paper: dict[str, Prior]
+    given: Any, default: dict[str, Prior], paper: dict[str, Prior], components: int = 1
 ) -> dict[str, Prior]:
     """A prior for every parameter, from a model's `priors` argument, group effects aside."""
+    if components > 1:
+        default, paper = ({**priors, "weight": Dirichlet(1)} for priors in (default, paper))
     if given is None:
         return default
     if isinstance(given, str) and given == "paper":
@@ -38,7 +48,7 @@ def choose_priors(
                 f"This model takes no prior on {name!r}. {tables.suggest(name, list(default))}"
             )
     for name, prior in given.items():
-        if isinstance(prior, Hierarchical) and "weight" not in default:
+        if isinstance(prior, Hierarchical) and components == 1:
             raise InputError(f"A Hierarchical prior on {name} needs a mixture. Use Normal instead.")
     return {**default, **given}
 
@@ -84,20 +94,20 @@ class CoefficientPrior:
     df: float
     loc: Floats
     scale: Floats
-    #: Whether the components are whitened by the model's covariance first.
+    #: Whether the axes are whitened by the model's covariance first.
     relative: bool = False
     #: The scale of a location that the components of a mixture share.
     centre_scale: float = 0.0
 
     @classmethod
     def of(
-        cls, prior: object, predictor: Predictor, components: int, may_be_relative: bool = False
+        cls, prior: object, predictor: Predictor, size: int, may_be_relative: bool = False
     ) -> "CoefficientPrior":
         name, terms = predictor.name, len(predictor.terms)
 
         def full(value: ArrayLike) -> Floats:
-            axes = f"the terms {tables.listing(predictor.terms)} by {components} components"
-            return broadcast_setting(name, value, (terms, components), axes)
+            axes = f"the terms {tables.listing(predictor.terms)} by {size} axes"
+            return broadcast_setting(name, value, (terms, size), axes)
 
         match prior:
             case Normal(loc, scale):
@@ -110,9 +120,9 @@ class CoefficientPrior:
                 if relative and (np.ndim(scale) or not may_be_relative):
                     raise InputError(
                         f"The prior on {name} cannot be relative: that is for mu, with one scale "
-                        "and a full covariance without covariates. Leave relative out."
+                        "and a full covariance with no covariates in gamma. Leave relative out."
                     )
-                scale = broadcast_setting(name, scale, (components,), "one for each component")
+                scale = broadcast_setting(name, scale, (size,), "one for each axis")
                 return cls(np.linalg.inv(predictor.rotation), 0.0, full(0), full(scale), relative)
         raise InputError(
             f"The prior on {name} must be sd.priors.Normal, StudentT or Zellner, not {prior!r}."
@@ -133,8 +143,14 @@ class CoefficientPrior:
         return NormalPrior(to_prior, self.loc.T, self.scale.T, self.centre_scale, self.df)
 
 
+def reported(predictor: Predictor, rotated: Floats) -> dict[str, Floats]:
+    """The posterior variable, from rotated coefficients (..., term, axis)."""
+    values = predictor.rotation @ rotated
+    return {predictor.variable: values[..., 0, :] if predictor.is_constant else values}
+
+
 def template_options(predictor: Predictor, size: str) -> dict[str, Any]:
-    """What predictor.stan.j2 needs to know. `size` is the number of components, in Stan."""
+    """What predictor.stan.j2 needs to know. `size` is the number of axes, in Stan."""
     varies = {"covariates": not predictor.is_constant, "groups": len(predictor.groups)}
     return {"name": predictor.name, "size": size, **varies}
 

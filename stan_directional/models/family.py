@@ -80,6 +80,8 @@ class Family(ABC):
     _prefers_gibbs: bool = False
     #: Whether the Gibbs sampler takes group terms.
     _gibbs_takes_groups: ClassVar[bool] = False
+    #: Whether it has a scale move, which can be left out for the paper's plain sampler.
+    _has_scale_move: ClassVar[bool] = False
     #: Whether it tunes nothing, so that warm-up only has to forget a start near the mode.
     _gibbs_is_conjugate: ClassVar[bool] = False
     #: Below this many values in a sweep, NumPy's overhead outweighs its work: chains share sweeps.
@@ -123,6 +125,11 @@ class Family(ABC):
     @abstractmethod
     def _description(self) -> str:
         """The response and the arguments that decide what the parameters mean."""
+
+    def _call(self, name: str, parts: Sequence[object]) -> str:
+        """A description in the form of a call, which ends with any number of components."""
+        mixed = [f"components={self.components}"] * (self.components > 1)
+        return f"{name}({', '.join(map(str, [*parts, *mixed]))})"
 
     @abstractmethod
     def _variables(self) -> list[Variable]:

@@ -10,6 +10,7 @@ from scipy import special
 
 from stan_directional.arrays import Floats, length
 from stan_directional.errors import InputError
+from stan_directional.inference_data import draw_count
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.rows import Designs
@@ -123,7 +124,7 @@ class AngleLaw:
         features: Features,
     ) -> Integral:
         nodes, weights = (np.array(list(itertools.product(*(r[i] for r in rules)))) for i in (0, 1))
-        shape = (posterior.sizes["chain"] * posterior.sizes["draw"], len(points))
+        shape = (draw_count(posterior), len(points))
         found = Integral(np.empty(shape), np.empty((*shape, features(points).shape[-1])))
         step = max(1, _BLOCK_NODES // len(nodes))
         for own in (slice(start, start + step) for start in range(0, len(points), step)):

@@ -8,7 +8,7 @@ from stan_directional import tables
 from stan_directional.arrays import Booleans, Floats, dot, length
 from stan_directional.models.rows import Observations
 from stan_directional.stats._projected_normal import whitened_logpdf
-from stan_directional.stats._ray import ray_moment
+from stan_directional.stats._ray import length_moments
 
 # A mean this long puts a row within 1e-5 radians of its fitted direction.
 _EXACT = 1e5
@@ -43,6 +43,20 @@ def exact_fit_doubts(
     ]
 
 
+def is_flat(vectors: Floats) -> bool:
+    """Whether the rows lie in a subspace, onto which a covariance can collapse."""
+    spread = np.linalg.svd(vectors, compute_uv=False)
+    return len(spread) < vectors.shape[1] or spread[-1] < 1e-8 * spread[0]
+
+
+def flat_doubt(dimension: int, isotropic: str) -> str:
+    """What to tell the user of such rows, given the argument that makes the model isotropic."""
+    return (
+        f"The rows span fewer than {dimension} dimensions, so only the prior sets the spread in "
+        f"the others. Drop a column that is zero or a multiple of another, or use {isotropic}."
+    )
+
+
 def _newton(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
     """Maximise the likelihood for Σ = I, less ridge |μ|² / 2 for each row, by Newton's method.
 
@@ -60,10 +74,7 @@ def _newton(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
     value = objective(mu)
     for _ in range(100):
         means = basis @ mu
-        along = dot(vectors, means)
-        lower = ray_moment(k - 1, along)[1]
-        expected = along + (k - 1) / lower  # the mean of the latent length
-        variance = 1 - (k - 1) * (expected / lower - 1)
+        expected, variance = length_moments(k, dot(vectors, means))
         gradient = basis.T @ (expected[:, None] * vectors - (1 + ridge[:, None]) * means)
         spread = (basis[:, :, None] * vectors[:, None, :]).reshape(rows, -1)
         curvature = flat_curvature - spread.T @ (spread * variance[:, None])

@@ -11,7 +11,8 @@ from stan_directional.arrays import Floats, blocks
 #: Log densities of points (point, unknown), and their gradients.
 Objective = Callable[[Floats], tuple[Floats, Floats]]
 
-_RIVAL = 6.0  # a mode this far below the highest, in log density, can still matter
+#: A mode this far below the highest, in log density, can still matter.
+RIVAL = 6.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def climb(objective: Objective, starts: Floats, rows: int) -> optimise.Minimum:
 def fit_pilot(objective: Objective, starts: Floats, rows: int) -> Pilot:
     found = climb(objective, starts, rows)
     depth = (found.value - found.value[0]) * rows
-    modes = found.point[(depth < _RIVAL) & (np.diff(depth, prepend=-1) > 1e-4)]
+    modes = found.point[(depth < RIVAL) & (np.diff(depth, prepend=-1) > 1e-4)]
     return Pilot(modes, covariance_root(objective, modes[0], rows))
 
 

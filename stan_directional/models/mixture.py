@@ -15,9 +15,8 @@ from stan_directional.models.family import Family, JointLaw, Law, Parameters, Sp
 from stan_directional.models.groups import terms as group_terms
 from stan_directional.models.rows import Designs, distinct_rows
 from stan_directional.models.variables import Variable
-from stan_directional.priors import Dirichlet, Prior
+from stan_directional.priors import Dirichlet
 
-DEFAULT_PRIORS: dict[str, Prior] = {"weight": Dirichlet(1)}
 WEIGHT = Variable("weight", ("component",), "Share of each component")
 
 _CLUSTERINGS = 10
@@ -43,8 +42,7 @@ def clusters(vectors: Floats, components: object) -> Booleans:
 
 def concentration(model: Family) -> float:
     """That of the prior on the weights."""
-    prior = {**DEFAULT_PRIORS, **model.priors}["weight"]
-    return require_kind("weight", prior, Dirichlet).concentration
+    return require_kind("weight", model.priors["weight"], Dirichlet).concentration
 
 
 def starting_weights(model: Family, rng: np.random.Generator) -> Floats:

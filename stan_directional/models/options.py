@@ -72,6 +72,8 @@ class Options:
             )
         if engine != "gibbs" and self._any_given(FOR_GIBBS):
             raise InputError('thin and scale_move belong to engine="gibbs". Leave them out.')
+        if not self.scale_move and not model._has_scale_move:
+            raise InputError("This model's sampler has no scale move. Leave out scale_move.")
         if self.threads > 1 and not model._takes_threads:
             raise InputError(
                 "This model's program cannot split its rows among threads. ProjectedNormal with "

@@ -12,7 +12,7 @@ from stan_directional.errors import InputError
 from stan_directional.models import mixture
 from stan_directional.models.family import Family
 from stan_directional.models.groups import program as groups
-from stan_directional.models.rows import distinct_rows, group_means
+from stan_directional.models.rows import distinct_rows, means_by
 from stan_directional.models.variables import IMPUTED, Variable
 
 _EXPORTED_CHAINS = 4
@@ -36,7 +36,7 @@ def program(
 ) -> Program:
     options = {"log_lik": log_lik, "keep_latent": keep_latent, "mixture": model.components > 1}
     outputs = [*mixture.variables(model), *kept_latent(model, keep_latent)]
-    dense = is_plain(model) and unknowns(starts(model, 0, 1)[0][0]) <= _DENSE_UP_TO
+    dense = has_few_unknowns(model) and unknowns(starts(model, 0, 1)[0][0]) <= _DENSE_UP_TO
     own, values = model._template_options(), data(model, log_lik, prior_only)
     own["grouped"] = [own[name] for name in model._groups]
     if threads > 1:
@@ -50,7 +50,7 @@ def program(
     )
 
 
-def is_plain(model: Family) -> bool:
+def has_few_unknowns(model: Family) -> bool:
     """Whether the program has no unknowns for rows, groups or a tree's nodes."""
     return not (model._augmented or model._nonparametric or model._groups)
 
@@ -78,7 +78,7 @@ def data(model: Family, log_lik: bool, prior_only: bool = False) -> dict[str, An
         )
     found: dict[str, Any] = {"N": len(rows)}
     for name, values in model._statistics().items():
-        found[name] = group_means(values, observed) if averaged else values[rows]
+        found[name] = means_by(values, observed) if averaged else values[rows]
     found |= model._stan_data(rows) | groups.data(model._groups, rows, not prior_only)
     if not model._augmented:
         found["repeats"] = np.bincount(observed) * float(not prior_only)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from stan_directional.analysis.quantities import IN_SUMMARY, display_attrs, unwrap
 from stan_directional.engines.base import Draws
+from stan_directional.inference_data import draw_count
 from stan_directional.models import by_row, mixture
 from stan_directional.models.family import Family, Parameters
 from stan_directional.models.headlines import headlines
@@ -47,7 +48,7 @@ def groups(
         ),
         **_data_groups(model),
     }
-    size = posterior.sizes["chain"] * posterior.sizes["draw"] * len(model._data.table)
+    size = draw_count(posterior) * len(model._data.table)
     if np.isnan(model._data.vectors).any():
         found["imputed"] = imputed(model, posterior, cells, np.random.default_rng(settings["seed"]))
     if reason := model._no_likelihood():

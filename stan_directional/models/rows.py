@@ -67,6 +67,11 @@ class Observations:
         return list(dict.fromkeys(n for p in self.predictors.values() for n in p.formula.columns))
 
     @cached_property
+    def digest(self) -> int:
+        """A hash of the table's values, in whatever order the rows come."""
+        return int(pd.util.hash_pandas_object(self.table, index=False).to_numpy().sum())
+
+    @cached_property
     def settings(self) -> pd.DataFrame:
         """The covariates' values at which a fit is described, with a label for each row."""
         return reference_settings(self.table, self.predictors.values())
@@ -97,7 +102,7 @@ def distinct_rows(*matrices: Floats) -> tuple[Integers, Integers]:
     return np.unique(codes, return_index=True)[1], codes
 
 
-def group_means(values: Floats, group: Integers) -> Floats:
+def means_by(values: Floats, group: Integers) -> Floats:
     """The mean row of each group, numbered from 0."""
     sums = np.column_stack([np.bincount(group, column) for column in values.T])
     return sums / np.bincount(group)[:, None]

@@ -79,7 +79,7 @@ def _by_stan(model: Family, options: Options) -> _Job:
 
 def _is_large_and_simple(model: Family) -> bool:
     is_large = len(model._data.table) >= _MANY_ROWS
-    return is_large and programs.is_plain(model) and model.components == 1
+    return is_large and programs.has_few_unknowns(model) and model.components == 1
 
 
 def _laplace_shortcut(model: Family, program: Program) -> tuple[Program, Floats] | None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.errors import InputError
 from stan_directional.stats import _checks
+from stan_directional.stats._checks import last_axis
 from stan_directional.stats._one_of_two import Marginal, SkewedConditional
 from stan_directional.stats._torus import MAX_CONCENTRATION, Complexes, Kernel, skewed_moment
 from stan_directional.stats._von_mises import log_tilt, reflections, von_mises, wrap
@@ -36,10 +37,7 @@ class Bivariate:
 
     def logpdf(self, x: ArrayLike) -> Floats:
         """Log density of pairs of angles (..., 2), per square radian."""
-        pairs = np.asarray(x, dtype=float)
-        if pairs.shape[-1:] != (2,):
-            raise InputError(f"x must hold pairs of angles on its last axis, not {pairs.shape}.")
-        pairs = pairs - self._centre
+        pairs = last_axis(x, 2) - self._centre
         symmetric = self._kernel.log_kernel(pairs[..., 0], pairs[..., 1]) - self.log_normaliser
         return symmetric + log_tilt((self.skew * np.sin(pairs)).sum(axis=-1))
 

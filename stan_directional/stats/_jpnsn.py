@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, pair_angles
 from stan_directional.errors import InputError
 from stan_directional.stats import _checks
 from stan_directional.stats._projected_normal import projected_normal
@@ -53,7 +53,7 @@ class jpnsn:
         noise = rng.standard_normal((*shape, self.mu.shape[-1], 1))
         pairs, linear = np.split(self.mu + (self._factor @ noise)[..., 0], [2 * self.p], axis=-1)
         linear = linear + self.lam * np.abs(rng.standard_normal(linear.shape))
-        return np.concatenate([np.arctan2(pairs[..., 1::2], pairs[..., ::2]), linear], axis=-1)
+        return np.concatenate([pair_angles(pairs), linear], axis=-1)
 
     def marginal(self, variables: int | Sequence[int]) -> "jpnsn":
         """The law of some variables, by their positions in a row. List the angles first."""

@@ -22,6 +22,13 @@ def log_ray_moment(order: int, d: ArrayLike) -> Floats:
     return ray_moment(order, d)[0]
 
 
+def length_moments(k: int, d: Floats) -> tuple[Floats, Floats]:
+    """Mean and variance of a latent length in k dimensions, with density ∝ xᵏ⁻¹ φ(x − d)."""
+    lower = ray_moment(k - 1, d)[1]
+    mean = d + (k - 1) / lower
+    return mean, 1 - (k - 1) * (mean / lower - 1)
+
+
 def ray_moment(order: int, d: ArrayLike) -> tuple[Floats, Floats]:
     """log M(order, d) and the ratio M(order, d) / M(order − 1, d), for order ≥ 1."""
     d = np.asarray(d, dtype=float)

@@ -46,14 +46,14 @@ def _from_normal(d: Floats, k: int, rng: np.random.Generator) -> tuple[Floats, F
 
 def _from_gamma(d: Floats, k: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Proposals from the envelope that replaces the square by its tangent at their mean."""
-    mean = log_mode(d, k)
+    mean = peak_length(d, k)
     x = rng.standard_gamma(k, d.shape) * mean / k
     return x, (x - mean) ** 2 / 2
 
 
 def draw_between(low: Floats, high: Floats, d: Floats, k: int, rng: np.random.Generator) -> Floats:
     """Independent draws confined to intervals, by rejection from a truncated normal."""
-    touch = np.clip(log_mode(d, k), low, high)  # where a tangent replaces (k − 1) log x
+    touch = np.clip(peak_length(d, k), low, high)  # where a tangent replaces (k − 1) log x
     centre, x, left = d + (k - 1) / touch, np.empty(len(d)), np.arange(len(d))
     side = np.where(low > centre, -1, 1)  # reflect, so that the tail to resolve is the lower
     ends = special.log_ndtr(np.sort([side * (low - centre), side * (high - centre)], axis=0))
@@ -67,6 +67,6 @@ def draw_between(low: Floats, high: Floats, d: Floats, k: int, rng: np.random.Ge
     return x
 
 
-def log_mode(d: Floats, k: int) -> Floats:
+def peak_length(d: Floats, k: int) -> Floats:
     """The length at which the density of its logarithm peaks."""
     return 2 * k / (np.sqrt(d**2 + 4 * k) - d)

@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, dot
+from stan_directional.engines.gibbs.acceptance import accept
 
 _DF = 6.0  # of the independent proposals
 _ACCEPT = 0.25  # the random walk's aim
@@ -117,9 +118,11 @@ class Metropolis:
         with np.errstate(all="ignore"):  # a wild proposal gives NaN, and is refused
             rows = self.target.log_density(proposal)
             change = rows - self.rows
-            gain = (change if members is None else change * members).sum(axis=-1) + correction
+            if members is not None:  # another component's rows may have no density under this one
+                change = np.where(members | np.isnan(rows), change, 0)
+            gain = change.sum(axis=-1) + correction
             gain += self.target.log_prior(proposal) - self.target.log_prior(self.point)
-        accepted = gain > -rng.standard_exponential(gain.shape)
+        accepted = accept(gain, rng)
         self.point = np.where(accepted[..., None], proposal, self.point)
         self.rows = np.where(accepted[..., None], rows, self.rows)
         return accepted

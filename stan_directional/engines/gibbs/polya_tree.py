@@ -11,6 +11,7 @@ import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, Integers, dot
 from stan_directional.engines.gibbs import lengths
+from stan_directional.engines.gibbs.acceptance import accept
 from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.stats._partition import Partition
 from stan_directional.stats._pieces import Pieces
@@ -44,7 +45,7 @@ class Pace:
         self._tried = self._batches = 0
 
     def accept(self, gain: Floats, rng: np.random.Generator) -> Booleans:
-        accepted = gain > -rng.standard_exponential(gain.shape)
+        accepted = accept(gain, rng)
         self._accepted, self._tried = self._accepted + accepted, self._tried + 1
         return accepted
 
@@ -125,7 +126,7 @@ class TreeSampler:
 
         def evaluate(mu: Floats, relative: Floats) -> list[np.ndarray]:
             means = self._means(mu)
-            r = relative * lengths.log_mode(dot(means, problem.vectors), k)
+            r = relative * lengths.peak_length(dot(means, problem.vectors), k)
             errors = r[..., None] * problem.vectors - means
             leaves = np.sort(problem.partition.leaf(errors))
             earlier = _earlier(problem.partition, leaves)
@@ -133,7 +134,7 @@ class TreeSampler:
             value += problem.mu_prior.log_density(mu) + self._log_urn(earlier, self.log_alpha)
             return [value, mu, r, leaves, earlier]
 
-        relative = self.lengths / lengths.log_mode(dot(self._means(self.mu), problem.vectors), k)
+        relative = self.lengths / lengths.peak_length(dot(self._means(self.mu), problem.vectors), k)
         state = evaluate(self.mu.copy(), relative)
         for _ in range(_STEPS_GIVEN_LENGTHS):
             proposed = evaluate(self._proposal(pace, rng), relative)

@@ -10,6 +10,7 @@ import numpy as np
 
 from stan_directional.arrays import Floats
 from stan_directional.engines.gibbs import overrelaxed
+from stan_directional.engines.gibbs.acceptance import accept
 
 
 def with_fixed_covariance(
@@ -17,7 +18,7 @@ def with_fixed_covariance(
 ) -> Floats:
     """`inverse` is 0. The gamma draw is exact unless the prior on μ is off centre."""
     c = np.sqrt(rng.chisquare(power) / square)
-    return np.where(linear * (c - 1) > -rng.standard_exponential(c.shape), c, 1.0)
+    return np.where(accept(linear * (c - 1), rng), c, 1.0)
 
 
 def with_scaled_covariance(
@@ -31,4 +32,4 @@ def with_scaled_covariance(
     step = (new - old) / np.sqrt(2 * root)
     gain = power * step + linear * np.expm1(step) + (new**2 - old**2) / 2
     gain -= (square * np.expm1(2 * step) + inverse * np.expm1(-2 * step)) / 2
-    return np.where(gain > -rng.standard_exponential(step.shape), np.exp(step), 1.0)
+    return np.where(accept(gain, rng), np.exp(step), 1.0)

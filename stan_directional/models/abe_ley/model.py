@@ -17,6 +17,7 @@ from stan_directional.models.abe_ley.priors import Priors
 from stan_directional.models.abe_ley.target import Target, length_prior
 from stan_directional.models.base import Model
 from stan_directional.models.family import Parameters
+from stan_directional.models.piloted import Piloted
 from stan_directional.models.rows import Designs, Observations
 from stan_directional.models.variables import Variable
 from stan_directional.priors import Prior
@@ -42,7 +43,7 @@ class _Cylindrical(Joint):
         return values
 
 
-class AbeLey(Model):
+class AbeLey(Piloted, Model):
     """An angle and a positive variable that is Weibull given the angle; see `sd.stats.abe_ley`.
 
     Missing response cells are integrated out, and then imputed.
@@ -90,8 +91,7 @@ class AbeLey(Model):
         return dict(self._target.priors.stated)
 
     def _description(self) -> str:
-        count = f", components={self.components}" * (self.components > 1)
-        return f"AbeLey({self.response!r}{count})"
+        return self._call("AbeLey", [repr(self.response)])
 
     def _variables(self) -> list[Variable]:
         return [
@@ -136,19 +136,8 @@ class AbeLey(Model):
             found |= {"A": len(alone), "y_alone": alone + 1}
         return found
 
-    def _own_data(self, component: int) -> dict[str, Any]:
-        return {"centre": self._pilots[component].points[0], "root": self._pilots[component].root}
-
-    def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
-        pilot = self._pilots[component]
-        return {"raw": pilot.raw_start(self._mode_for(chain, pilot.points), rng)}
-
     def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Metropolis:
-        if plain:
-            raise InputError("The Abe-Ley sampler has no scale move. Leave out scale_move.")
-        means = [[self._mode_for(chain, p.points) for p in self._pilots] for chain in chains]
-        cov = np.array([pilot.root @ pilot.root.T for pilot in self._pilots])
-        return Metropolis(self._target, np.array(means), cov, rng)
+        return self._metropolis(self._target, chains, rng)
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         target = self._target

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stan_directional.arrays import Floats
-from stan_directional.models import mixture, positive
+from stan_directional.models import positive
 from stan_directional.models.coefficients import choose_priors, require_kind
 from stan_directional.priors import Gamma, InverseGamma, LogNormal, Prior, VonMises
 
@@ -29,10 +29,9 @@ class Priors:
             "beta": LogNormal(-mean, 10 * sd),
             "mu": VonMises(0, 0),
             "kappa": Gamma(1, 0.25),
-            **(mixture.DEFAULT_PRIORS if components > 1 else {}),
         }
         paper = default | dict.fromkeys(POSITIVE, InverseGamma(1, 1))
-        stated = choose_priors(given, default, paper)
+        stated = choose_priors(given, default, paper, components)
         on_mu = require_kind("mu", stated["mu"], VonMises)
         loc, concentration = positive.numbers("mu", on_mu.loc, on_mu.concentration)
         pull = concentration * np.array([np.cos(loc), np.sin(loc)])

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, dot, length
+from stan_directional.arrays import Booleans, Floats, length
 from stan_directional.models import positive
 from stan_directional.models.abe_ley.law import AbeLeyLaw
 from stan_directional.models.abe_ley.priors import POSITIVE, Priors
+from stan_directional.models.piloted import LENGTH_SD
 from stan_directional.stats._abe_ley import Cylinder
 
 
@@ -65,4 +66,4 @@ class Target:
 
 def length_prior(point: Floats) -> Floats:
     """Holds the length of mu's vector near 1, as direction_prior does in Stan."""
-    return -2 * np.log(dot(point[..., :2], point[..., :2])) ** 2
+    return -0.5 * (np.log(length(point[..., :2])) / LENGTH_SD) ** 2

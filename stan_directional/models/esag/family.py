@@ -51,6 +51,7 @@ class ESAGFamily(Family):
         response: Direction,
         mu: str = "1",
         gamma: str | None = "1",
+        *,
         priors: Mapping[str, Prior] | Literal["paper"] | None = None,
         components: int | None = None,
     ) -> None:
@@ -108,8 +109,7 @@ class ESAGFamily(Family):
     def _description(self) -> str:
         parts = [repr(self.response), *(str(p.formula) for p in self._data.predictors.values())]
         parts += ["gamma=None"] * (self._structure.gamma is None)
-        parts += [f"components={self.components}"] * (self.components > 1)
-        text = f"ESAG({', '.join(parts)})"
+        text = self._call("ESAG", parts)
         if (centre := self.centre) is None:
             return text
         return f"{text} with centre {'±' * self._chart.fold}{tuple((centre.round(6) + 0).tolist())}"
@@ -215,8 +215,6 @@ class ESAGFamily(Family):
         return {name: x + jitter * rng.standard_normal(x.shape) for name, x in init.items()}
 
     def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Metropolis:
-        if plain:
-            raise InputError("ESAG's sampler has no scale move. Leave out scale_move.")
         chart = Chart(np.array([pilot.chart.frame for pilot in self._pilots]), self._chart.fold)
         priors = {name: self._priors[name].rotated(p) for name, p in self._data.predictors.items()}
         target = Target(self._structure, chart, self._data.vectors, priors)
@@ -264,14 +262,7 @@ class ESAGFamily(Family):
                 f"There are too few rows: {distinct} distinct ones for {structure.unknowns} "
                 f"parameters, which need at least {needed}. Use fewer terms, or gamma=None."
             ]
-        spread = np.linalg.svd(vectors, compute_uv=False)
-        if spread[-1] < 1e-8 * spread[0]:
-            return [
-                f"The rows span fewer than {d} dimensions, so only the prior sets the spread in "
-                "the others. Drop a column that is zero or a multiple of another, or use "
-                "gamma=None."
-            ]
-        return []
+        return [isotropic.flat_doubt(d, "gamma=None")] if isotropic.is_flat(vectors) else []
 
     def _cautions(self) -> list[str]:
         if self.centre is None or self._chart.fold:

@@ -40,9 +40,9 @@ class ESAG(ESAGFamily, Model):
         self,
         replicates: int = 300,
         seed: int | None = None,
+        *,
         progress: bool = True,
         executor: Executor | None = None,
-        *,
         prob: float = 0.95,
     ) -> resampling.Bootstrap:
         """Standard errors and percentile intervals for `mle`, from resampling the rows."""
@@ -54,6 +54,7 @@ class ESAG(ESAGFamily, Model):
         equal: Sequence[int] | None = None,
         replicates: int = 999,
         seed: int | None = None,
+        *,
         progress: bool = True,
         executor: Executor | None = None,
     ) -> isotropy.IsotropyTest:
@@ -81,9 +82,9 @@ class ESAG(ESAGFamily, Model):
         self,
         replicates: int = 200,
         seed: int | None = None,
+        *,
         progress: bool = True,
         executor: Executor | None = None,
-        *,
         reference: Reference = "long",
     ) -> goodness.GoodnessOfFit:
         """Test whether the rows come from this model, by a parametric bootstrap.

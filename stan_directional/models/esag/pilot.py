@@ -9,9 +9,9 @@ from stan_directional.models import isotropic
 from stan_directional.models.esag.chart import Chart, log_matrix, to_shape
 from stan_directional.models.esag.estimate import Estimate, Search
 from stan_directional.models.esag.structure import Structure
+from stan_directional.models.laplace import RIVAL
 
 _SHAPE_SD = 3.0
-_RIVAL = 6.0  # a maximum this far below the highest, in log-likelihood, can still matter
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _modes(
     heights = np.nan_to_num(found.log_likelihood, nan=-np.inf)
     order = np.argsort(-heights)
     distinct = np.diff(heights[order], prepend=np.inf) < -1e-6
-    return found.pick(order[distinct & (heights[order] > heights.max() - _RIVAL)])
+    return found.pick(order[distinct & (heights[order] > heights.max() - RIVAL)])
 
 
 def _in_one_chart(modes: Estimate) -> tuple[Chart, Floats]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from stan_directional.errors import InputError
 from stan_directional.formulas import Predictor
-from stan_directional.models import mixture
 from stan_directional.models.coefficients import CoefficientPrior, choose_priors
 from stan_directional.models.esag.pilot import Pilot
 from stan_directional.models.esag.structure import Structure
@@ -26,8 +25,7 @@ def choose(given: Any, structure: Structure, pilots: Sequence[Pilot]) -> dict[st
     if structure.gamma:
         default["gamma"] = Zellner(_WIDTH * np.sqrt(1 + (shape**2).sum(axis=1).mean(axis=1).max()))
         flat["gamma"] = Zellner(10)
-    extra = mixture.DEFAULT_PRIORS if len(pilots) > 1 else {}
-    return choose_priors(given, default | extra, flat | extra)
+    return choose_priors(given, default, flat, len(pilots))
 
 
 def at_full_size(

@@ -17,10 +17,6 @@ from stan_directional.models.rows import Designs
 POPULATION = 64
 
 
-class PopulationLaw(mixture.MixtureLaw):
-    """An average over groups: each component is one of them."""
-
-
 @dataclass
 class Laws:
     """The laws of some rows, for successive blocks of draws.
@@ -62,7 +58,7 @@ class Laws:
             offsets = self.designs[term.name][:, 1:] @ drawn.reshape(-1, *drawn.shape[2:])
             each[offset_name(effects.predictor.name)] += offsets
         weights = np.full((count, POPULATION), 1 / POPULATION)
-        return PopulationLaw(weights, self.model._law(each, self.designs))
+        return mixture.MixtureLaw(weights, self.model._law(each, self.designs))
 
     def with_offsets(self, parameters: Parameters) -> Parameters:
         """Also each parameter's total effect (draws, rows, axis) from the groups that are named."""

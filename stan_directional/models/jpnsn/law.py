@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, Integers, unit
+from stan_directional.engines.gibbs.acceptance import accept
 from stan_directional.engines.gibbs.joint.columns import columns_of
 from stan_directional.engines.gibbs.joint.points import Law, Points
 from stan_directional.models.rows import distinct_rows
@@ -128,6 +129,6 @@ def _settle(points: Points, law: Law, rng: np.random.Generator) -> None:
     points.draw_in_turn(law, rng)
     for _ in range(_STEPS):
         gain = fresh.draw_in_turn(law, rng) - points.draw_in_turn(law, rng, every)
-        taken = (gain > -rng.standard_exponential(gain.shape))[:, None]
+        taken = accept(gain, rng)[:, None]
         points.z, points.d = np.where(taken, fresh.z, points.z), np.where(taken, fresh.d, points.d)
         points.update(law, rng)

@@ -53,6 +53,7 @@ class JPNSN(Model):
     response: Joint
     _template = "jpnsn/program.stan.j2"
     _prefers_gibbs = True
+    _has_scale_move = True
     _in_step_up_to = 10_000
 
     def __init__(
@@ -92,8 +93,7 @@ class JPNSN(Model):
     def _description(self) -> str:
         parts = [repr(self.response), str(self._mu.formula)]
         parts += [f"blocks={self._arguments['blocks']!r}"] * bool(self._layout.block.any())
-        parts += [f"components={self.components}"] * (self.components > 1)
-        return f"JPNSN({', '.join(parts)})"
+        return self._call("JPNSN", parts)
 
     def _variables(self) -> list[Variable]:
         scaled = "Covariance of the normal vector; each angle's second axis has variance 1"
@@ -173,8 +173,7 @@ class JPNSN(Model):
         return gibbs.sampler(self._layout, self._frames, self._priors, len(chains), plain, rng)
 
     def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
-        mu = self._mu.rotation @ state["mu"]
-        found = {**state, self._mu.variable: mu[..., 0, :] if self._mu.is_constant else mu}
+        found = {**state, **coefficients.reported(self._mu, state["mu"])}
         return {variable.name: found[variable.name] for variable in self._variables()}
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:

@@ -10,7 +10,6 @@ from scipy import linalg
 from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.gibbs import conjugate
 from stan_directional.errors import InputError
-from stan_directional.models import mixture
 from stan_directional.models.coefficients import (
     broadcast_setting,
     choose_priors,
@@ -38,10 +37,9 @@ class Priors:
     @classmethod
     def resolve(cls, given: Any, layout: Layout, frames: Sequence[Frame]) -> "Priors":
         size, q = len(layout.block_of_axis), layout.linears
-        shared = mixture.DEFAULT_PRIORS if len(frames) > 1 else {}
-        default = _default(layout, frames) | shared
+        default = _default(layout, frames)
         paper = {name: _paper(size).get(name, prior) for name, prior in default.items()}
-        stated = choose_priors(given, default, paper)
+        stated = choose_priors(given, default, paper, len(frames))
         mu = require_kind("mu", stated["mu"], NormalGivenSigma)
         sigma = require_kind("Sigma", stated["Sigma"], InverseWishart)
         lam = require_kind("lam", stated.get("lam", Normal(0, 1)), Normal)

@@ -169,8 +169,6 @@ class ProjectedPolyaTree(Model):
         return 8 * len(self._data.table) * len(self._partition.planes[0]) + self._partition.leaves
 
     def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> TreeSampler:
-        if plain:
-            raise InputError("The Pólya tree's sampler has no scale move. Leave out scale_move.")
         problem = Problem(
             self._partition,
             self._data.vectors,
@@ -185,11 +183,7 @@ class ProjectedPolyaTree(Model):
         return TreeSampler(problem, mu, alpha, rng)
 
     def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
-        mu = self._mu.rotation @ state["mu"]
-        return {
-            self._mu.variable: mu[..., 0, :] if self._mu.is_constant else mu,
-            "alpha": state["alpha"],
-        }
+        return coefficients.reported(self._mu, state["mu"]) | {"alpha": state["alpha"]}
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         raise InputError(

@@ -9,7 +9,7 @@ from stan_directional.models.projected_normal.law import ProjectedLaw
 from stan_directional.models.projected_normal.pilot import Pilot
 from stan_directional.models.projected_normal.structure import Structure
 from stan_directional.stats._projected_normal import whitened_logpdf
-from stan_directional.stats._ray import ray_moment
+from stan_directional.stats._ray import length_moments
 
 _STARTS = 5
 # Past these, the estimate is at a boundary of the parameter space or still moving.
@@ -59,7 +59,7 @@ class Likelihood:
         stretch = length(w)[:, None]
         ray = w / stretch
         along = dot(ray, m)[:, None]
-        expected = along + (k - 1) / ray_moment(k - 1, along)[1]
+        expected = length_moments(k, along)[0]
         by_m = expected * ray - m
         by_w = (expected * (m - along * ray) - k * ray) / stretch
         inverse = np.linalg.inv(factor)

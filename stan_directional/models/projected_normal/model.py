@@ -64,6 +64,7 @@ class ProjectedNormal(Model):
     _template = "projected_normal/program.stan.j2"
     _gibbs_takes_groups = True
     _gibbs_is_conjugate = True
+    _has_scale_move = True
 
     def __init__(
         self,
@@ -73,6 +74,7 @@ class ProjectedNormal(Model):
         gamma: str | None = "1",
         covariance: Covariance = "full",
         lengths: Literal["marginal", "latent"] = "marginal",
+        *,
         priors: Mapping[str, Prior] | Literal["paper"] | None = None,
         components: int | None = None,
     ) -> None:
@@ -120,8 +122,7 @@ class ProjectedNormal(Model):
         parts = [repr(self.response), structure.mu.formula]
         parts += [gamma] * (structure.covariance != "identity")
         parts += [f'covariance="{structure.covariance}"']
-        parts += [f"components={self.components}"] * (self.components > 1)
-        return f"ProjectedNormal({', '.join(map(str, parts))})"
+        return self._call("ProjectedNormal", parts)
 
     def _variables(self) -> list[Variable]:
         structure = self._structure
@@ -201,8 +202,7 @@ class ProjectedNormal(Model):
     def _from_sampler(self, state: Mapping[str, Floats]) -> dict[str, Floats]:
         found = {"Sigma_star": state["star"]}
         for name, predictor in self._data.predictors.items():
-            values = predictor.rotation @ state[name]
-            found[predictor.variable] = values[..., 0, :] if predictor.is_constant else values
+            found |= coefficients.reported(predictor, state[name])
         found["Sigma"] = join(found.get("gamma", np.zeros(state["star"].shape[:-1])), state["star"])
         return {variable.name: found[variable.name] for variable in self._variables()}
 
@@ -216,11 +216,7 @@ class ProjectedNormal(Model):
         if doubts := isotropic.exact_fit_doubts(self._data, self._clusters, exact):
             return doubts
         if structure.covariance != "identity" and self._flat:
-            return [
-                f"The rows span fewer than {structure.dimension} dimensions, so only the prior "
-                "sets the spread in the others. Drop a column that is zero or a multiple of "
-                'another, or use covariance="identity".'
-            ]
+            return [isotropic.flat_doubt(structure.dimension, 'covariance="identity"')]
         return []
 
     @cached_property
@@ -229,8 +225,7 @@ class ProjectedNormal(Model):
         vectors = self._structure.vectors
         if self._structure.covariance == "diagonal":
             return bool((np.abs(vectors).max(axis=0) < 1e-8).any())
-        spread = np.linalg.svd(vectors, compute_uv=False)
-        return len(spread) < vectors.shape[1] or spread[-1] < 1e-8 * spread[0]
+        return isotropic.is_flat(vectors)
 
 
 def _formulas(mu: str, gamma: str | None, covariance: str) -> list[Formula]:

@@ -8,7 +8,7 @@ from stan_directional.arrays import Booleans, Floats, dot, length
 from stan_directional.models import isotropic
 from stan_directional.models.projected_normal.law import split
 from stan_directional.models.projected_normal.structure import Structure
-from stan_directional.stats._ray import ray_moment
+from stan_directional.stats._ray import length_moments
 
 _EM_STEPS = 50
 
@@ -66,9 +66,8 @@ def _expectation_maximisation(
         rays = vectors @ whitener
         stretch = length(rays)
         along = dot(rays, basis @ (mu @ whitener)) / stretch
-        lower = ray_moment(k - 1, along)[1]
-        expected = along + (k - 1) / lower
-        variance = np.maximum(1 - (k - 1) * (expected / lower - 1), 0) / stretch**2
+        expected, variance = length_moments(k, along)
+        variance = np.maximum(variance, 0) / stretch**2
         points = vectors * (expected / stretch)[:, None]
         mu = projector @ points
         residuals = points - basis @ mu

@@ -8,7 +8,6 @@ import numpy as np
 
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
-from stan_directional.models import mixture
 from stan_directional.models.coefficients import (
     CoefficientPrior,
     broadcast_setting,
@@ -64,11 +63,10 @@ class Priors:
             _check_whole_prior_fits(given, structure)
         default, paper = default_priors(structure, _common(pilots)), paper_priors(structure)
         if len(pilots) > 1:
-            default |= mixture.DEFAULT_PRIORS
             paper |= {name: Hierarchical(10, 10) for name in ("mu", "gamma") if name in paper}
-            paper |= mixture.DEFAULT_PRIORS
-        every = choose_priors(given, default, paper)
-        by_parts = "Sigma" not in every or any(name in (given or ()) for name in _PARTS_OF_SIGMA)
+        every = choose_priors(given, default, paper, len(pilots))
+        named = given if isinstance(given, Mapping) else {}
+        by_parts = "Sigma" not in every or any(name in named for name in _PARTS_OF_SIGMA)
         unused = ("Sigma",) if by_parts else _PARTS_OF_SIGMA
         coefficients = {"mu": CoefficientPrior.of(every["mu"], structure.mu, k, structure.whole)}
         if structure.gamma:

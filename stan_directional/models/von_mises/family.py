@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from stan_directional.arrays import Floats, Integers
+from stan_directional.arrays import Floats, Integers, pair_angles
 from stan_directional.engines.gibbs.metropolis import Metropolis
-from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, laplace, mixture
 from stan_directional.models.basis import Basis
-from stan_directional.models.family import Family, Parameters
+from stan_directional.models.family import Parameters
 from stan_directional.models.groups.terms import Guide
+from stan_directional.models.piloted import Piloted
 from stan_directional.models.rows import Designs, Observations, distinct_rows
 from stan_directional.models.variables import Variable
 from stan_directional.models.von_mises import mle, pilot, priors
-from stan_directional.models.von_mises.law import VonMisesLaw, angles_of, statistics
+from stan_directional.models.von_mises.law import VonMisesLaw, statistics
 from stan_directional.models.von_mises.likelihood import Likelihood
 from stan_directional.models.von_mises.structure import Structure
 from stan_directional.models.von_mises.target import Target
@@ -32,7 +32,7 @@ _CHEAP = 10  # rows of averages
 _NEARLY_UNIFORM = 25  # rows × κ², which is about χ² with 2 degrees of freedom for uniform rows
 
 
-class VonMisesFamily(Family):
+class VonMisesFamily(Piloted):
     _template = "von_mises/program.stan.j2"
 
     def _prepare(
@@ -56,15 +56,17 @@ class VonMisesFamily(Family):
         # A fit under very weak priors sets the scale of the defaults.
         rough = np.array([moments.kappa for moments in self._moments], dtype=float).max(axis=0)
         headroom = 1.0 if any(moments.exact.any() for moments in self._moments) else 1e4
-        weak = priors.defaults(structure, headroom * rough, 2.0, 1)
+        weak = priors.defaults(structure, headroom * rough, 2.0)
         first = self._fit_pilots(
             priors.Priors.resolve(None, weak, structure, predictors), self._moments
         )
         parts = structure.split(np.array([found.points[0] for found in first]))
         kappa = np.exp(structure.bases["kappa"].settings @ parts["kappa"]).max(axis=(0, 1))
         link = float(np.linalg.norm(parts["lam"], axis=1).max()) if "lam" in parts else 0.0
-        default = priors.defaults(structure, kappa, link, self.components)
-        self._priors = priors.Priors.resolve(given_priors, default, structure, predictors)
+        default = priors.defaults(structure, kappa, link)
+        self._priors = priors.Priors.resolve(
+            given_priors, default, structure, predictors, self.components
+        )
         self._pilots = self._fit_pilots(self._priors, first)
         self._check()
 
@@ -87,8 +89,8 @@ class VonMisesFamily(Family):
         if self._data.group_means is None or parameter == "kappa":
             return Guide("angle", columns, 1.0)
         law = structure.law(structure.variables(self._pilots[0].points[0]), structure.designs)
-        groups = unwrap_around(angles_of(self._data.group_means), law.mu)
-        target = unwrap_around(angles_of(self._data.vectors), groups) - law.mu
+        groups = unwrap_around(pair_angles(self._data.group_means), law.mu)
+        target = unwrap_around(pair_angles(self._data.vectors), groups) - law.mu
         kappa = np.median(law.kappa, axis=0)
         return Guide("angle", columns, 1.0, target, kappa**2 / (kappa + 1))
 
@@ -100,11 +102,10 @@ class VonMisesFamily(Family):
             parts.append(
                 str(predictor.formula) if predictor else f"{name}={value!r}".replace("'", '"')
             )
-        parts += [f"components={self.components}"] * (self.components > 1)
-        return f"{type(self).__name__}({', '.join(parts)})"
+        return self._call(type(self).__name__, parts)
 
     @property
-    def _plain(self) -> tuple[Variable, Variable]:
+    def _constant_variables(self) -> tuple[Variable, Variable]:
         """μ and κ without covariates."""
         dims = ("column",) * (self._structure.angles - 1)
         return Variable(
@@ -112,7 +113,7 @@ class VonMisesFamily(Family):
         ), Variable("kappa", dims, "Concentration")
 
     def _variables(self) -> list[Variable]:
-        structure, (mu, kappa) = self._structure, self._plain
+        structure, (mu, kappa) = self._structure, self._constant_variables
         if not structure.bases["mu"].constant:
             meaning = "Coefficients of the vector whose direction is mu"
             mu = Variable("mu_coef", ("mu_term", "axis"), meaning)
@@ -145,7 +146,7 @@ class VonMisesFamily(Family):
         return {v._replace(dims=("row", *v.dims)): x for v, x in values.items()}
 
     def _values(self, law: VonMisesLaw) -> dict[Variable, Floats]:
-        mu, kappa = self._plain
+        mu, kappa = self._constant_variables
         if law.lam is None:
             return {mu: law.mu[..., 0], kappa: law.kappa[..., law.setting, 0]}
         return {mu: law.mu, kappa: law.kappa[..., law.setting, :], _LAM: law.lam[..., law.setting]}
@@ -215,13 +216,6 @@ class VonMisesFamily(Family):
             data |= coefficients.stan_data(predictor, prior.coefficients.get(name), rows, False)
         return data
 
-    def _own_data(self, component: int) -> dict[str, Any]:
-        return {"centre": self._pilots[component].points[0], "root": self._pilots[component].root}
-
-    def _stan_init(self, component: int, chain: int, rng: np.random.Generator) -> dict[str, Any]:
-        found = self._pilots[component]
-        return {"raw": found.raw_start(self._mode_for(chain, found.points), rng)}
-
     def _stan_thinning(self) -> int:
         """Nearly uniform rows leave μ to wander round its circle and log κ down a long tail."""
         structure, likelihood = self._structure, self._likelihoods[0]
@@ -232,13 +226,9 @@ class VonMisesFamily(Family):
         return 4 if kappa.min() ** 2 * likelihood.rows / basis.terms < _NEARLY_UNIFORM else 1
 
     def _sampler(self, chains: range, plain: bool, rng: np.random.Generator) -> Metropolis:
-        if plain:
-            raise InputError("The von Mises sampler has no scale move. Leave out scale_move.")
         target = Target(self._structure, self._data.vectors, self._priors)
-        means = [[self._mode_for(chain, p.points) for p in self._pilots] for chain in chains]
-        cov = np.array([found.root @ found.root.T for found in self._pilots])
         flips = self._structure.flips if self._flipped else None
-        return Metropolis(target, np.array(means), cov, rng, flips)
+        return self._metropolis(target, chains, rng, flips)
 
     def _maximise(self) -> tuple[dict[str, Floats], float]:
         point, log_likelihood = mle.maximise(self._likelihoods[0], self._pilots[0].points)
@@ -246,14 +236,16 @@ class VonMisesFamily(Family):
 
     def _doubts(self) -> list[str]:
         exact = [moments.exact for moments in self._moments]
-        found = isotropic.exact_fit_doubts(self._data, self._clusters, exact)
-        if self._flipped and _has_opposite_modes(self._structure, self._pilots[0]):
-            found.append(
-                "The posterior has rival modes with opposite signs of lam, and locations half a "
-                "turn apart, because a kappa is near 0. Their laws are nearly the same, but a mean "
-                "of lam, mu or correlation lies between the modes. Report the fitted density."
-            )
-        return found
+        return isotropic.exact_fit_doubts(self._data, self._clusters, exact)
+
+    def _cautions(self) -> list[str]:
+        if not (self._flipped and _has_opposite_modes(self._structure, self._pilots[0])):
+            return []
+        return [
+            "There are rival modes with opposite signs of lam, and locations half a turn apart, "
+            "because a kappa is near 0. Their laws are nearly the same, so report the fitted "
+            "density: lam, mu and correlation are ambiguous, and their means lie between the modes."
+        ]
 
 
 def _has_opposite_modes(structure: Structure, found: laplace.Pilot) -> bool:

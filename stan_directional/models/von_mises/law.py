@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Floats, Integers, dot
+from stan_directional.arrays import Floats, Integers, dot, pair_vectors
 from stan_directional.stats._bivariate_von_mises import Bivariate
 from stan_directional.stats._torus import LOG_2PI, Kernel, log_i0, skewed_moment
 from stan_directional.stats._von_mises import log_tilt, von_mises
@@ -26,7 +26,7 @@ class VonMisesLaw:
     coupling: tuple[float, float] = (0.0, 0.0)
 
     def logpdf(self, vectors: Floats) -> Floats:
-        along, across = unit_vectors(self.mu), unit_vectors(self.mu + np.pi / 2)
+        along, across = pair_vectors(self.mu), pair_vectors(self.mu + np.pi / 2)
         natural = along * self.kappa[..., self.setting, :].repeat(2, axis=-1)
         if self.lam is None:
             log_normaliser = log_i0(self.kappa[..., 0]) + LOG_2PI
@@ -43,10 +43,10 @@ class VonMisesLaw:
     def rvs(self, rows: int, rng: np.random.Generator) -> Floats:
         shape = (*self.mu.shape[:-2], rows)
         if self.lam is None:
-            return unit_vectors(
+            return pair_vectors(
                 von_mises(self.mu, self.kappa[..., self.setting, :]).rvs((*shape, 1), rng)
             )
-        return unit_vectors(self.bivariate().rvs(shape, rng))
+        return pair_vectors(self.bivariate().rvs(shape, rng))
 
     def mean(self) -> Floats:
         if self.lam is None:
@@ -57,7 +57,7 @@ class VonMisesLaw:
                 [skewed_moment(moments, self.skew, *j) for j in ((1, 0), (0, 1))], -1
             )
         about_mu = about_mu[..., self.setting, :]
-        return unit_vectors(self.mu + np.angle(about_mu)) * np.abs(about_mu).repeat(2, axis=-1)
+        return pair_vectors(self.mu + np.angle(about_mu)) * np.abs(about_mu).repeat(2, axis=-1)
 
     def bivariate(self) -> Bivariate:
         return Bivariate(
@@ -69,15 +69,6 @@ class VonMisesLaw:
         return Kernel.of(
             self.kappa[..., 0], self.kappa[..., 1], *(c * self.lam for c in self.coupling)
         )
-
-
-def unit_vectors(angles: Floats) -> Floats:
-    """Each angle's cosine and sine, end to end."""
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(*angles.shape[:-1], -1)
-
-
-def angles_of(vectors: Floats) -> Floats:
-    return np.arctan2(vectors[..., 1::2], vectors[..., ::2])
 
 
 def statistics(vectors: Floats) -> Floats:

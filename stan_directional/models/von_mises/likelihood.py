@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stan_directional.arrays import Floats, Integers
-from stan_directional.models.rows import distinct_rows, group_means
-from stan_directional.models.von_mises.law import angles_of, statistics, unit_vectors
+from stan_directional.arrays import Floats, Integers, pair_angles, pair_lengths, pair_vectors
+from stan_directional.models.rows import distinct_rows, means_by
+from stan_directional.models.von_mises.law import statistics
 from stan_directional.models.von_mises.structure import TO_DIAMOND, Structure
 from stan_directional.stats._bivariate_von_mises import COUPLINGS
 from stan_directional.stats._torus import LOG_2PI, Kernel, bessel_ratios, log_i0
@@ -21,7 +21,7 @@ class Likelihood:
         keys = [basis.setting[rows, None] * 1.0 for basis in structure.bases.values()]
         kept, group = distinct_rows(*keys, *[vectors[rows]] * structure.skew)
         self.weight, rows_kept = np.bincount(group)[:, None], rows[kept]
-        self.statistics = group_means(statistics(vectors[rows]), group)
+        self.statistics = means_by(statistics(vectors[rows]), group)
         first, setting = structure.spread_settings
         self.setting = setting[rows_kept % len(setting)]
         rotated = {name: basis.rotated for name, basis in structure.bases.items()}
@@ -32,8 +32,8 @@ class Likelihood:
     def __call__(self, point: Floats) -> tuple[Floats, Floats]:
         structure, parts, gradient = self.structure, self.structure.split(point), {}
         means = self.mu_basis @ parts["mu"]
-        mu = angles_of(means)
-        along, across = unit_vectors(mu), unit_vectors(mu + np.pi / 2)
+        mu = pair_angles(means)
+        along, across = pair_vectors(mu), pair_vectors(mu + np.pi / 2)
         cos, sin = self._dot(along), self._dot(across)  # of each angle less its μ
         kappa = tame(np.exp(self.by_setting["kappa"] @ parts["kappa"]))
         own = kappa[:, self.setting]
@@ -67,7 +67,7 @@ class Likelihood:
             by_mu -= skew * cos / factor
             gradient["skew"] = self.weight.T @ (sin / factor) @ TO_DIAMOND * (1 - square**2)
 
-        by_mu /= np.hypot(means[..., ::2], means[..., 1::2])
+        by_mu /= pair_lengths(means)
         gradient["mu"] = self.total["mu"] @ (across * by_mu.repeat(2, axis=-1))
         gradient["kappa"] = self.total["kappa"] @ by_log_kappa
         value -= log_normaliser[:, self.setting]

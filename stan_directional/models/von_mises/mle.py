@@ -3,7 +3,7 @@
 import numpy as np
 
 from stan_directional import optimise
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, pair_lengths
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.models import laplace
 from stan_directional.models.von_mises.likelihood import MAX_KAPPA, Likelihood
@@ -26,7 +26,7 @@ def maximise(likelihood: Likelihood, starts: Floats) -> tuple[Floats, float]:
 
     found = climb(_FAINT)
     means = structure.bases["mu"].settings @ structure.split(found.point[0])["mu"]
-    lengths = np.hypot(means[:, ::2], means[:, 1::2])
+    lengths = pair_lengths(means)
     uneven = (lengths.max(axis=0) > _LENGTH_RATIO * lengths.min(axis=0)).any()
     if penalised := not structure.bases["mu"].constant and (uneven or not found.converged[0]):
         found = climb(1.0)

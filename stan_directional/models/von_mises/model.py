@@ -37,6 +37,7 @@ class VonMises(VonMisesFamily, Model):
         response: Angle,
         mu: str = "1",
         kappa: str = "1",
+        *,
         priors: Mapping[str, Prior] | Literal["paper"] | None = None,
         components: int | None = None,
     ) -> None:

@@ -5,9 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, Integers
+from stan_directional.arrays import (
+    Booleans,
+    Floats,
+    Integers,
+    pair_angles,
+    pair_lengths,
+    pair_vectors,
+)
 from stan_directional.models import isotropic
-from stan_directional.models.von_mises.law import angles_of, unit_vectors
 from stan_directional.models.von_mises.structure import Structure
 
 _DIFFUSE = 0.5  # a pair with a smaller mean resultant length can have several modes
@@ -26,8 +32,8 @@ class Moments:
         basis = structure.bases["mu"].rotated
         basis, vectors = basis[rows % len(basis)], vectors[rows]
         fits = [isotropic.fit(own, basis) for own in np.split(vectors, structure.angles, axis=1)]
-        mu = angles_of(basis @ np.hstack([coefficients for coefficients, _ in fits]))
-        errors = angles_of(vectors) - mu
+        mu = pair_angles(basis @ np.hstack([coefficients for coefficients, _ in fits]))
+        errors = pair_angles(vectors) - mu
         resultant = np.clip(np.cos(errors).mean(axis=0), 0.05, 1)
         exact = np.any([fitted for _, fitted in fits], axis=0)
         resultant[resultant > 1 - 1e-10] = 0.995  # nothing but the prior limits κ
@@ -35,9 +41,9 @@ class Moments:
 
         # The least change from all rows' mean direction, so that absent levels get a start too.
         overall = np.outer(
-            structure.bases["mu"].ones, unit_vectors(angles_of(unit_vectors(mu).mean(0)))
+            structure.bases["mu"].ones, pair_vectors(pair_angles(pair_vectors(mu).mean(0)))
         )
-        fitted = overall + np.linalg.lstsq(basis, unit_vectors(mu) - basis @ overall)[0]
+        fitted = overall + np.linalg.lstsq(basis, pair_vectors(mu) - basis @ overall)[0]
         turns = [(0.0,) * structure.angles]
         if structure.angles == 2 and resultant.min() < _DIFFUSE:
             count = 4 if structure.bases["mu"].constant else 2
@@ -56,5 +62,5 @@ class Moments:
 
 
 def _turned(coefficients: Floats, turn: Floats) -> Floats:
-    lengths = np.hypot(coefficients[:, ::2], coefficients[:, 1::2]).repeat(2, axis=1)
-    return lengths * unit_vectors(angles_of(coefficients) + turn)
+    lengths = pair_lengths(coefficients).repeat(2, axis=1)
+    return lengths * pair_vectors(pair_angles(coefficients) + turn)

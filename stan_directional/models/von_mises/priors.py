@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, pair_vectors
 from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.errors import InputError
 from stan_directional.formulas import Predictor
-from stan_directional.models import mixture
-from stan_directional.models.coefficients import CoefficientPrior, broadcast_setting, choose_priors
+from stan_directional.models.coefficients import (
+    CoefficientPrior,
+    broadcast_setting,
+    choose_priors,
+    require_kind,
+)
+from stan_directional.models.piloted import LENGTH_SD
 from stan_directional.models.von_mises.structure import Structure
 from stan_directional.priors import (
     Concentration,
@@ -23,10 +28,9 @@ from stan_directional.priors import (
 )
 
 _HEADROOM = 20  # the default prior on κ fades out at this many times the pilot's
-_LENGTH_SD = 0.25  # of the log length of μ's predictor; direction_prior in Stan has the same
 
 
-def defaults(structure: Structure, kappa: Floats, link: float, components: int) -> dict[str, Prior]:
+def defaults(structure: Structure, kappa: Floats, link: float) -> dict[str, Prior]:
     """Weak priors, given the greatest κ of each angle and the greatest size of λ's predictor."""
     found: dict[str, Prior] = {
         "mu": VonMises(0, 0),
@@ -35,7 +39,7 @@ def defaults(structure: Structure, kappa: Floats, link: float, components: int) 
     if structure.angles == 2:
         sine_correlation = structure.unimodal and structure.kind == "sine"
         found["lam"] = Zellner(1 if sine_correlation else float(np.hypot(1, 2 * link)))
-    return found | (mixture.DEFAULT_PRIORS if components > 1 else {})
+    return found
 
 
 @dataclass(frozen=True)
@@ -59,18 +63,18 @@ class Priors:
         default: dict[str, Prior],
         structure: Structure,
         predictors: dict[str, Predictor],
+        components: int = 1,
     ) -> "Priors":
-        stated, size = choose_priors(given, default, default), structure.angles
+        stated, size = choose_priors(given, default, default, components), structure.angles
 
         def each(name: str, *values: Any) -> Floats:
             return np.column_stack(
                 [broadcast_setting(name, v, (size,), "one for each angle") for v in values]
             )
 
-        if not isinstance(on_mu := stated["mu"], VonMises):
-            raise InputError(f"The prior on mu must be sd.priors.VonMises, not {on_mu!r}.")
+        on_mu = require_kind("mu", stated["mu"], VonMises)
         loc, concentration = each("mu", on_mu.loc, on_mu.concentration).T
-        pull = concentration[:, None] * np.column_stack([np.cos(loc), np.sin(loc)])
+        pull = concentration[:, None] * pair_vectors(loc[:, None])
         on_coefficients = {name: stated[name] for name in predictors if name != "mu"}
         match stated["kappa"]:
             case Concentration(scale):
@@ -123,8 +127,8 @@ def direction_prior(structure: Structure, pull: Floats, point: Floats) -> tuple[
     square = (means**2).sum(axis=-1, keepdims=True)
     log_length = np.log(square) / 2
     pulled = (means * pull).sum(axis=-1, keepdims=True) / np.sqrt(square)
-    value = (pulled - (log_length / _LENGTH_SD) ** 2 / 2).sum(axis=(-2, -1)) @ basis.leverage
-    slope = pull / np.sqrt(square) - means * (pulled + log_length / _LENGTH_SD**2) / square
+    value = (pulled - (log_length / LENGTH_SD) ** 2 / 2).sum(axis=(-2, -1)) @ basis.leverage
+    slope = pull / np.sqrt(square) - means * (pulled + log_length / LENGTH_SD**2) / square
     gradient = {name: np.zeros_like(part) for name, part in parts.items()}
     gradient["mu"] = (basis.settings.T * basis.leverage) @ slope.reshape(*slope.shape[:-2], -1)
     return value, structure.join(gradient)

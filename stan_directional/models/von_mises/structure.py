@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from stan_directional.arrays import Floats, Integers
+from stan_directional.arrays import Floats, Integers, pair_angles
 from stan_directional.models.basis import Basis
 from stan_directional.models.family import Parameters, offset_name
 from stan_directional.models.rows import Designs, distinct_rows
-from stan_directional.models.von_mises.law import VonMisesLaw, angles_of
+from stan_directional.models.von_mises.law import VonMisesLaw
 from stan_directional.stats._bivariate_von_mises import COUPLINGS
 from stan_directional.stats._von_mises import wrap
 
@@ -104,7 +104,7 @@ class Structure:
         own = (..., 0) if self.angles == 1 else (...,)  # one angle needs no axis
         mu, log_kappa = (self.bases[name].rotation @ parts[name] for name in ("mu", "kappa"))
         if self.bases["mu"].constant:
-            found["mu"] = angles_of(mu[..., 0, :])[own]
+            found["mu"] = pair_angles(mu[..., 0, :])[own]
         else:
             found["mu_coef"] = mu
         if self.bases["kappa"].constant:
@@ -135,7 +135,7 @@ class Structure:
         if self.bases["mu"].constant:
             mu = by_angle("mu")[..., None, :]
         else:
-            mu = angles_of(designs["mu"] @ variables["mu_coef"])
+            mu = pair_angles(designs["mu"] @ variables["mu_coef"])
             if (turn := variables.get(offset_name("mu"))) is not None:
                 mu = wrap(mu + turn)
         if self.bases["kappa"].constant:

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats
-from stan_directional.models.von_mises.law import unit_vectors
+from stan_directional.arrays import Booleans, Floats, pair_lengths, pair_vectors
 from stan_directional.models.von_mises.likelihood import tame
 from stan_directional.models.von_mises.priors import Priors
 from stan_directional.models.von_mises.structure import Structure
@@ -55,10 +54,10 @@ class Target:
             if law.lam is not None:
                 other, turn = self.vectors[:, 2 - 2 * angle : 4 - 2 * angle], mu[..., [1 - angle]]
                 lam = weights * law.lam[..., law.setting]
-                pull += law.coupling[0] * (lam * (unit_vectors(turn) @ other.T)) @ own
-                sines = (lam * (unit_vectors(turn + np.pi / 2) @ other.T)) @ own
+                pull += law.coupling[0] * (lam * (pair_vectors(turn) @ other.T)) @ own
+                sines = (lam * (pair_vectors(turn + np.pi / 2) @ other.T)) @ own
                 pull += law.coupling[1] * sines[..., ::-1] * [1, -1]
             x, y = pull[..., 0], pull[..., 1]
             mu[..., angle] = rng.vonmises(np.arctan2(y, x), np.hypot(x, y))
-        lengths = np.hypot(parts["mu"][..., ::2], parts["mu"][..., 1::2]).repeat(2, axis=-1)
-        return structure.join(parts | {"mu": lengths * unit_vectors(mu)[..., None, :]})
+        lengths = pair_lengths(parts["mu"]).repeat(2, axis=-1)
+        return structure.join(parts | {"mu": lengths * pair_vectors(mu)[..., None, :]})

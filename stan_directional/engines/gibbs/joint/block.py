@@ -7,6 +7,7 @@ import numpy as np
 
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.engines.gibbs import conjugate
+from stan_directional.engines.gibbs.acceptance import accept
 from stan_directional.engines.gibbs.joint.collapsed import Fit, Regression
 from stan_directional.engines.gibbs.joint.columns import Angular, Column, Conditional
 from stan_directional.engines.gibbs.joint.points import Law, Points
@@ -150,7 +151,7 @@ class Block:
         square = (pull * fixed).sum(axis=(-2, -1))
         linear = (pull * (self._prior_rows(self.mu) - fixed)).sum(axis=(-2, -1))
         k = np.sqrt(rng.chisquare(2 * prior.df, square.shape) / square)
-        k = np.where(linear * (k - 1) < rng.standard_exponential(k.shape), k, 1)[..., None, None]
+        k = np.where(accept(linear * (1 - k), rng), k, 1)[..., None, None]
         scales = 1 + own * (1 / k - 1)
         self.mu, self.cov = self.mu * scales, self.cov * scales * scales.mT
         self.points.z[..., column.axes, :] /= k

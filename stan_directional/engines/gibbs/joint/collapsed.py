@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, dot
+from stan_directional.engines.gibbs.acceptance import accept
 from stan_directional.engines.gibbs.conjugate import kronecker
 from stan_directional.engines.gibbs.joint.columns import Column, Conditional, Integrated, Skewed
 from stan_directional.stats._skew_normal import HALF_MEAN, HALF_SD
@@ -66,7 +67,7 @@ class Regression:
             back = (there.root.mT @ (start - end - pace * there.step)[..., None])[..., 0] / spread
             volume = np.log(there.root.diagonal(0, -2, -1) / here.root.diagonal(0, -2, -1)).sum(-1)
             gain = there.value - here.value + volume + (dot(noise, noise) - dot(back, back)) / 2
-        accepted = gain > -rng.standard_exponential(gain.shape)
+        accepted = accept(gain, rng)
         point = np.where(accepted[..., None], end, start)
         if isinstance(self.column, Skewed):
             point = self._walk_skew(point, np.where(accepted, there.value, here.value), fit, rng)
@@ -84,7 +85,7 @@ class Regression:
             fit = self._fit(proposal, like)
             law = Conditional(fit.coefficients @ self.regressors, fit.factor, fit.lam)
             tried = self._value(fit, law, self.column.integrate(law, self.column.ray(law)))
-            better = tried - value > -rng.standard_exponential(value.shape)
+            better = accept(tried - value, rng)
             point, value = (
                 np.where(better[..., None], proposal, point),
                 np.where(better, tried, value),
