@@ -6,11 +6,9 @@ STAN_DIRECTIONAL_DATA.
 
 import argparse
 import functools
-import os
 import statistics
 import time
 import timeit
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,7 +17,7 @@ from scipy import stats
 import stan_directional as sd
 from benchmarks import _rivals
 from examples import anglers as angler_study
-from studies._cases import model_of, rows_of
+from studies._cases import model_of, real_data, rows_of
 from studies._measure import Efficiency, efficiency, timed
 
 SEEDS = (1, 2, 3)
@@ -43,7 +41,7 @@ def race(title, samplers):
 
 
 def camera(stan):
-    table = pd.read_csv(Path(os.environ["STAN_DIRECTIONAL_DATA"], "bci_camera_trap_times.csv"))
+    table = real_data("bci_camera_trap_times")
     table = pd.DataFrame(
         {"angle": 2 * np.pi * table["time_day_fraction"], "level": table["species"]}
     )

@@ -43,7 +43,7 @@ def generate(process, alpha, rng, rows=ROWS):
 def rejects(case, reference, seed):
     rng = np.random.default_rng([seed, list(PUBLISHED).index(case)])
     model = sd.ESAG(generate(*case, rng), sd.UnitVector(list("abcd"), normalize=True))
-    return model.goodness_of_fit(200, seed, False, reference=reference).p_value <= 0.05
+    return model.goodness_of_fit(200, seed, progress=False, reference=reference).p_value <= 0.05
 
 
 def simulation(sets, reference, processes):
@@ -84,7 +84,10 @@ def llobregat():
         rows = water[water["location"].isin(locations)]
         model = sd.ESAG(rows, sd.Composition(["K", "Na", "Ca", "Mg"]))
         for reference in ("long", "paper"):
-            tests = (model.goodness_of_fit(200, s, False, reference=reference) for s in range(20))
+            tests = (
+                model.goodness_of_fit(200, s, progress=False, reference=reference)
+                for s in range(20)
+            )
             p = np.array([test.p_value for test in tests])
             print(
                 f"| {' and '.join(locations)} | {reference} | {np.median(p):.3f} "

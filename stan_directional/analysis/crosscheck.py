@@ -51,6 +51,7 @@ class Crosscheck:
 
     @property
     def verdict(self) -> Literal["agree", "disagree", "inconclusive"]:
+        """Whether the engines agree. It is inconclusive unless both runs converged."""
         if self.problems or self.table.isna().any(axis=None):
             return "inconclusive"
         return "agree" if self.table.abs().max(axis=None) <= self.threshold else "disagree"

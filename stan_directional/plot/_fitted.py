@@ -58,7 +58,7 @@ class Panel:
 
     def density(self, vectors: Floats, posterior: xr.Dataset) -> Floats:
         """Per unit area (draw, point)."""
-        found = np.zeros((posterior.sizes["chain"] * posterior.sizes["draw"], len(vectors)))
+        found = np.zeros((inference_data.draw_count(posterior), len(vectors)))
         for share, designs in self.settings:
             for block, law in by_row.laws(self.model, posterior, designs, len(vectors)):
                 found[block] += share * np.exp(law.logpdf(vectors))
@@ -66,7 +66,7 @@ class Panel:
 
     def sample(self, size: int, posterior: xr.Dataset) -> Floats:
         """About so many predictive vectors."""
-        rng, draws = np.random.default_rng(0), posterior.sizes["chain"] * posterior.sizes["draw"]
+        rng, draws = np.random.default_rng(0), inference_data.draw_count(posterior)
 
         def each() -> Iterator[Floats]:
             for share, designs in self.settings:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, pair_vectors
 from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
 from stan_directional.models.family import Family
@@ -47,9 +47,7 @@ def torus(
             surface, levels = _from_draws(panel, pair, ranges)
         else:
             angles = np.column_stack([x.ravel(), y.ravel()])[:, np.argsort(pair)]
-            surface, levels = panel.surface(
-                np.stack([np.cos(angles), np.sin(angles)], -1).reshape(-1, 4)
-            )
+            surface, levels = panel.surface(pair_vectors(angles))
         seen = values[panel.rows][:, pair]
         seen = seen[~np.isnan(seen).any(axis=1)]
         shown = [

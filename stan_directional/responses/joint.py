@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Booleans, Floats, pair_angles
 from stan_directional.errors import InputError
 from stan_directional.responses.angles import Angle
 from stan_directional.responses.base import Direction, Several
@@ -53,7 +53,7 @@ class Joint(Several, Direction):
 
     def _coordinates(self, vectors: Floats) -> Floats:
         pairs, linear = np.split(vectors, [2 * len(self.angles)], axis=-1)
-        return np.concatenate([np.arctan2(pairs[..., 1::2], pairs[..., ::2]), linear], axis=-1)
+        return np.concatenate([pair_angles(pairs), linear], axis=-1)
 
     def _shown(self, column: int, coordinate: Floats, scale: Scale) -> Floats:
         part = self.parts[column]

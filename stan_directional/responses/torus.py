@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, pair_angles
 from stan_directional.responses.angles import Angle
 from stan_directional.responses.base import AngleColumns, Several
 from stan_directional.units import Scale
@@ -30,7 +30,7 @@ class Torus(Several, AngleColumns):
         return np.hstack([angle._vectors(own) for angle, own in self._each(values)])
 
     def _coordinates(self, vectors: Floats) -> Floats:
-        return np.arctan2(vectors[..., 1::2], vectors[..., ::2])
+        return pair_angles(vectors)
 
     def _scales(self, values: Floats) -> list[Scale]:
         return [angle._scales(own)[0] for angle, own in self._each(values)]
