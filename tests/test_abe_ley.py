@@ -183,16 +183,15 @@ def test_the_holdout_refuses_models_that_cannot_be_compared():
         sd.holdout_crps(models, 0.001)
 
 
-@pytest.mark.filterwarnings("ignore::stan_directional.FitWarning")
 def test_rows_that_overflow_in_another_component_do_not_limit_it():
-    tight = sd.stats.abe_ley(300, 1, 1, 1, 0).rvs(60, 0)
-    rows = np.vstack([tight, sd.stats.abe_ley(8, 0.01, -2, 1, 0).rvs(60, 1)])
+    tight = sd.stats.abe_ley(300, 1, 1, 4, 0).rvs(60, 0)
+    rows = np.vstack([tight, sd.stats.abe_ley(8, 0.01, -2, 4, 0).rvs(60, 1)])
     response = [sd.Angle("turn", "radians"), sd.Linear("step")]
     mixed = sd.AbeLey({"turn": rows[:, 0], "step": rows[:, 1]}, response, components=2)
     priors = {name: prior for name, prior in mixed.priors.items() if name != "weight"}
     alone = sd.AbeLey(mixed._data.table[:60], response, priors=priors)
     a, b = (
-        m.fit("gibbs", draws=500, warmup=300, thin=1, seed=1, progress=False).posterior["alpha"]
+        short_fit(m, engine="gibbs", chains=4, draws=500, warmup=300, thin=1).posterior["alpha"]
         for m in (mixed, alone)
     )
     assert_same_distribution(a.max("component").values[..., None], b.values[..., None])

@@ -65,7 +65,7 @@ def test_the_published_bootstrap_errors_for_the_anoia(real_data):
 def test_goodness_of_fit_keeps_each_location_and_rejects_them_pooled(real_data):
     def median_p(*locations):
         model = sd.ESAG(llobregat(real_data, *locations), IONS)
-        return np.median([model.goodness_of_fit(200, s, False).p_value for s in range(5)])
+        return np.median([model.goodness_of_fit(200, s, progress=False).p_value for s in range(5)])
 
     assert min(median_p("At"), median_p("LLt")) > 0.05 > median_p("At", "LLt")
 
@@ -163,11 +163,11 @@ def test_residuals_follow_the_papers_formulas():
         (
             [1, 1, 2, 0, 1],
             ("x", "g"),
-            lambda m, s: m.goodness_of_fit(19, s, False, reference="paper"),
+            lambda m, s: m.goodness_of_fit(19, s, progress=False, reference="paper"),
         ),
-        ([1, 1, 2, 0, 1], (), lambda m, s: m.goodness_of_fit(19, s, False)),
-        (None, (), lambda m, s: m.isotropy_test(None, 19, s, False)),
-        ([0, 0, 3, 1, 0], (), lambda m, s: m.isotropy_test((1, 2), 19, s, False)),
+        ([1, 1, 2, 0, 1], (), lambda m, s: m.goodness_of_fit(19, s, progress=False)),
+        (None, (), lambda m, s: m.isotropy_test(None, 19, s, progress=False)),
+        ([0, 0, 3, 1, 0], (), lambda m, s: m.isotropy_test((1, 2), 19, s, progress=False)),
     ],
     ids=["fit of a regression", "fit", "isotropy", "partial isotropy"],
 )

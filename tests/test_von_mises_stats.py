@@ -235,7 +235,7 @@ def test_each_draw_goes_with_its_own_parameters():
         (lambda: sd.stats.sine_von_mises(0, 0, 1, 1, w=2), "give lam"),
         (lambda: sd.stats.sine_von_mises(0, 0, 1, 1, 1, skew=[0.7, 0.7]), "add to 1"),
         (lambda: sd.stats.sine_von_mises(0, 0, 1, 1, 1, skew=[0.1, 0]).is_bimodal, "without skew"),
-        (lambda: sd.stats.sine_von_mises(0, 0, 1, 1, 1).pdf([1, 2, 3]), "pairs"),
+        (lambda: sd.stats.sine_von_mises(0, 0, 1, 1, 1).pdf([1, 2, 3]), "2 values"),
         (lambda: sd.stats.sine_von_mises([0, 1], 0, [1, 2, 3], 1, 1), "do not broadcast"),
         (lambda: sd.stats.cosine_von_mises(0, 0, 1, 1, 1, interaction="+"), "interaction must"),
     ],

@@ -68,8 +68,11 @@ class Observations:
 
     @cached_property
     def digest(self) -> int:
-        """A hash of the table's values, in whatever order the rows come."""
-        return int(pd.util.hash_pandas_object(self.table, index=False).to_numpy().sum())
+        """A hash of the rows' values, whatever their order and however they are stored."""
+        columns = [self.table[name] for name in self.columns]
+        plain = [x.astype(float if x.dtype.kind in "iuf" else str).to_numpy() for x in columns]
+        rows = pd.DataFrame(dict(enumerate([*self.values.T, *plain])))
+        return int(pd.util.hash_pandas_object(rows, index=False).to_numpy().sum())
 
     @cached_property
     def settings(self) -> pd.DataFrame:
