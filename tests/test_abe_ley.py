@@ -184,10 +184,10 @@ def test_the_holdout_refuses_models_that_cannot_be_compared():
 
 
 def test_rows_that_overflow_in_another_component_do_not_limit_it():
-    tight = sd.stats.abe_ley(300, 1, 1, 4, 0).rvs(60, 0)
-    rows = np.vstack([tight, sd.stats.abe_ley(8, 0.01, -2, 4, 0).rvs(60, 1)])
-    response = [sd.Angle("turn", "radians"), sd.Linear("step")]
-    mixed = sd.AbeLey({"turn": rows[:, 0], "step": rows[:, 1]}, response, components=2)
+    rng, response = np.random.default_rng(0), [sd.Angle("turn", "radians"), sd.Linear("step")]
+    rows = {"turn": rng.normal(np.repeat([1, -2], 60), 0.3)}
+    rows["step"] = np.r_[rng.weibull(300, 60), 100 * rng.weibull(8, 60)]
+    mixed = sd.AbeLey(rows, response, components=2)
     priors = {name: prior for name, prior in mixed.priors.items() if name != "weight"}
     alone = sd.AbeLey(mixed._data.table[:60], response, priors=priors)
     a, b = (
