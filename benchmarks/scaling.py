@@ -5,8 +5,8 @@ Run it on Linux, with nothing else running.
 
 import argparse
 import functools
+import re
 import statistics
-import time
 
 import numpy as np
 
@@ -36,16 +36,17 @@ def rows():
 
 
 def on_cmdstan(model, threads):
-    """A function that times 150 gradients, as the difference of two runs."""
+    """A function that gives CmdStan's own time for 20 draws of one step each."""
     program = programs.program(model, threads=threads)
     stan, start = running.ready_engine("cmdstan", program, False), programs.starts(model, 1, 1)[0]
+    chain = functools.partial(stan.sample, program, Nuts(1, 20, 0.8, 1), *start)
 
-    def run(draws):
-        started = time.monotonic()
-        processes.run([functools.partial(stan.sample, program, Nuts(1, draws, 0.8, 1), *start)])
-        return time.monotonic() - started
+    def run():
+        lines = []
+        processes.run([chain], lambda _, line: lines.append(line))
+        return float(re.search(r"(\S+) seconds \(Sampling\)", "\n".join(lines))[1])
 
-    return lambda: run(76) - run(1)
+    return run
 
 
 def threads(engine):

@@ -46,6 +46,15 @@ def needed_by(text: str, body: str) -> list[Declaration]:
     return [d for d in found if d.name in words or d.name in re.findall(r"\w+", sizes)]
 
 
+def sliced(body: str, variables: list[Declaration]) -> str:
+    """Statements that read only the rows from start to end of those variables that have N rows.
+
+    A local copy would do the same, but CmdStan would then differentiate with respect to the data.
+    """
+    names = {d.name for d in variables if d.by_row}
+    return re.sub(r"//.*|\w+", lambda word: word[0] + "[start : end]" * (word[0] in names), body)
+
+
 def as_arrays(text: str) -> str:
     """The same declarations with an entry for each of J components."""
     return _DECLARATION.sub(lambda match: f"{_each(match)} {match['rest']}_each", text)

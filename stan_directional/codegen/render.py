@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from stan_directional.codegen import declarations
+from stan_directional.codegen.declarations import as_arrays, declared, needed_by, sliced
 from stan_directional.version import __version__
 
 _PACKAGE = Path(__file__).parents[1]
@@ -37,6 +37,6 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(stan_functions=stan_functions, version=__version__)
-    for function in (declarations.declared, declarations.as_arrays, declarations.needed_by):
+    for function in (declared, as_arrays, needed_by, sliced):
         environment.filters[function.__name__] = function
     return environment
