@@ -14,7 +14,7 @@ import stan_directional as sd
 from helpers import PAIR, assert_same_distribution, columns, fit, pairs, short_fit, simulate
 from joint_rows import cylinder, small
 from stan_directional.engines import condensing, curvature
-from stan_directional.engines.gibbs import conjugate, overrelaxed
+from stan_directional.engines.gibbs import chains, conjugate, overrelaxed
 from stan_directional.engines.stanli import load
 from stan_directional.models import programs
 from threaded_models import threaded
@@ -141,6 +141,33 @@ def test_a_fit_on_condensed_rows_agrees_with_gibbs_on_all():
     assert fits[0].attrs["program_rows"] == 64
     assert fits[0].log_likelihood.sizes["row"] == 1000
     assert_same_distribution(*(columns(idata, ["mu_coef"]) for idata in fits))
+
+
+class Autoregression:
+    def __init__(self, slope):
+        self.slope, self.x, self.history = slope, np.zeros((4, 1)), []
+
+    def sweep(self, rng):
+        self.x = self.slope * self.x + rng.standard_normal(self.x.shape)
+        self.history.append(self.x)
+
+    def tune(self):
+        pass
+
+    def parameters(self):
+        return {"x": self.x}
+
+
+@pytest.mark.parametrize(
+    ("slope", "keeps", "first"), [(0, True, 100), (0, False, 600), (0.6, True, 600)]
+)
+def test_measuring_sweeps_are_draws_only_if_allowed_and_unthinned(slope, keeps, first):
+    sampler = Autoregression(slope)
+    found = chains.run(sampler, chains.Schedule(100, 700, None, 50, keeps_window=keeps), seed=1)
+    thin = found.stats["sweeps"][0, 0]
+    assert (thin > 1) == (slope > 0)
+    expected = np.stack(sampler.history[first + thin - 1 :: thin], axis=1)
+    assert np.array_equal(found.variables["x"], expected)
 
 
 @given(st.floats(0.5, 1e6))

@@ -1,6 +1,6 @@
 """A few weighted angles that stand in for many, in any sum of a smooth function.
 
-They are the nodes of Szegő's quadrature rule, which is Gauss's for the circle (Gragg, 1993).
+They are the nodes of Szegő's quadrature rule, which is Gauss's for the circle.
 """
 
 from collections.abc import Iterator, Mapping
