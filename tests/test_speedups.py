@@ -34,6 +34,13 @@ def test_threads_give_the_same_density_and_gradient(name, stanc):
         assert b == pytest.approx(a, rel=1e-9, abs=1e-7)
 
 
+@pytest.mark.parametrize(("name", "rows"), [("mixture", 4000), ("groups", 5000)])
+def test_slices_are_small_unless_each_goes_through_every_setting(name, rows):
+    program = programs.program(threaded(10_000)[name](), threads=2)
+    assert program.data["grainsize"] == rows
+    assert ("predicted(mu_basis" in program.code) == (name == "mixture")
+
+
 @pytest.mark.slow
 def test_a_seed_fixes_a_threaded_fit():
     model = threaded(2000)["covariates"]()

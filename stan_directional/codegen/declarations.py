@@ -10,6 +10,8 @@ _DECLARATION = re.compile(
     r"(?P<bounds><[^>]*>)?(?:\[(?P<size>[^]]*)\])? (?P<name>\w+))",
     re.MULTILINE,
 )
+# A predictor without group terms in each row, as the macro `rows` in predictor.stan.j2 writes it.
+_PREDICTOR = re.compile(r"\((\w+)_basis \* (?:(\w+)|\(([\w *]+)\))\)\[\1_setting\]")
 
 
 class Declaration(NamedTuple):
@@ -52,6 +54,7 @@ def sliced(body: str, variables: list[Declaration]) -> str:
     A local copy would do the same, but CmdStan would then differentiate with respect to the data.
     """
     names = {d.name for d in variables if d.by_row}
+    body = _PREDICTOR.sub(r"predicted(\1_basis, \2\3, \1_setting)", body)
     return re.sub(r"//.*|\w+", lambda word: word[0] + "[start : end]" * (word[0] in names), body)
 
 

@@ -18,6 +18,8 @@ from stan_directional.models.variables import IMPUTED, Variable
 _EXPORTED_CHAINS = 4
 # A dense metric pays until warm-up is too short to estimate it.
 _DENSE_UP_TO = 100
+# The gradient of this many rows fits in a processor's cache.
+_SLICE_ROWS = 4000
 
 
 def kept_latent(model: Family, keep_latent: bool) -> list[Variable]:
@@ -40,7 +42,7 @@ def program(
     own, values = model._template_options(), data(model, log_lik, prior_only)
     own["grouped"] = [own[name] for name in model._groups]
     if threads > 1:
-        values["grainsize"] = -(-values["N"] // threads)
+        values["grainsize"] = _grainsize(model, values, threads)
     return Program(
         render.render(model._template, **own, **options, threaded=threads > 1),
         values,
@@ -48,6 +50,17 @@ def program(
         "dense_e" if dense else "diag_e",
         threads,
     )
+
+
+def _grainsize(model: Family, values: Mapping[str, Any], threads: int) -> int:
+    """The most rows in a slice.
+
+    Group effects and shapes can make each slice go through all their settings, so slices must be
+    large beside the number of those.
+    """
+    whole = {*model._groups, *model._data.predictors.keys() - {"mu"}}
+    settings = max((values.get(f"{name}_settings", 1) for name in whole), default=1)
+    return int(min(-(-values["N"] // threads), max(_SLICE_ROWS, 10 * settings)))
 
 
 def has_few_unknowns(model: Family) -> bool:
