@@ -16,7 +16,7 @@ from stan_directional.engines.base import Nuts
 from stan_directional.models import programs
 from studies._cases import DIMENSIONS
 
-THREADED = ("ProjectedNormal", "ESAG", "AbeLey")
+THREADED = ("ProjectedNormal", "ESAG", "VonMises", "BivariateVonMises", "AbeLey")
 
 
 def rows():

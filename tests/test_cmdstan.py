@@ -186,7 +186,9 @@ def test_an_export_runs_by_its_own_readme(regression, tmp_path):
     assert_same_distribution(log_lik[:, :, :5], idata.log_likelihood["response"].values[:, :, :5])
 
 
-@pytest.mark.parametrize("name", ["covariates", "mixture", "ESAG regression", "AbeLey"])
+@pytest.mark.parametrize(
+    "name", ["covariates", "mixture", "ESAG regression", "AbeLey", "von Mises spread", "sine"]
+)
 def test_threads_agree_with_one_thread_on_stanli(name):
     model = threaded(300)[name]()
     fits = [fit(model, engine="cmdstan", seed=2, threads=2), fit(model)]

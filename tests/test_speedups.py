@@ -28,7 +28,8 @@ def test_threads_give_the_same_density_and_gradient(name, stanc):
     model = threaded(5001)[name]()
     stanc(programs.program(model, threads=2).code)
     one, three = (load(programs.program(model, threads=count)) for count in (1, 3))
-    assert three.reduce_sum_count == 1, three.reduce_sum_fallbacks
+    if not isinstance(model, sd.BivariateVonMises):  # stanli keeps its normaliser on one thread
+        assert three.reduce_sum_count == 1, three.reduce_sum_fallbacks
     point = one.unconstrain(programs.starts(model, 1, 1)[0][0])
     for a, b in zip(one.log_prob_grad(point), three.log_prob_grad(point), strict=True):
         assert b == pytest.approx(a, rel=1e-9, abs=1e-7)

@@ -77,7 +77,8 @@ class Options:
         if self.threads > 1 and not model._takes_threads:
             raise InputError(
                 "This model's program cannot split its rows among threads. ProjectedNormal with "
-                "marginal lengths, ESAG, and AbeLey without missing cells can. Leave out threads."
+                "marginal lengths, ESAG, AbeLey without missing cells, and von Mises regressions "
+                "and mixtures can. Leave out threads."
             )
         if self.keep_latent and not model._latent():
             raise InputError("This model has no latent variables. Leave out keep_latent.")

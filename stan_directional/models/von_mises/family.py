@@ -178,13 +178,18 @@ class VonMisesFamily(Piloted):
         }
 
     @property
+    def _plain(self) -> bool:
+        """Whether the model has neither covariates nor components."""
+        return self.components == 1 and all(b.constant for b in self._structure.bases.values())
+
+    @property
+    def _takes_threads(self) -> bool:
+        return not self._plain
+
+    @property
     def _flipped(self) -> bool:
         """Whether the samplers cross between the modes that `Structure.flips` relates."""
-        structure = self._structure
-        constant = all(basis.constant for basis in structure.bases.values())
-        return (
-            constant and structure.angles == 2 and not structure.unimodal and self.components == 1
-        )
+        return self._plain and self._structure.angles == 2 and not self._structure.unimodal
 
     def _statistics(self) -> dict[str, Floats]:
         return {"statistics": statistics(self._data.vectors)}
