@@ -27,12 +27,12 @@ for (chain in 1:{chains}) {{
 """
 
 
-def by_numpyro(model, names, seed, chains=CHAINS):
+def by_numpyro(model, names, seed):
     sampler = infer.MCMC(
         infer.NUTS(model),
         num_warmup=WARMUP,
         num_samples=DRAWS,
-        num_chains=chains,
+        num_chains=CHAINS,
         chain_method="sequential",
         progress_bar=False,
     )
@@ -58,7 +58,7 @@ def numpyro_sine(angles, seed):
         lam = numpyro.sample("lam", dist.Normal(0, 10))
         numpyro.sample("x", dist.SineBivariateVonMises(*mu, *kappa, lam), obs=angles)
 
-    return by_numpyro(model, ["mu", "kappa", "lam"], seed, chains=4)
+    return by_numpyro(model, ["mu", "kappa", "lam"], seed)
 
 
 def textbook(engine, vectors, seed):
