@@ -27,9 +27,9 @@ for (chain in 1:{chains}) {{
 """
 
 
-def by_numpyro(model, names, seed):
+def by_numpyro(model, names, seed, **options):
     sampler = infer.MCMC(
-        infer.NUTS(model),
+        infer.NUTS(model, **options),
         num_warmup=WARMUP,
         num_samples=DRAWS,
         num_chains=CHAINS,
@@ -50,7 +50,10 @@ def numpyro_regression(design, vectors, seed):
 
 
 def numpyro_sine(angles, seed):
-    """Its means are bounded by ±π, which does no harm to data that lie far from there."""
+    """It starts at the data's mean angles: from its own starts, the chains disagree.
+
+    Its means are bounded by ±π, which does no harm to data that lie far from there.
+    """
 
     def model():
         mu = numpyro.sample("mu", dist.Uniform(-np.pi, np.pi).expand([2]))
@@ -58,7 +61,8 @@ def numpyro_sine(angles, seed):
         lam = numpyro.sample("lam", dist.Normal(0, 10))
         numpyro.sample("x", dist.SineBivariateVonMises(*mu, *kappa, lam), obs=angles)
 
-    return by_numpyro(model, ["mu", "kappa", "lam"], seed)
+    start = infer.init_to_value(values={"mu": np.angle(np.exp(1j * angles).sum(axis=0))})
+    return by_numpyro(model, ["mu", "kappa", "lam"], seed, init_strategy=start)
 
 
 def textbook(engine, vectors, seed):
