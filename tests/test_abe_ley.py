@@ -43,6 +43,7 @@ def test_the_program_keeps_its_digits_when_angles_are_nearly_equal(gaps):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_program_gives_a_gradient_at_scale():
     assert_gradient(sd.AbeLey(*cylinder(30_000, gaps=0.05)))
 
@@ -82,7 +83,14 @@ def test_without_data_the_program_samples_the_prior():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("truth", [TRUTH, (0.8, 1e-3, 3.1, 0.6, -0.5), (150, 1e-3, -1, 5, 0)])
+@pytest.mark.parametrize(
+    "truth",
+    [
+        TRUTH,
+        pytest.param((0.8, 1e-3, 3.1, 0.6, -0.5), marks=pytest.mark.long),
+        (150, 1e-3, -1, 5, 0),
+    ],
+)
 def test_the_engines_agree_and_recover_the_truth(truth):
     result = sd.crosscheck(
         sd.AbeLey(*cylinder(400, 0.1, parameters=truth)), seed=1, engine="stanli", progress=False
@@ -149,6 +157,7 @@ def three_models(rows):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_holdout_prefers_the_model_that_has_the_dependence():
     models = three_models(500)
     with warnings.catch_warnings():

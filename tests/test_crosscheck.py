@@ -16,6 +16,7 @@ def crosscheck(model, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "response", "mu"),
     [

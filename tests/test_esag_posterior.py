@@ -107,6 +107,7 @@ def test_the_anoia_rows(real_data):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_regression_on_location_beats_the_pooled_fit(real_data):
     rows = llobregat(real_data, "At", "LLt")
     models = {
@@ -129,6 +130,7 @@ def test_poles_isotropy_and_great_concentration(mu, gamma):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_mixture_with_a_shared_prior_agrees_between_the_engines():
     mu = np.resize([[5, 0, 1], [5, 0, 1], [-1, 5, 0]], (90, 3))
     priors = {"mu": sd.priors.Hierarchical(2, 3)}

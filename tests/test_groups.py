@@ -34,7 +34,9 @@ def test_programs_hold_at_scale(name, stanc):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["gamma", "ESAG", "von Mises", "JPNSN"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("gamma", marks=pytest.mark.long), "ESAG", "von Mises", "JPNSN"]
+)
 def test_the_prior_of_an_effects_sd_is_half_t_and_the_effects_are_normal(name):
     model = grouped(40)[name]()
     prior, drawn = model.priors["mu_sd"], model.sample_prior(2000, seed=1)

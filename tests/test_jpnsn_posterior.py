@@ -15,8 +15,9 @@ def free_entries(mu, cov, lam):
     return np.concatenate([np.asarray(mu), upper, np.asarray(lam)], axis=-1)
 
 
-@pytest.mark.parametrize("priors", [None, pytest.param("paper", marks=pytest.mark.long)])
-@pytest.mark.parametrize("design", [0, *(pytest.param(i, marks=pytest.mark.long) for i in (1, 2))])
+@pytest.mark.long
+@pytest.mark.parametrize("priors", [None, "paper"])
+@pytest.mark.parametrize("design", [0, 1, 2])
 def test_the_papers_simulations_are_recovered(design, priors):
     idata = fit(sd.JPNSN(*simulate(*PAPER[design], 1000), priors=priors), engine="gibbs")
     assert_converged(idata)
@@ -24,6 +25,7 @@ def test_the_papers_simulations_are_recovered(design, priors):
     assert_recovers(drawn, free_entries(*PAPER[design]))
 
 
+@pytest.mark.long
 def test_covariates_are_recovered():
     x, coefficients = np.linspace(10, 20, 400), np.array([[-2, 2, 100], [0.2, -0.1, 3]])
     mu = np.column_stack([np.ones(400), x]) @ coefficients
@@ -36,7 +38,7 @@ def test_covariates_are_recovered():
     ("p", "q", "gaps", "options"),
     [
         (1, 1, 0.1, {}),
-        (2, 0, 0.0, {}),
+        pytest.param(2, 0, 0.0, {}, marks=pytest.mark.long),
         pytest.param(2, 1, 0.0, {}, marks=pytest.mark.long),
         pytest.param(2, 1, 0.1, {}, marks=pytest.mark.long),
         pytest.param(0, 2, 0.1, {"mu": "x"}, marks=pytest.mark.long),

@@ -66,6 +66,7 @@ def test_the_tutorial_finds_what_it_simulates(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "data", "printed"),
     [

@@ -159,7 +159,8 @@ def test_the_engines_agree_on_a_small_tree(formula, options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rows", [100, pytest.param(300, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("rows", [100, 300])
 @pytest.mark.parametrize("means", [[[-1, 0, 1]], [[-2, -2, 0], [5, 0, 2]]], ids=["S1", "S2"])
 def test_the_papers_scenarios_give_its_ordering(means, rows):
     rng, response = np.random.default_rng(rows), sd.UnitVector(list("xyz"), normalize=True)
@@ -201,6 +202,7 @@ def test_both_of_two_opposite_modes_are_found(name, response, real_data):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_polarity_separates_the_mcmurdo_sites(real_data):
     table = real_data("mcmurdo_sites").dropna(subset="polarity_group")
     response = sd.DecInc("dec_deg", "inc_deg", "degrees")

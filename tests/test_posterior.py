@@ -36,7 +36,9 @@ def paper_simulation(section):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("section", ["3.1", "4.1", pytest.param("5", marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "section", ["3.1", *(pytest.param(s, marks=pytest.mark.long) for s in ("4.1", "5"))]
+)
 def test_the_papers_simulations_with_both_programs(section):
     mu, sigma, options = paper_simulation(section)
     data = simulate(mu, sigma, 500)

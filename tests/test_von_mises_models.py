@@ -237,9 +237,9 @@ def test_a_regression_across_the_seam_is_recovered():
     [
         {"one": True, "mu": "x", "kappa": "g"},
         {},
-        {"variant": "cosine", "unimodal": True, "kappa": "g"},
+        pytest.param({"variant": "cosine", "unimodal": True, "kappa": "g"}, marks=pytest.mark.long),
         pytest.param({"skew": True}, marks=pytest.mark.long),
-        {"components": 2},
+        pytest.param({"components": 2}, marks=pytest.mark.long),
     ],
     ids=name,
 )
