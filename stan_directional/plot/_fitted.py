@@ -13,7 +13,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
-from stan_directional.models.groups.law import POPULATION
+from stan_directional.models.groups.law import Laws
 from stan_directional.models.rows import Designs, distinct_rows, some_rows
 from stan_directional.models.settings import covariate_kinds, factor_levels
 from stan_directional.plot import _style
@@ -52,7 +52,7 @@ class Panel:
 
     def thinned(self, points: int, least: int) -> xr.Dataset:
         """As many draws as are quick for a density at so many points."""
-        copies = POPULATION if self.model._groups else self.model.components
+        copies = Laws(self.model, self.settings[0][1], np.random.default_rng(0)).copies
         affordable = 10_000_000 // (points * copies * len(self.settings))
         return inference_data.thinned(self.posterior, int(np.clip(affordable, least, 1000)))
 
