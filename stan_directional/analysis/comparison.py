@@ -1,5 +1,6 @@
 """Ranking models by a predictive score."""
 
+import itertools
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +10,13 @@ import pandas as pd
 
 from stan_directional import tables
 from stan_directional.analysis import scores
-from stan_directional.errors import FitWarning, InputError, warn, whole_number
+from stan_directional.arrays import Floats, Integers
+from stan_directional.errors import FitWarning, InputError, silence, warn, whole_number
 from stan_directional.inference_data import InferenceData, posterior
 from stan_directional.models import by_row, fitting
 from stan_directional.models.base import Model
 from stan_directional.models.options import Options
-from stan_directional.models.rows import usable_rows
+from stan_directional.models.rows import distinct_rows, usable_rows
 from stan_directional.tables import as_table
 
 Fits = Mapping[Any, tuple[Model, InferenceData]]
@@ -36,7 +38,7 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
     Returns
     -------
     The score, how much worse it is than the best (`difference`), that difference's standard error
-    over rows, and whether the fit gave a warning.
+    over rows (or over the new groups that held-out rows share), and whether the fit gave a warning.
     """
     if not (
         isinstance(fits, Mapping)
@@ -55,13 +57,46 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
     table = pd.DataFrame({name: scores.totals(part) for name, part in rows.items()}).T
     table = table.sort_values(by, ascending=by not in scores.HIGHER_IS_BETTER, kind="stable")
     gaps = [rows[name][by].to_numpy() - rows[table.index[0]][by].to_numpy() for name in table.index]
-    gaps = [gap[~np.isnan(gap)] if by in scores.AVERAGED else gap for gap in gaps]
-    power = -0.5 if by in scores.AVERAGED else 0.5
+    groupings = [] if data is None else _new_groups(models.values(), data)
     return table.assign(
         difference=(table[by] - table[by].iloc[0]).abs(),
-        difference_se=[gap.std() * len(gap) ** power for gap in gaps],
+        difference_se=[_standard_error(gap, groupings, by in scores.AVERAGED) for gap in gaps],
         fit_warned=["fit_warnings" in posterior(fits[name][1]).attrs for name in table.index],
     )
+
+
+def _new_groups(models: Iterable[Model], table: pd.DataFrame) -> list[Integers]:
+    """For each grouping in which rows share a new group, their numbers. Other rows stand alone."""
+    groupings = {}
+    for term in (term for model in models for term in model._data.group_terms):
+        with silence():  # scoring has warned of misspelt groups
+            codes = term.grouping.codes_for(table)
+        new = codes >= len(term.grouping.levels)
+        codes = pd.factorize(np.where(new, codes, -1 - np.arange(len(codes))))[0]
+        if codes.max() + 1 < len(codes):
+            groupings[codes.tobytes()] = codes
+    return list(groupings.values())
+
+
+def _standard_error(gaps: Floats, groupings: list[Integers], averaged: bool) -> float:
+    """Of the sum or the mean of the rows' gaps, where rows that share any group may be alike.
+
+    It is never taken to be less than over independent rows, or over any one grouping.
+    """
+    kept = ~(np.isnan(gaps) & averaged)
+    if not gaps[kept].any():
+        return 0.0
+    centred = gaps[kept] - gaps[kept].mean()
+
+    def variance(*shared: Integers) -> float:
+        sums = np.bincount(distinct_rows(np.column_stack(shared)[kept] * 1.0)[1], centred)
+        return float(sums @ sums) * len(sums) / (len(sums) - 1) if len(sums) > 1 else np.nan
+
+    sizes = range(1, len(groupings) + 1)
+    subsets = (subset for size in sizes for subset in itertools.combinations(groupings, size))
+    joint = sum((-1) ** (len(subset) + 1) * variance(*subset) for subset in subsets)
+    largest = np.max([centred @ centred, joint, *map(variance, groupings)])
+    return float(np.sqrt(largest) / (len(centred) if averaged else 1))
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,15 @@ from scipy import special
 
 from stan_directional import inference_data, tables
 from stan_directional.analysis.crps import arc, kernel_score
-from stan_directional.arrays import Floats, blocks
+from stan_directional.arrays import Floats, Integers, blocks
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.inference_data import draw_count
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
-from stan_directional.models.groups.law import Laws
+from stan_directional.models.groups import accuracy
+from stan_directional.models.groups.law import Laws, without_new_names
+from stan_directional.models.groups.population import MOMENT_NODES
 from stan_directional.models.rows import Designs, some_rows
 
 FITTED = ("elpd_loo", "elpd_waic", "lpml", "dic")
@@ -43,6 +45,9 @@ def score(
 ) -> pd.Series | pd.DataFrame:
     """Scores of a fit, each with its effective number of parameters if it has one.
 
+    Every score is by row. A row from a new group has that group's effects integrated out, and
+    learns nothing from the group's other rows.
+
     Parameters
     ----------
     data
@@ -58,14 +63,20 @@ def score(
     names = chosen(scores, data is not None, model)
     posterior, rng = inference_data.posterior(idata), generator(seed)
     table, designs = by_row.read_rows(model, data, with_response=True)
-    vectors, parts = model.response.to_vectors(table), []
+    vectors, designs = model.response.to_vectors(table), without_new_names(model, designs)
+    simulated = [name for name in names if name in AVERAGED]
+    ranks = _ranks(model, posterior, designs, vectors) if simulated else np.arange(len(table))
+    order, errors, parts = np.argsort(ranks), np.zeros(len(table)), []
     step = max(1, _BLOCK_VALUES // draw_count(posterior))
-    for rows in (slice(start, start + step) for start in range(0, len(table), step)):
+    for rows in (order[start : start + step] for start in range(0, len(table), step)):
         block = _Block(model, posterior, some_rows(designs, rows), vectors[rows], rng)
-        parts.append(
-            pd.DataFrame({k: v for name in names for k, v in _SCORES[name](block).items()})
-        )
-    found = pd.concat(parts).set_axis(table.index)
+        columns = {k: v for name in names for k, v in _SCORES[name](block).items()}
+        parts.append(pd.DataFrame(columns, index=rows))
+        errors[rows] = block.errors
+    found = pd.concat(parts).sort_index().set_axis(table.index)
+    for name in simulated:  # rows that are alike share their random draws
+        found[name] = found[name].groupby(ranks).transform("mean")
+    by_row.warn_if_rough(errors, table.index)
     _warn_if_unreliable(found)
     return found if pointwise else totals(found)
 
@@ -103,6 +114,19 @@ def _angle_axes(model: Family) -> int:
     return len(directions.axes) if (directions := model.response._directions()) else 0
 
 
+def _ranks(model: Family, posterior: xr.Dataset, designs: Designs, vectors: Floats) -> Integers:
+    """The rows' ranks by their responses, and then by their means under one draw.
+
+    In that order a row gets the same random numbers, however rows, terms and levels are arranged.
+    """
+    first, means = posterior.isel(chain=[0], draw=[0]), np.empty(vectors.shape)
+    for rows in blocks(len(vectors), MOMENT_NODES * vectors.shape[1] ** 2):
+        laws = by_row.laws(model, first, some_rows(designs, rows), len(vectors[rows]))
+        means[rows] = next(laws)[1].mean()[0]
+    keys = np.nan_to_num(np.hstack([vectors, means]), nan=np.pi).round(7)
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+
 def totals(pointwise: pd.DataFrame) -> pd.Series:
     """Sums over rows. A CRPS is the mean over the rows that have one, in the response's units."""
     parts = pointwise.drop(columns="pareto_k", errors="ignore")
@@ -111,18 +135,20 @@ def totals(pointwise: pd.DataFrame) -> pd.Series:
 
 @dataclass
 class _Block:
-    """Some rows under every draw."""
+    """Some rows under every draw. `errors` are those of any log densities worked out so far."""
 
     model: Family
     posterior: xr.Dataset
     designs: Designs
     vectors: Floats
     rng: np.random.Generator
+    errors: Floats | float = 0.0
 
     @cached_property
     def log_density(self) -> Floats:
-        laws = by_row.laws(self.model, self.posterior, self.designs, len(self.vectors))
-        return np.concatenate([law.logpdf(self.vectors) for _, law in laws])
+        drawn = by_row.draws_of(self.model, self.posterior)
+        values, self.errors = accuracy.log_density(self.model, drawn, self.designs, self.vectors)
+        return values
 
     @cached_property
     def log_mean_density(self) -> Floats:
@@ -147,9 +173,7 @@ def _dic(block: _Block) -> dict[str, Floats]:
     else:
         drawn = by_row.draws_of(block.model, block.posterior)
         means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
-        at_mean = (
-            -2 * Laws(block.model, block.designs, block.rng).of(means).logpdf(block.vectors)[0]
-        )
+        at_mean = -2 * Laws(block.model, block.designs).of(means).logpdf(block.vectors)[0]
     deviance = -2 * block.log_density.mean(axis=0)
     return {"dic": 2 * deviance - at_mean, "p_dic": deviance - at_mean}
 

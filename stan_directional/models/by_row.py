@@ -9,12 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from stan_directional import tables
-from stan_directional.arrays import Floats, blocks
-from stan_directional.errors import InputError
+from stan_directional.arrays import Floats
+from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.inference_data import draw_count
 from stan_directional.models import mixture
 from stan_directional.models.family import Family, JointLaw, Law, Parameters, require_likelihood
-from stan_directional.models.groups.law import Laws, each_its_own_group
+from stan_directional.models.groups import accuracy
+from stan_directional.models.groups.law import Laws, each_its_own_group, is_unknown
+from stan_directional.models.groups.population import DENSITY_NODES
 from stan_directional.models.rows import Designs, usable_rows
 
 _DIMS = ("chain", "draw", "row")
@@ -24,10 +26,21 @@ def log_density(model: Family, posterior: xr.Dataset, data: Any) -> xr.DataArray
     require_likelihood(model)
     table, designs = read_rows(model, data, with_response=True)
     vectors = model._data.vectors if data is None else model.response.to_vectors(table)
-    values = np.empty((draw_count(posterior), len(table)))
-    for block, law in laws(model, posterior, designs, len(table)):
-        values[block] = law.logpdf(vectors)
+    values, errors = accuracy.log_density(model, draws_of(model, posterior), designs, vectors)
+    warn_if_rough(errors, table.index)
     return _labelled(values, posterior, table).rename("log_density")
+
+
+def warn_if_rough(errors: Floats, rows: pd.Index) -> None:
+    """Warn of rows whose integrals over the effects of new groups have notable `errors`."""
+    if (rough := errors > accuracy.NOTABLE).any():
+        warn(
+            "The integral over a new group's effects did not settle in "
+            f"{tables.name_rows(rows[rough])}: the log density may be off by {errors.max():.2g}. "
+            'Check those rows for errors, compare models by "crps", or give fewer parameters '
+            "group terms.",
+            FitWarning,
+        )
 
 
 def predict(
@@ -74,8 +87,7 @@ def _known(model: Family, data: Any, given: list[str]) -> Floats:
 
 def _require_fitted_groups(model: Family, table: pd.DataFrame, designs: Designs) -> None:
     for term in model._data.group_terms:
-        codes = designs[term.name][:, 0]
-        if (unknown := (codes < 0) | (codes >= len(term.grouping.levels))).any():
+        if (unknown := is_unknown(term, designs)).any():
             raise InputError(
                 f"given= needs a fitted {term.grouping.label}, and there is none in "
                 f"{tables.name_rows(table.index[unknown])}. The given cells would tell of a new "
@@ -113,16 +125,14 @@ def laws(
     designs: Designs,
     rows: int,
     rng: np.random.Generator | None = None,
+    nodes: int = DENSITY_NODES,
 ) -> Iterator[tuple[slice, Law]]:
     """The rows' distributions for successive blocks of draws, with the chains end to end.
 
-    `rng` draws the effects of new groups. By default they are the same in every call.
+    `rng` draws the effects of the new groups that `designs` name. Without it, and where they name
+    no group, the effects are integrated out, with so many `nodes` if a density needs any.
     """
-    drawn, k = draws_of(model, posterior), len(model.response.axes)
-    source = Laws(model, designs, rng or np.random.default_rng(0))
-    each = max(max(rows, k) * k, *(drawn[v.name][0].size for v in model._variables()))
-    for block in blocks(draw_count(posterior), each * source.copies):
-        yield block, source.of({name: x[block] for name, x in drawn.items()})
+    return accuracy.laws(model, draws_of(model, posterior), designs, rows, rng, nodes)
 
 
 def draws_of(model: Family, posterior: xr.Dataset) -> Parameters:

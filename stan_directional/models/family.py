@@ -14,6 +14,7 @@ from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.formulas import Predictor
 from stan_directional.models.coefficients import require_kind
 from stan_directional.models.groups import terms as group_terms
+from stan_directional.models.groups.shift import Shift
 from stan_directional.models.groups.terms import Effects, Guide
 from stan_directional.models.rows import Designs, Observations
 from stan_directional.models.variables import Variable
@@ -121,6 +122,11 @@ class Family(ABC):
     def _guide(self, parameter: str) -> Guide:
         """What the group terms need to know of a parameter that has a formula."""
         raise NotImplementedError
+
+    @property
+    def _shift(self) -> type[Shift]:
+        """How a new group's effects on mu are integrated out."""
+        return Shift
 
     @abstractmethod
     def _description(self) -> str:

@@ -10,30 +10,39 @@ from stan_directional.analysis.quantities import display_attrs, unwrap
 from stan_directional.arrays import Floats, length, unit
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
+from stan_directional.models.groups import spreads
+from stan_directional.models.groups.population import DENSITY_NODES
+from stan_directional.models.groups.spreads import spread_of as spread_of
 from stan_directional.models.mixture import MixtureLaw
 from stan_directional.responses import Composition
 from stan_directional.responses.joint import Joint
 
+_KINDS = ("spread_within", "spread_between")
+
 
 def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
     """Draws of the mean direction, spread and resultant length at each reference setting."""
-    settings = model._data.settings
+    settings, drawn = model._data.settings, by_row.draws_of(model, posterior)
+    designs, nodes = model._data.designs(settings), DENSITY_NODES
+    if model._groups and model.response._directions():
+        nodes = spreads.nodes_needed(model, drawn, designs)
 
     def by_draw(moment: Callable[[Any], Floats]) -> Floats:
-        laws = by_row.laws(model, posterior, model._data.designs(settings), len(settings))
+        laws = by_row.laws(model, posterior, designs, len(settings), nodes=nodes)
         values = np.concatenate([moment(law) for _, law in laws])
         return values.reshape(posterior.sizes["chain"], -1, *values.shape[1:])
 
     dims, response = ("chain", "draw", "setting"), model.response
-    if model.components == 1 and not model._groups:
+    if model.components == 1:
         mean = by_draw(lambda law: law.mean())
     else:
         parts = by_draw(MixtureLaw.component_means)
-        weight = posterior["weight"].to_numpy()[..., None, None] if "weight" in posterior else None
-        mean = parts.mean(axis=2) if weight is None else (weight * parts).sum(axis=2)
+        mean = (posterior["weight"].to_numpy()[..., None, None] * parts).sum(axis=2)
     found = _describe(model, mean, dims)
     if model._groups and found:
-        found = found.assign(_between_and_within(model, parts, found["spread"]))
+        like, each_kind = found["spread"], spreads.spreads(model, drawn, designs, nodes)
+        for name, values in zip(_KINDS, np.moveaxis(each_kind, -1, 0), strict=False):
+            found[name] = like.copy(data=values.reshape(like.shape))
     if model.components > 1 and found:
         each = _describe(model, parts, ("chain", "draw", "component", "setting"))
         found = found.assign(
@@ -50,25 +59,6 @@ def headlines(model: Family, posterior: xr.Dataset) -> xr.Dataset:
     if not model._data.covariates:
         found = found.squeeze("setting", drop=True)
     return found.squeeze("column", drop=True) if found.sizes.get("column") == 1 else found
-
-
-def _between_and_within(model: Family, parts: Floats, spread: xr.DataArray) -> dict[str, Any]:
-    """Spreads, from the mean vectors (chain, draw, group, setting, axis) of many groups."""
-    response = model.response._directions()
-    assert response is not None
-    spheres = response._spheres(parts[..., : len(response.axes)])
-    resultants = {
-        "spread_within": length(spheres).mean(axis=2),
-        "spread_between": length(unit(spheres).mean(axis=2)),
-    }
-    if "mu" not in model._groups:
-        del resultants["spread_between"]
-    return {n: spread.copy(data=spread_of(x).reshape(spread.shape)) for n, x in resultants.items()}
-
-
-def spread_of(resultant: Floats) -> Floats:
-    """The circular standard deviation, in radians, for a resultant length."""
-    return np.sqrt(-2 * np.log(np.clip(resultant, 1e-300, 1.0)))
 
 
 def _describe(model: Family, mean: Floats, dims: tuple[str, ...]) -> xr.Dataset:

@@ -13,6 +13,7 @@ from stan_directional.errors import InputError
 from stan_directional.inference_data import draw_count
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
+from stan_directional.models.groups import accuracy
 from stan_directional.models.rows import Designs
 from stan_directional.responses import Hyperspherical
 from stan_directional.responses.base import AngleColumns
@@ -24,6 +25,8 @@ TOLERANCE = 2e-3
 _NODES = {0: (1, 1), 1: (64, 4000), 2: (24, 300), 3: (12, 45), 4: (8, 18)}
 _PILOT_DRAWS = 8
 _BLOCK_NODES = 20_000
+#: For a new group's effects: the fewest nodes, with one angle and with more; the error to aim at.
+_GROUP_NODES, _GROUP_ERROR = (64, 8), 0.003
 
 #: From angles (..., angle) in radians to values (..., feature).
 Features = Callable[[Floats], Floats]
@@ -69,9 +72,20 @@ class AngleLaw:
         self._pilot = pilot.rename(dim_0="draw").expand_dims("chain")
 
         rng, laws = np.random.default_rng(0), by_row.laws(model, self._pilot, designs, 200)
-        drawn = self._angles._coordinates(np.concatenate([law.rvs(200, rng) for _, law in laws]))
+        vectors = np.concatenate([law.rvs(200, rng) for _, law in laws])
+        drawn = self._angles._coordinates(vectors)
         self._centres = circular_mean(drawn, axis=(0, 1))
         self._widths = 2 * unwrap_around(drawn, self._centres).std(axis=(0, 1))
+
+        # A new group's effects get the nodes that most of its rows would need.
+        typical, least = (
+            vectors[:, :3].reshape(-1, vectors.shape[-1]),
+            _GROUP_NODES[len(scales) > 1],
+        )
+        parameters = by_row.draws_of(model, posterior)
+        plan = accuracy.plan(model, parameters, designs, typical, least, _GROUP_ERROR)
+        self._group_nodes = int(np.quantile(plan.nodes, 0.5, method="higher"))
+        self._noise = float(plan.noise[plan.nodes <= self._group_nodes].max())
 
     def integrate(
         self, points: Floats, over: Sequence[int], features: Features = _none, *, tails: bool
@@ -97,8 +111,11 @@ class AngleLaw:
             finer = under(self._pilot)
             size = 1 if tails else np.exp(finer.log - finer.log.max(axis=1, keepdims=True))
             gaps = [size * np.tanh(finer.log - coarser.log), finer.means - coarser.means]
-            gaps += [np.tanh(finer.log)] * (len(over) == points.shape[1])  # the whole mass is 1
-            if (error := max(np.abs(gap).max(initial=0) for gap in gaps)) <= TOLERANCE:
+            # No rule over angles can undo the noise of that over groups.
+            error = max(np.abs(gap).max(initial=0) for gap in gaps) - self._noise / 4
+            if len(over) == points.shape[1]:  # the whole mass is 1
+                error = max(error, np.abs(np.tanh(finer.log)).max() - 3 * self._noise)
+            if error <= TOLERANCE:
                 break
         self.error = max(self.error, error)
         return under(self._posterior)
@@ -133,7 +150,10 @@ class AngleLaw:
             vectors, log_area = self._on_sphere(angles.reshape(-1, points.shape[1]))
             log_weights = log_area.reshape(angles.shape[:2]) + np.log(weights).sum(axis=1)
             values = features(angles)
-            for draws, law in by_row.laws(self._model, posterior, self._designs, len(vectors)):
+            laws = by_row.laws(
+                self._model, posterior, self._designs, len(vectors), nodes=self._group_nodes
+            )
+            for draws, law in laws:
                 terms = law.logpdf(vectors).reshape(-1, *log_weights.shape) + log_weights
                 top = np.maximum(terms.max(axis=-1, keepdims=True), -1e300)
                 terms = np.exp(terms - top)

@@ -5,6 +5,8 @@ multiplies rounding errors by about exp(2 |d| √n) when d is negative; run down
 at the same rate. Each d takes the direction that is stable for it.
 """
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
@@ -15,6 +17,7 @@ LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 
 _UPWARD_LIMIT = -5.0  # on d √(n + 1): loses at most four digits
 _DAMPING = 9.0  # the error of the downward start shrinks by exp(−2 × this)
+_SHAPES, _SCORES, _REACH = 129, 561, 7.0  # the table of quantiles: its size, and its largest score
 
 
 def log_ray_moment(order: int, d: ArrayLike) -> Floats:
@@ -27,6 +30,33 @@ def length_moments(k: int, d: Floats) -> tuple[Floats, Floats]:
     lower = ray_moment(k - 1, d)[1]
     mean = d + (k - 1) / lower
     return mean, 1 - (k - 1) * (mean / lower - 1)
+
+
+def length_quantile(k: int, d: Floats, z: Floats) -> Floats:
+    """The quantile of that latent length whose normal score is `z`, to about four digits."""
+    root = np.sqrt(d**2 + 4 * k)
+    mode = np.where(d > 0, (np.abs(d) + root) / 2, 2 * k / (np.abs(d) + root))  # of its logarithm
+    width = 1 / np.sqrt(mode**2 + k)
+    row = np.minimum(np.sqrt(k) * width, 1 - 1e-9) * (_SHAPES - 1)
+    column = (np.clip(z / _REACH, -1, 1 - 1e-9) + 1) / 2 * (_SCORES - 1)
+    i, j, table = row.astype(np.intp), column.astype(np.intp), _log_quantiles(k).ravel()
+    cell, down, along = i * _SCORES + j, row - i, column - j
+    near, far = (table[c] + along * (table[c + 1] - table[c]) for c in (cell, cell + _SCORES))
+    return mode * np.exp(width * (near + down * (far - near)))
+
+
+@functools.cache
+def _log_quantiles(k: int) -> Floats:
+    """Of the standardised log length (shape, score), for shapes from normal to log-gamma."""
+    edges, step = np.linspace(-40, 10, 5001, retstep=True)
+    x, scores, rows = edges[1:] - step / 2, np.linspace(-_REACH, _REACH, _SCORES), []
+    for width in np.maximum(np.linspace(0, 1, _SHAPES), 1e-6) / np.sqrt(k):
+        growth = np.expm1(width * x)
+        mass = np.exp(k * (width * x - growth) - (width**-2 - k) * growth**2 / 2) + 1e-200
+        below, above = mass.cumsum()[:-1] / mass.sum(), mass[::-1].cumsum()[-2::-1] / mass.sum()
+        score = np.sign(below - above) * -special.ndtri(np.minimum(below, above))
+        rows.append(np.interp(scores, score, edges[1:-1]))
+    return np.array(rows)
 
 
 def ray_moment(order: int, d: ArrayLike) -> tuple[Floats, Floats]:

@@ -22,6 +22,8 @@ from stan_directional.models.esag.pilot import fit_pilots
 from stan_directional.models.esag.structure import Structure
 from stan_directional.models.esag.target import Target
 from stan_directional.models.family import Family, Parameters, require_direction
+from stan_directional.models.groups.normal import NearlyNormalShift, NormalShift
+from stan_directional.models.groups.shift import Shift
 from stan_directional.models.groups.terms import Guide
 from stan_directional.models.rows import Designs, Observations, distinct_rows
 from stan_directional.models.variables import SECOND, Variable
@@ -105,6 +107,10 @@ class ESAGFamily(Family):
             return Guide("shape_axis", range(1, len(shape_basis(d - 1)) + 1), 0.5)
         mu = structure.law_at(self._pilots[0].modes[0], self._chart).mu
         return Guide.of_normal(self.response.axes, self._data, mu, np.eye(d))
+
+    @property
+    def _shift(self) -> type[Shift]:
+        return NormalShift if self._structure.gamma is None else NearlyNormalShift
 
     def _description(self) -> str:
         parts = [repr(self.response), *(str(p.formula) for p in self._data.predictors.values())]

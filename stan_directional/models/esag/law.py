@@ -39,6 +39,10 @@ class ESAGLaw:
     def mean_square(self) -> Floats:
         return mean_square(self.mu, self.cov())
 
+    def normal(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the vector before projection."""
+        return self.mu, self.cov()
+
     def cov(self) -> Floats:
         column = self.mirror[..., None]
         return spectral(np.exp(self.log_values), self.vectors - column * (column.mT @ self.vectors))

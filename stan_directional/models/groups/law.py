@@ -3,62 +3,53 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
-from scipy.stats import qmc
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Booleans, Floats
 from stan_directional.formulas import ANY_GROUP, GroupTerm
 from stan_directional.models import mixture
 from stan_directional.models.family import Family, Law, Parameters, offset_name
+from stan_directional.models.groups.population import DENSITY_NODES, PopulationLaw, Unknowns
 from stan_directional.models.groups.terms import Effects
 from stan_directional.models.rows import Designs
-
-#: How many groups stand for all of them under each draw.
-POPULATION = 64
 
 
 @dataclass
 class Laws:
     """The laws of some rows, for successive blocks of draws.
 
-    A group that the fit did not see gets its own random effects under each draw. Where `designs`
-    name no group, the law is an average over `POPULATION` of them.
+    Effects that the fit does not know are integrated out of each row. But with `rng`, a new group
+    that `designs` name gets random effects under each draw, which its rows share.
     """
 
     model: Family
     designs: Designs
-    rng: np.random.Generator
+    rng: np.random.Generator | None = None
+    nodes: int = DENSITY_NODES
 
     def __post_init__(self) -> None:
-        self._terms = [
-            (e, term) for e in self.model._groups.values() for term in e.predictor.groups
-        ]
-        self._unnamed = [
-            (e, term) for e, term in self._terms if self.designs[term.name][0, 0] == ANY_GROUP
-        ]
+        groups = self.model._groups
+        self._terms = [(e, term) for e in groups.values() for term in e.predictor.groups]
+        if self.rng is None:
+            self.designs = without_new_names(self.model, self.designs)
+        names = [name for name, effects in groups.items() if self._unnamed(effects)]
+        self.unknowns = Unknowns(self.model, names, self.nodes)
         # A stream for each, so that the size of the blocks does not matter.
-        *self._streams, self._shifts = self.rng.spawn(len(self._terms) + 1)
+        self._streams = (self.rng or np.random.default_rng(0)).spawn(len(self._terms))
+        self._shifts = np.random.default_rng(self.nodes)
 
     @property
     def copies(self) -> int:
         """How many distributions each draw and row has."""
-        return POPULATION if self._unnamed else self.model.components
+        return self.unknowns.copies if self.unknowns.names else self.model.components
 
     def of(self, parameters: Parameters) -> Law:
-        known = self.with_offsets(parameters)
-        if not self._unnamed:
+        known, groups = self.with_offsets(parameters), self.model._groups
+        if not self.unknowns.names:
             return mixture.law(self.model, known, self.designs)
-        sizes = [term.basis.shape[1] * effects.size for effects, term in self._unnamed]
-        count = len(next(iter(parameters.values())))
-        points = np.split(self._points(count, sum(sizes)), np.cumsum(sizes)[:-1], axis=-1)
-        needed = [v.name for v in self.model._variables()] + [*map(offset_name, self.model._groups)]
-        each = {name: known[name].repeat(POPULATION, axis=0) for name in needed}
-        for (effects, term), noise in zip(self._unnamed, points, strict=True):
-            drawn = _coloured(effects, term, parameters, noise)
-            offsets = self.designs[term.name][:, 1:] @ drawn.reshape(-1, *drawn.shape[2:])
-            each[offset_name(effects.predictor.name)] += offsets
-        weights = np.full((count, POPULATION), 1 / POPULATION)
-        return mixture.MixtureLaw(weights, self.model._law(each, self.designs))
+        roots = {name: self._root(groups[name], parameters) for name in self.unknowns.names}
+        draws = len(next(iter(parameters.values())))
+        shifts = self._shifts.random((draws, 1 + sum(e.size for e in groups.values())))
+        return PopulationLaw(self.unknowns, known, self.designs, roots, shifts)
 
     def with_offsets(self, parameters: Parameters) -> Parameters:
         """Also each parameter's total effect (draws, rows, axis) from the groups that are named."""
@@ -75,14 +66,49 @@ class Laws:
             found[name] = found.get(name, 0) + np.einsum("nt,dnts->dns", design[:, 1:], each)
         return found
 
-    def _points(self, draws: int, size: int) -> Floats:
-        """Evenly spread normal points (draws, point, size), with their first two moments exact."""
-        even = qmc.Sobol(size, scramble=False).random(POPULATION // 2)
-        half = special.ndtri((even + self._shifts.random((draws, 1, size))) % 1)
-        if 2 * size <= POPULATION // 2:
-            left, _, right = np.linalg.svd(half, full_matrices=False)
-            half = left @ right * np.sqrt(POPULATION // 2)
-        return np.concatenate([half, -half], axis=1)
+    def _unnamed(self, effects: Effects) -> list[GroupTerm]:
+        """The terms for which some row names no group."""
+        terms = effects.predictor.groups
+        return [term for term in terms if (self.designs[term.name][:, 0] == ANY_GROUP).any()]
+
+    def _root(self, effects: Effects, parameters: Parameters) -> Floats:
+        """That of the covariance (draw, row or 1, axis, axis) of the sum of the unnamed effects."""
+        cov = np.zeros(())
+        for term in self._unnamed(effects):
+            design, own = self.designs[term.name], effects.variables(term)
+            columns = design[:, 1:] * (design[:, :1] == ANY_GROUP)
+            if (columns == columns[0]).all():
+                columns = columns[:1]
+            sd = parameters[own.sd.name]
+            correlation = parameters[own.correlation.name].reshape(*sd.shape, *sd.shape[1:])
+            full = correlation * sd[..., None, None] * sd[:, None, None]
+            pairs = columns[:, :, None] * columns[:, None]
+            cov = cov + np.tensordot(pairs, full, ((1, 2), (1, 3))).swapaxes(0, 1)
+        return np.linalg.cholesky(cov + np.eye(effects.size) * (1e-12 * np.abs(cov) + 1e-24))
+
+
+def is_unknown(term: GroupTerm, designs: Designs) -> Booleans:
+    """Which rows have a new group, or name none."""
+    codes = designs[term.name][:, 0]
+    return (codes == ANY_GROUP) | (codes >= len(term.grouping.levels))
+
+
+def unknown_rows(model: Family, designs: Designs) -> dict[str, Booleans]:
+    """For each parameter with group terms, the rows in which some of its effects are unknown."""
+    return {
+        name: np.any([is_unknown(term, designs) for term in effects.predictor.groups], axis=0)
+        for name, effects in model._groups.items()
+    }
+
+
+def without_new_names(model: Family, designs: Designs) -> Designs:
+    """The designs, with no group named where it is new."""
+    found = dict(designs)
+    for term in model._data.group_terms:
+        design = designs[term.name]
+        codes = np.where(is_unknown(term, designs), ANY_GROUP, design[:, 0])
+        found[term.name] = np.column_stack([codes, design[:, 1:]])
+    return found
 
 
 def each_its_own_group(model: Family, designs: Designs) -> Designs:

@@ -11,6 +11,7 @@ from stan_directional.arrays import Floats, unit
 from stan_directional.errors import InputError, interval_ends
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
+from stan_directional.models.groups.population import PopulationLaw
 from stan_directional.models.jpnsn.law import JPNSNLaw
 from stan_directional.models.mixture import MixtureLaw
 from stan_directional.models.variables import SECOND
@@ -105,6 +106,9 @@ def _moments(law: object) -> tuple[Floats, Floats, Floats]:
     """The vectors' mean and covariance, and a covariance whose zeros show independence."""
     if isinstance(law, JPNSNLaw):
         return law.mean(), law.covariance(), law.cov[:, None].repeat(law.mu.shape[1], axis=1)
+    if isinstance(law, PopulationLaw):
+        cov = law.covariance()
+        return law.mean(), cov, cov
     assert isinstance(law, MixtureLaw)
     assert isinstance(law.parts, JPNSNLaw)
     mean = law.mean()

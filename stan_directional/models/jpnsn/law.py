@@ -36,6 +36,10 @@ class JPNSNLaw:
     def mean(self) -> Floats:
         return _joint_moments.mean(*self._by_row())
 
+    def normal(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the normal vector."""
+        return self.mu, self.cov[:, None]
+
     def covariance(self) -> Floats:
         """Of the vectors (draws, rows, axis, axis)."""
         return _joint_moments.covariance(*self._by_row())
@@ -81,7 +85,7 @@ class JPNSNLaw:
         return self._vectors(found)
 
     def _by_row(self) -> tuple[Floats, Floats, Floats]:
-        cov, lam = (x[:, None].repeat(self.mu.shape[1], axis=1) for x in (self.cov, self.lam))
+        cov, lam = (x[:, None].repeat(self.mu.shape[-2], axis=1) for x in (self.cov, self.lam))
         return self.mu, cov, lam
 
     def _vectors(self, points: Floats) -> Floats:

@@ -15,6 +15,7 @@ from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, mixture
 from stan_directional.models.base import Model
 from stan_directional.models.family import Parameters, linear
+from stan_directional.models.groups.shift import Shift
 from stan_directional.models.groups.terms import Guide
 from stan_directional.models.jpnsn import gibbs, program
 from stan_directional.models.jpnsn.blocks import block_of_column
@@ -22,6 +23,7 @@ from stan_directional.models.jpnsn.dependence import Dependence, dependence
 from stan_directional.models.jpnsn.frames import Frame, Layout
 from stan_directional.models.jpnsn.law import JPNSNLaw
 from stan_directional.models.jpnsn.priors import Priors
+from stan_directional.models.jpnsn.shift import JointShift
 from stan_directional.models.rows import Designs, Observations
 from stan_directional.models.variables import SECOND, Variable
 from stan_directional.priors import Prior
@@ -89,6 +91,10 @@ class JPNSN(Model):
 
     def _guide(self, parameter: str) -> Guide:
         return program.guide(self._layout, self._frames[0], self._data)
+
+    @property
+    def _shift(self) -> type[Shift]:
+        return JointShift
 
     def _description(self) -> str:
         parts = [repr(self.response), str(self._mu.formula)]

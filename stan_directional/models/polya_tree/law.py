@@ -29,5 +29,9 @@ class TreeLaw:
     def mean(self) -> Floats:
         return self.trees.moment(1)
 
+    def normal(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the normal on which the tree is centred."""
+        return self.trees.mu, np.eye(self.trees.mu.shape[-1])[None]
+
     def mean_square(self) -> Floats:
         return self.trees.moment(2)

@@ -14,6 +14,8 @@ from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, positive
 from stan_directional.models.base import Model
 from stan_directional.models.family import Parameters, linear, require_direction
+from stan_directional.models.groups.normal import NearlyNormalShift
+from stan_directional.models.groups.shift import Shift
 from stan_directional.models.groups.terms import Guide
 from stan_directional.models.polya_tree.law import TreeLaw
 from stan_directional.models.rows import Designs, Observations
@@ -111,6 +113,10 @@ class ProjectedPolyaTree(Model):
 
     def _require_room(self, draws: int) -> None:
         self._partition.require_room(draws, f"{draws:,} draws")
+
+    @property
+    def _shift(self) -> type[Shift]:
+        return NearlyNormalShift
 
     def _description(self) -> str:
         depths = self._partition.depths

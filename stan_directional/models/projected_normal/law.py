@@ -45,6 +45,10 @@ class ProjectedLaw:
     def mean_square(self) -> Floats:
         return mean_square(self.mu, self._covariance())
 
+    def normal(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the vector before projection."""
+        return self.mu, self._covariance()
+
     def _covariance(self) -> Floats:
         return join(self.gamma, (self.factor @ self.factor.mT)[..., None, :, :])
 

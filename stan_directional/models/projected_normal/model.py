@@ -15,6 +15,8 @@ from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, mixture
 from stan_directional.models.base import Model
 from stan_directional.models.family import Parameters, linear, require_direction
+from stan_directional.models.groups.normal import NormalShift
+from stan_directional.models.groups.shift import Shift
 from stan_directional.models.groups.terms import Guide
 from stan_directional.models.projected_normal import coordinates, gibbs, mle
 from stan_directional.models.projected_normal.law import ProjectedLaw, join
@@ -115,6 +117,10 @@ class ProjectedNormal(Model):
                 _GAMMA.dims[0], axes[:-1], float(np.sqrt(pilot.star.diagonal().mean()) / 2)
             )
         return Guide.of_normal(axes, self._data, self._structure.mu.rotated @ pilot.mu, pilot.sigma)
+
+    @property
+    def _shift(self) -> type[Shift]:
+        return NormalShift
 
     def _description(self) -> str:
         structure = self._structure

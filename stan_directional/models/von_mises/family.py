@@ -12,6 +12,7 @@ from stan_directional.formulas import Formula
 from stan_directional.models import coefficients, isotropic, laplace, mixture
 from stan_directional.models.basis import Basis
 from stan_directional.models.family import Parameters
+from stan_directional.models.groups.shift import Shift
 from stan_directional.models.groups.terms import Guide
 from stan_directional.models.piloted import Piloted
 from stan_directional.models.rows import Designs, Observations, distinct_rows
@@ -21,6 +22,7 @@ from stan_directional.models.von_mises.law import VonMisesLaw, statistics
 from stan_directional.models.von_mises.likelihood import Likelihood
 from stan_directional.models.von_mises.structure import Structure
 from stan_directional.models.von_mises.target import Target
+from stan_directional.models.von_mises.turn import Turn
 from stan_directional.priors import Prior
 from stan_directional.units import unwrap_around
 
@@ -93,6 +95,10 @@ class VonMisesFamily(Piloted):
         target = unwrap_around(pair_angles(self._data.vectors), groups) - law.mu
         kappa = np.median(law.kappa, axis=0)
         return Guide("angle", columns, 1.0, target, kappa**2 / (kappa + 1))
+
+    @property
+    def _shift(self) -> type[Shift]:
+        return Turn
 
     def _description(self) -> str:
         shown = {k: v for k, v in self._arguments.items() if k not in ("response", "priors")}
