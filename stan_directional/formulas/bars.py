@@ -16,7 +16,7 @@ class Bar(NamedTuple):
 
 def split(text: str) -> tuple[str, list[Bar]]:
     """The rest of the formula, and its group terms. Raises ValueError if one is malformed."""
-    plain = re.sub(_QUOTED, lambda found: "_" * len(found[0]), text)
+    plain = without_quotes(text)
     if "||" in plain:
         raise ValueError("for uncorrelated effects, write (1 | g) + (0 + x | g)")
     bars: list[Bar] = []
@@ -32,6 +32,11 @@ def split(text: str) -> tuple[str, list[Bar]]:
             for x in (text, plain)
         )
     return text, bars
+
+
+def without_quotes(text: str) -> str:
+    """The text at its own length, with whatever is quoted blanked out."""
+    return re.sub(_QUOTED, lambda quote: "_" * len(quote[0]), text)
 
 
 def _enclosing(plain: str, position: int) -> tuple[int, int]:

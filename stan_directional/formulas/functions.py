@@ -1,5 +1,7 @@
 """The only functions that a formula can call."""
 
+from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,6 +10,7 @@ import pandas as pd
 
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
+from stan_directional.formulas.arithmetic import real
 from stan_directional.units import Units
 
 
@@ -28,10 +31,14 @@ def harmonic_label(position: int) -> str:
     return f"{('cos', 'sin')[position % 2]}{position // 2 + 1}"
 
 
-_MATH = {
-    name: getattr(np, name)
-    for name in ("abs", "cos", "exp", "log", "log10", "log1p", "log2", "radians", "sin", "sqrt")
-}
+def _of_real(function: Callable[[Any], Any], value: Any) -> Any:
+    """NumPy would give a function of True and False to three digits."""
+    return function(real(value))
+
+
+_ROUNDED = ("cos", "exp", "log", "log10", "log1p", "log2", "radians", "sin", "sqrt")
+#: The functions of one number.
+MATH = {"abs": np.abs} | {name: partial(_of_real, getattr(np, name)) for name in _ROUNDED}
 
 #: Calls that make a factor of their first argument.
 FACTOR_CALLS = ("C", "S", "T")
@@ -40,5 +47,5 @@ CODINGS = ("Sum", "Treatment")
 #: Those of formulae's own transforms that treat new data as they treated the fitted data.
 _BUILT_IN = (*FACTOR_CALLS, *CODINGS, "I", "bs", "center", "poly", "scale", "standardize")
 
-NAMESPACE: dict[str, Any] = {**_MATH, "harmonic": harmonic, "np": SimpleNamespace(**_MATH)}
-CALLABLE = (*_BUILT_IN, "harmonic", *_MATH)
+NAMESPACE: dict[str, Any] = {**MATH, "harmonic": harmonic, "np": SimpleNamespace(**MATH)}
+CALLABLE = (*_BUILT_IN, "harmonic", *MATH)

@@ -1,19 +1,17 @@
 """Parsing a formula, and refusing what formulae would run or silently misread."""
 
 import copy
-from collections.abc import Iterator
 from typing import Any
 
-from formulae.expr import Binary, Grouping
-from formulae.parser import Parser
-from formulae.resolver import Resolver
+from formulae.expr import Binary, Grouping, Unary
 from formulae.scanner import Scanner
 from formulae.terms import Call, Model, Term
-from formulae.terms.call_resolver import LazyCall, LazyOperator, LazyValue, LazyVariable
+from formulae.terms.call_resolver import LazyCall, LazyValue, LazyVariable
 
 from stan_directional import tables
 from stan_directional.errors import InputError
 from stan_directional.formulas import bars, functions
+from stan_directional.formulas.arithmetic import Parser, Resolver, children, source, walk
 
 _SYNTAX = (
     'Write a right-hand side such as "1" or "site + log(depth)". Put arithmetic inside I(), '
@@ -97,17 +95,12 @@ class Formula:
                 raise InputError(f"The formula {self} has a bare {component.name}. {_SYNTAX}")
             self.columns.append(component.name)
             return
-        for node in _walk(component.call):
+        for node in walk(component.call):
             if isinstance(node, LazyVariable) and node.name not in functions.CODINGS:
                 self.columns.append(node.name)
             elif isinstance(node, LazyCall):
                 self._vet_call(node)
-            elif _is_operator(node, "**") and _is_operator(node.args[0], "-", arity=1):
-                raise InputError(
-                    f"The formula {self} raises a negated value to a power, which is ambiguous. "
-                    "Write -(x ** 2), or drop the sign."
-                )
-        component.name = _source(component.call)
+        component.name = source(component.call)
 
     def _vet_call(self, call: LazyCall) -> None:
         if call.callee.removeprefix("np.") not in functions.CALLABLE:
@@ -115,14 +108,19 @@ class Formula:
                 f"The formula {self} calls {call.callee}(), which formulas cannot use. Compute "
                 f"the column beforehand, or use {tables.listing(functions.CALLABLE, 30)}."
             )
-        names = {node.name for node in _walk(call) if isinstance(node, LazyVariable)}
+        if call.callee.removeprefix("np.") in functions.MATH and len(children(call)) != 1:
+            raise InputError(
+                f"In the formula {self}, {call.callee}() takes one value. For a logarithm to "
+                "another base, write I(log(x) / log(3))."
+            )
+        names = {node.name for node in walk(call) if isinstance(node, LazyVariable)}
         if call.callee.removeprefix("np.") in ("harmonic", "cos", "sin") and len(names) == 1:
             self.cycles.setdefault(names.pop(), copy.deepcopy(call))
         if not (call.args and isinstance(call.args[0], LazyVariable)):
             return
         if call.callee in functions.FACTOR_CALLS:
             self.declared_factors.add(call.args[0].name)
-        for node in _children(call) if call.callee == "harmonic" else ():
+        for node in children(call) if call.callee == "harmonic" else ():
             if isinstance(node, LazyValue) and node.value in ("time_of_day", "time_of_year"):
                 self.clocks[call.args[0].name] = node.value
 
@@ -136,36 +134,11 @@ def _has_idle_power(tree: Any) -> bool:
     """Whether a single term is raised to a power, which formulae takes to mean the term itself."""
     if isinstance(tree, Grouping):
         return _has_idle_power(tree.expression)
+    if isinstance(tree, Unary):
+        return _has_idle_power(tree.right)
     if not isinstance(tree, Binary):
         return False
     is_sum = isinstance(tree.left, Grouping) and isinstance(tree.left.expression, Binary)
     if tree.operator.kind == "STAR_STAR" and not is_sum:
         return True
     return _has_idle_power(tree.left) or _has_idle_power(tree.right)
-
-
-def _children(node: Any) -> list[Any]:
-    return [*getattr(node, "args", ()), *getattr(node, "kwargs", {}).values()]
-
-
-def _walk(node: Any) -> Iterator[Any]:
-    yield node
-    for child in _children(node):
-        yield from _walk(child)
-
-
-def _is_operator(node: Any, symbol: str, arity: int = 2) -> bool:
-    return isinstance(node, LazyOperator) and node.symbol == symbol and len(node.args) == arity
-
-
-def _source(node: Any) -> str:
-    """An expression as text. formulae's own drops parentheses, which changes the meaning."""
-    if isinstance(node, LazyCall):
-        keywords = [f"{name}={_source(value)}" for name, value in node.kwargs.items()]
-        return f"{node.callee}({', '.join([*map(_source, node.args), *keywords])})"
-    if isinstance(node, LazyOperator):
-        parts = [
-            f"({_source(a)})" if isinstance(a, LazyOperator) else _source(a) for a in node.args
-        ]
-        return f" {node.symbol} ".join(parts) if len(parts) == 2 else node.symbol + parts[0]
-    return str(node)

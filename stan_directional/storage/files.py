@@ -18,7 +18,7 @@ from stan_directional.inference_data import InferenceData
 from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.models.rows import some_rows
-from stan_directional.storage import recipe, table
+from stan_directional.storage import early_formulas, recipe, table
 from stan_directional.version import __version__
 
 FORMAT = 1
@@ -39,6 +39,7 @@ def save(model: Family, idata: InferenceData, path: Path, overwrite: bool) -> No
     content = {
         "family": next(c.__name__ for c in type(model).__mro__ if c.__name__ in _FAMILIES),
         "arguments": recipe.encode(model._recipe()),
+        "arithmetic": "python",
         "state": recipe.encode(model._state()),
         "table": description,
         "check": recipe.encode(_check_values(model, groups["posterior"])),
@@ -63,7 +64,12 @@ def load(path: str | os.PathLike[str]) -> tuple[Any, InferenceData]:
         family = getattr(stan_directional, _FAMILIES[_FAMILIES.index(content["family"])])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)  # they were given when it was built
-            model = family(rows, **recipe.decode(content["arguments"]))
+            arguments = saved = recipe.decode(content["arguments"])
+            if "arithmetic" not in content:
+                arguments = early_formulas.restated(saved, rows)
+            model = family(rows, **arguments)
+        if arguments != saved:
+            groups = {name: _with_terms(model, group) for name, group in groups.items()}
         model._restore(recipe.decode(content["state"]))
         attrs["model_key"] = groups["posterior"].attrs["model_key"] = by_row.key(model)
         same = np.allclose(_check_values(model, groups["posterior"]), content["check"], 1e-5, 1e-7)
@@ -79,6 +85,14 @@ def load(path: str | os.PathLike[str]) -> tuple[Any, InferenceData]:
             FitWarning,
         )
     return model, inference_data.assemble(groups, attrs)
+
+
+def _with_terms(model: Family, group: xr.Dataset) -> xr.Dataset:
+    """The group with the model's labels for terms, which a restated formula can change."""
+    for dim, labels in model._coords().items():
+        if dim.endswith(("_term", "_effect")) and group.sizes.get(dim) == len(labels):
+            group = group.assign_coords({dim: list(labels)})
+    return group
 
 
 def _check_values(model: Family, posterior: xr.Dataset) -> Floats:
