@@ -3,13 +3,20 @@
 Give a model ``priors={"mu": sd.priors.Normal(0, 100)}``; parameters left out keep their defaults.
 """
 
+import datetime
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from stan_directional.errors import InputError
+from stan_directional.arrays import Floats
+from stan_directional.errors import InputError, InputWarning, warn
 from stan_directional.stats import _checks
+from stan_directional.units import Units
 
 __all__ = [
     "Concentration",
@@ -35,7 +42,7 @@ class Prior:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if field.type is bool:
+            if field.type is bool or field.name == "units":
                 continue
             name = f"The {field.name} of {type(self).__name__}"
             value = _checks.finite(name, getattr(self, field.name))
@@ -53,8 +60,12 @@ class Prior:
             object.__setattr__(self, field.name, value if value.ndim else float(value))
 
     def __repr__(self) -> str:
-        settings = (f"{field.name}={_brief(getattr(self, field.name))}" for field in fields(self))
+        settings = (f"{name}={_brief(value)}" for name, value in self._settings().items())
         return f"{type(self).__name__}({', '.join(settings)})"
+
+    def _settings(self) -> dict[str, Any]:
+        """The arguments that make this prior."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -158,15 +169,69 @@ class InverseWishart(Prior):
     scale: ArrayLike
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, repr=False, eq=False, init=False)
 class VonMises(Prior):
-    """A mean angle. `loc` is in radians, and a concentration of 0 is uniform.
+    """A mean angle. A concentration of 0 is uniform.
 
     With covariates it applies to the mean angle at each of their settings.
+
+    `units` are those of `loc`, named as for `sd.Angle`: one for all angles, or a list with one for
+    each. With "time_of_day", `loc` is hours or text such as "06:30"; with "time_of_year", days or a
+    date. The concentration is the same in any units.
     """
 
     loc: ArrayLike
     concentration: ArrayLike
+    units: str | float | list[str | float]
+
+    def __init__(
+        self,
+        loc: ArrayLike,
+        concentration: ArrayLike,
+        units: str | float | Sequence[str | float] = "radians",
+    ) -> None:
+        is_list = isinstance(units, Sequence) and not isinstance(units, str)
+        stated: Any = units if is_list else [units]
+        each = [Units.of(own, clocks=True) for own in stated]
+        vars(self).update(
+            loc=_angles(loc, each),
+            concentration=concentration,
+            units=[own.name for own in each] if is_list else each[0].name,
+        )
+        self.__post_init__()
+        if (np.abs(self._radians) > math.tau + 1e-3).any():
+            warn(
+                f"The loc of {self!r} is more than one turn from zero, as it is read in "
+                f"{each[0].label if len(each) == 1 else 'those units'}. If it is in others, say "
+                'which, as in units="degrees" or units="hours".',
+                InputWarning,
+            )
+
+    @property
+    def _periods(self) -> Floats:
+        each = self.units if isinstance(self.units, list) else [self.units]
+        return np.squeeze([Units.of(own, clocks=True).period for own in each])
+
+    @property
+    def _radians(self) -> Floats:
+        """`loc` as models take it, with one period of the response to a turn."""
+        return np.asarray(self.loc, dtype=float) * (math.tau / self._periods)
+
+    def _settings(self) -> dict[str, Any]:
+        settings = super()._settings()
+        if self.units == "radians":
+            del settings["units"]
+        return settings
+
+    def _require_same_turn(self, periods: Sequence[float]) -> None:
+        """For a response of period 180, 60 degrees could be a third of a turn or a sixth."""
+        for own, period in np.broadcast(self._periods, periods):
+            is_axial = own == 360 and np.isclose(period, [180, math.pi]).any()
+            if is_axial or (own == 24 and np.isclose(period, 12)):
+                raise InputError(
+                    f"The prior {self!r} goes round once in {own:g}, but the response repeats "
+                    f"after half of that. Give the prior units={own / 2:g}."
+                )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -187,7 +252,23 @@ class Concentration(Prior):
     scale: ArrayLike
 
 
-def _brief(value: ArrayLike) -> str:
+def _angles(loc: Any, each: list[Units]) -> Any:
+    """`loc`, with any times, dates and compass points as numbers."""
+    cells = np.asarray(loc, dtype=object)
+    if len(each) != 1 and cells.shape != (len(each),):
+        raise InputError(f"VonMises has {len(each)} units, so its loc needs as many angles.")
+    numbers = np.empty(cells.shape, dtype=object)
+    for position, cell in enumerate(cells.flat):
+        if isinstance(cell, str | datetime.date | datetime.time):
+            units = each[position % len(each)]
+            cell = units.read(pd.Series([cell], name="loc"), bearings=True)[0]
+        numbers.flat[position] = cell
+    return numbers.tolist()
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, str | list):
+        return repr(value)
     text = np.array2string(
         np.asarray(value), separator=", ", threshold=100, formatter={"float": "{:.6g}".format}
     )

@@ -18,7 +18,7 @@ from stan_directional.models.groups.shift import Shift
 from stan_directional.models.groups.terms import Effects, Guide
 from stan_directional.models.rows import Designs, Observations
 from stan_directional.models.variables import Variable
-from stan_directional.priors import Dirichlet, Prior
+from stan_directional.priors import Dirichlet, Prior, VonMises
 from stan_directional.responses import Direction
 
 #: Arrays by variable name, each with one leading axis for the draws.
@@ -114,6 +114,8 @@ class Family(ABC):
         group_terms.require_fit(self._groups, self._arguments["priors"], self.components)
         if self.components > 1:
             require_kind("weight", self.priors["weight"], Dirichlet)
+        if isinstance(on_mu := self.priors.get("mu"), VonMises):
+            on_mu._require_same_turn([2 * np.pi * s.factor for s in self.response._arc_scales()])
 
     @abstractmethod
     def _own_priors(self) -> dict[str, Prior]:

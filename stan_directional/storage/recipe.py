@@ -1,6 +1,5 @@
 """A model's arguments as JSON, and back. Only the classes listed here can be built from a file."""
 
-import dataclasses
 import datetime
 from collections.abc import Mapping
 from typing import Any
@@ -38,7 +37,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {"dict": [encode(list(pair)) for pair in value.items()]}
     if isinstance(value, priors.Prior):
-        settings = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        settings = {name: encode(setting) for name, setting in value._settings().items()}
         return {"prior": [type(value).__name__, settings]}
     if type(value).__name__ in _RESPONSES:
         options = {name: encode(getattr(value, name)) for name in _OPTIONS if hasattr(value, name)}

@@ -33,7 +33,7 @@ class Priors:
         paper = default | dict.fromkeys(POSITIVE, InverseGamma(1, 1))
         stated = choose_priors(given, default, paper, components)
         on_mu = require_kind("mu", stated["mu"], VonMises)
-        loc, concentration = positive.numbers("mu", on_mu.loc, on_mu.concentration)
+        loc, concentration = positive.numbers("mu", on_mu._radians, on_mu.concentration)
         pull = concentration * np.array([np.cos(loc), np.sin(loc)])
         return cls(
             stated, pull, np.array([positive.settings(name, stated[name]) for name in POSITIVE])

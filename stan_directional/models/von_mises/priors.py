@@ -73,7 +73,7 @@ class Priors:
             )
 
         on_mu = require_kind("mu", stated["mu"], VonMises)
-        loc, concentration = each("mu", on_mu.loc, on_mu.concentration).T
+        loc, concentration = each("mu", on_mu._radians, on_mu.concentration).T
         pull = concentration[:, None] * pair_vectors(loc[:, None])
         on_coefficients = {name: stated[name] for name in predictors if name != "mu"}
         match stated["kappa"]:
