@@ -8,12 +8,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from stan_directional import tables
+from stan_directional import slips, tables
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
 
 DAYS_A_YEAR = 365.25
 
+_NO_TIME = "has a value that is not a time of day"
 _CLOCK = (
     r"(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT|(?:[+-](?:0\d|1[0-2])|\+1[34])(?::?\d\d)?)?"
@@ -27,7 +28,8 @@ _TIME_OF_YEAR = rf"^(?P<date>\d{{4}}[-/]\d\d?[-/]\d\d?)(?:(?:T|\s+){_CLOCK})?$"
 
 def hours_of_day(column: pd.Series) -> Floats:
     """Hours since midnight, with NaN where the column is missing."""
-    _refuse_numbers(column, "times", '"hours", or the length of a day in its own units')
+    if _holds_numbers(column):
+        return _without_colons(column)
     if column.dtype.kind == "m":
         hours = (column / pd.Timedelta(hours=1)).to_numpy(dtype=float, na_value=np.nan)
     else:
@@ -35,7 +37,7 @@ def hours_of_day(column: pd.Series) -> Floats:
     tables.reject(
         column,
         ~((hours >= 0) & (hours <= 24)) & ~tables.is_missing(column),
-        "has a value that is not a time of day",
+        _NO_TIME,
         "Write times as 14:30, 14:30:05 or 2:30 pm, after a date if you like.",
     )
     return hours
@@ -43,7 +45,9 @@ def hours_of_day(column: pd.Series) -> Floats:
 
 def days_of_year(column: pd.Series) -> Floats:
     """Days since 1 January began, with each year stretched to DAYS_A_YEAR."""
-    _refuse_numbers(column, "dates", "the length of a year in its own units, such as 365.25")
+    if _holds_numbers(column):
+        remedy = slips.date_remedy(_present(tables.numbers(column)))
+        raise InputError(f"Column {column.name!r} holds numbers, not dates. {remedy}")
     parts = _split(column, _TIME_OF_YEAR)
     date = pd.to_datetime(parts["date"].str.replace("/", "-"), format="%Y-%m-%d", errors="coerce")
     hours = np.where(parts["hour"].isna(), 0.0, _hours(parts))
@@ -63,11 +67,33 @@ def are_whole_days(days: Floats) -> bool:
     return bool((np.abs(elapsed - elapsed.round()) < 1e-6).any(axis=1).all())
 
 
-def _refuse_numbers(column: pd.Series, wanted: str, units: str) -> None:
-    if column.dtype.kind in "biufc" and column.notna().any():
-        raise InputError(
-            f"Column {column.name!r} holds numbers, not {wanted}. For units, give {units}."
-        )
+def _holds_numbers(column: pd.Series) -> bool:
+    if column.dtype.kind in "mM" or not (present := ~tables.is_missing(column)).any():
+        return False
+    return bool(np.isfinite(tables.parse_numbers(column[present])).all())
+
+
+def _present(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def _without_colons(column: pd.Series) -> Floats:
+    """Times written as 0545 or 545, or as 054500. Numbers that may mean otherwise are refused."""
+    values = tables.numbers(column)
+    known = ~np.isnan(values)
+    digits = column.astype(str).str.extract(r"^\s*(\d*)")[0].str.len().to_numpy(dtype=float)
+    fields = 3 if (digits[known] >= 5).all() else 2
+    bad = known & ~slips.fit_clock(values, fields)
+    codes = bad & slips.are_codes(np.where(bad, values, 0), 0)
+    if codes.any():
+        tables.reject(column, codes, _NO_TIME, slips.code_remedy(values[codes]))
+    may_be_hours = 0 < values[known].max() < 100 and digits[known].min() < 4
+    if may_be_hours or bad.sum() > 0.1 * known.sum():
+        remedy = slips.time_remedy(column.name, values[known])
+        raise InputError(f"Column {column.name!r} holds numbers, not times. {remedy}")
+    tables.reject(column, bad, _NO_TIME, "Correct each: 545 is read as 5:45.")
+    clock = np.round(values) * 100 ** (3 - fields)
+    return clock // 10_000 + clock // 100 % 100 / 60 + clock % 100 / 3600
 
 
 def _split(column: pd.Series, pattern: str) -> pd.DataFrame:

@@ -51,9 +51,14 @@ class Units:
         return self.period / math.tau
 
     @property
+    def turn(self) -> float:
+        """How far from zero a value may lie: one period, or for axes the whole compass."""
+        return _CIRCLES.get(self.period, self.period)
+
+    @property
     def slack(self) -> float:
         """How far rounding may carry a value past a bound: π is often written 3.142."""
-        return 1e-3 if self.label == "radians" else 1e-9 * self.period
+        return 1e-3 if self.turn == math.tau else 1e-9 * self.period
 
     def read(self, column: pd.Series, *, bearings: bool = False) -> Floats:
         """The column as numbers in these units, with NaN where it is missing.

@@ -34,7 +34,8 @@ def model(options: Namespace) -> Model:
     labels = [name for f in formulas for name in f.declared_factors]
     labels += [name for f in formulas for _, columns in f.groups for name in columns]
     bearings = [name for part in parts for name in part._in_degrees_from_north()]
-    rows = read(options, [*measured, *covariates], labels, bearings)
+    lettered = [name for part in parts for name in part._reads_letters()]
+    rows = read(options, [*measured, *covariates], labels, bearings, lettered=lettered)
     return family(rows, parts if options.family in _SEVERAL else parts[0], **settings)
 
 
@@ -45,6 +46,7 @@ def read(
     bearings: Sequence[str],
     optional: Sequence[str] = (),
     text: Sequence[str] = (),
+    lettered: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The file's columns. Rows are numbered as its lines, so that errors point into it."""
     settings = arguments.given(options, arguments.READING)
@@ -55,7 +57,9 @@ def read(
     if settings.get("delimiter") in ("tab", r"\t"):
         settings["delimiter"] = "\t"
     settings["text"] = [*settings.get("text", ()), *text]
-    stated = Options(columns, missing, labels=labels, bearings=bearings, **settings)
+    stated = Options(
+        columns, missing, labels=labels, bearings=bearings, lettered=lettered, **settings
+    )
     rows = table.read(options.file, stated, optional)
     options.notes = rows.attrs["notes"]
     for note in options.notes:

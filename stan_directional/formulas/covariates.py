@@ -9,10 +9,11 @@ import pandas as pd
 from formulae.environment import Environment
 from pandas.api import types
 
-from stan_directional import tables
+from stan_directional import letters, tables
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, InputWarning, warn
 from stan_directional.formulas import functions
+from stan_directional.formulas.arithmetic import quoted
 from stan_directional.formulas.syntax import Formula
 from stan_directional.units import circular_mean, unwrap_around
 
@@ -45,8 +46,6 @@ class Covariate:
         ):
             return cls.as_factor(column)
         if types.is_numeric_dtype(plain):
-            if cycle is None:
-                _warn_of_bearings(plain)
             return cls("number", cycle=cycle)
         _refuse_disguised(plain)
         return cls.as_factor(column)
@@ -133,29 +132,24 @@ class Covariate:
         return 0.0 if abs(values.mean()) < 1e-9 * values.std() else float(values.mean())
 
 
-def _warn_of_bearings(column: pd.Series) -> None:
-    """Points such as NNE, read as degrees, make no sense on a straight line."""
-    points = tables.numbers(column) / 22.5
-    if np.isin(points, range(17)).all() and (points % 2).any() and np.ptp(points) > 8:
-        warn(
-            f"Column {column.name!r} looks like compass bearings, but the formula takes it as a "
-            f"straight line, with N and NNW far apart. Write harmonic({column.name}, 360) or "
-            f"C({column.name}).",
-            InputWarning,
-        )
-
-
 def _refuse_disguised(column: pd.Series) -> None:
     """Numbers and dates must not become a factor by accident."""
-    name = column.name
+    name, written = column.name, quoted(column.name)
     if column.dtype.kind in "mM" or types.infer_dtype(column) in ("date", "datetime", "time"):
         raise InputError(
-            f"Column {name!r} holds dates or times. For a cycle write harmonic({name}, "
-            f"'time_of_year') or harmonic({name}, 'time_of_day'); for a trend, convert it to a "
+            f"Column {name!r} holds dates or times. For a cycle write harmonic({written}, "
+            f"'time_of_year') or harmonic({written}, 'time_of_day'); for a trend, convert it to a "
             "number first."
         )
+    if letters.has_letters(column) and column.astype(str).str.contains("[°º˚]|deg").any():
+        warn(
+            f"Column {name!r} has angles with letters, which the formula takes as a factor's "
+            "levels. For a slope, write plain numbers: a dip without its letter, and a minus for a "
+            f"southern latitude or a western longitude. If it is a factor, write C({written}).",
+            InputWarning,
+        )
     is_number = ~np.isnan(tables.parse_numbers(column))
-    remedy = f"Convert the column with pd.to_numeric, or write C({name}) if it is a factor."
+    remedy = f"If it is a factor, write C({written}); if not, convert it with pd.to_numeric."
     if is_number.all():
         raise InputError(f"Column {name!r} holds numbers stored as text. {remedy}")
     if is_number.mean() >= 0.5 or column[is_number].nunique() > column[~is_number].nunique():

@@ -115,7 +115,7 @@ class Family(ABC):
         if self.components > 1:
             require_kind("weight", self.priors["weight"], Dirichlet)
         if isinstance(on_mu := self.priors.get("mu"), VonMises):
-            on_mu._require_same_turn([2 * np.pi * s.factor for s in self.response._arc_scales()])
+            on_mu._require_same_turn(list(self.response._periods().values()))
 
     @abstractmethod
     def _own_priors(self) -> dict[str, Prior]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stan_directional import tables
 from stan_directional.arrays import Floats, Integers
-from stan_directional.formulas import Formula, GroupTerm, Predictor
+from stan_directional.formulas import Formula, GroupTerm, Predictor, seams
 from stan_directional.models.groups import pilot
 from stan_directional.models.settings import reference_settings
 from stan_directional.responses import Direction
@@ -48,6 +48,8 @@ class Observations:
         values = response._read(table)
         predictors = {formula.parameter: Predictor(formula, table) for formula in formulas}
         response._check_sample(values)
+        response._check_columns(table)
+        seams.check(list(predictors.values()), table, response._periods())
         vectors, mu = response._vectors(values), predictors.get("mu")
         rough = pilot.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)
         return cls(table, values, vectors, predictors, *rough)

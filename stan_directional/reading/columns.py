@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stan_directional.errors import InputError, InputWarning, warn
+from stan_directional.letters import may_have_letter
 from stan_directional.reading import cells
 from stan_directional.reading.options import Code, Options
 from stan_directional.units import COMPASS_POINTS
@@ -35,6 +36,20 @@ class Column:
         if 2 * len(self._numbers) < len(self._distinct):
             return set()
         return {number.mark for number in self._numbers.values() if number.mark}
+
+    @property
+    def may_have_letters(self) -> bool:
+        return any(map(may_have_letter, self._distinct))
+
+    def by_line(self, missing: Iterable[Code]) -> pd.Series:
+        """The cells as text, with None for whatever would be missing among numbers."""
+        stated = {"", *cells.MARKERS, *(str(code).strip() for code in missing)}
+        codes = {n.point or n.comma or 0 for code in stated if (n := cells.number(code))}
+        coded = {cell for cell, n in self._numbers.items() if {n.point, n.comma} & codes}
+        gaps = stated | {cell for cell in coded if not may_have_letter(cell)}
+        gaps |= {cell for cell in self._distinct if cell.lower() in cells.MARKERS_AMONG_NUMBERS}
+        kept = np.array([None if cell in gaps else cell for cell in self._distinct], dtype=object)
+        return pd.Series(kept[self._codes], self._lines, dtype=object, name=self.name)
 
     def as_text(self, missing: Iterable[Code]) -> pd.Series:
         gaps = {"", *map(str, missing)}

@@ -37,6 +37,8 @@ class Options:
     #: Columns whose values only name levels, and those in degrees from north, if that is known.
     labels: Sequence[str] | None = None
     bearings: Sequence[str] | None = None
+    #: Columns in which a response reads any letters, as in 44°W.
+    lettered: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stan_directional import tables
 from stan_directional.errors import InputError
-from stan_directional.reading import delimited, layout, workbook
+from stan_directional.reading import delimited, layout, lettered, workbook
 from stan_directional.reading.columns import Column
 from stan_directional.reading.options import MAX_BYTES, Code, Codes, Options, key
 
@@ -33,7 +33,8 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx file as people save them. What is ambiguous is an `InputError`.
 
-    ``.attrs["notes"]`` lists the titles and blank rows that were passed over.
+    ``.attrs["notes"]`` lists the titles and blank rows that were passed over, and what became of
+    letters such as that of 44°W.
 
     Parameters
     ----------
@@ -101,14 +102,25 @@ def _table(content: bytes, options: Options, optional: Sequence[str]) -> pd.Data
     values = {}
     for name in dict.fromkeys(names):
         column = _named(columns, name)
-        values[name] = (
-            column.as_text(missing[column])
-            if column in as_text
-            else column.read(missing[column], usual, options, name)
-        )
+        if column in as_text:
+            values[name] = column.as_text(missing[column])
+        elif reading := _with_letters(column, missing, name in options.lettered):
+            values[name] = reading.values.reset_index(drop=True)
+            found.notes.append(reading.note)
+        else:
+            values[name] = column.read(missing[column], usual, options, name)
     table = pd.DataFrame(values, index=range(len(lines))).set_axis(pd.Index(lines, name="line"))
     table.attrs["notes"] = found.notes
     return table
+
+
+def _with_letters(
+    column: Column, missing: dict[Column, list[Code]], is_response: bool
+) -> lettered.Reading | None:
+    if not column.may_have_letters:
+        return None
+    others = (c.by_line(codes) for c, codes in missing.items() if c is not column)
+    return lettered.read(column.by_line(missing[column]), others, is_response)
 
 
 def _named(columns: list[Column], name: str) -> Column:

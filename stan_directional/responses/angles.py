@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stan_directional import tables
+from stan_directional import letters, slips, tables
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputWarning, warn
 from stan_directional.responses.base import AngleColumns
@@ -29,6 +29,8 @@ class _Angles(AngleColumns):
     _formula: ClassVar[str]
     #: Whether the first column may hold compass points.
     _takes_bearings: ClassVar[bool] = False
+    #: By position, the columns whose letters, as in 44°W, are a coordinate's sign or a dip's side.
+    _lettered: ClassVar[dict[int, str]] = {}
 
     def __init__(
         self, columns: Sequence[str], bounds: Sequence[_Bounds | None], units: Units, wrap: bool
@@ -46,7 +48,18 @@ class _Angles(AngleColumns):
     def _in_degrees_from_north(self) -> tuple[str, ...]:
         return self.columns[:1] if self._takes_bearings and self._units.period == 360 else ()
 
+    def _reads_letters(self) -> tuple[str, ...]:
+        return tuple(self.columns[i] for i in self._lettered) if self._units.period == 360 else ()
+
+    def _read_letters(self, column: pd.Series) -> Floats:
+        if column.name not in self._reads_letters():
+            letters.refuse(column)
+        kind = self._lettered[self.columns.index(column.name)]
+        return letters.dips(column) if kind == "dip" else letters.coordinates(column, kind)
+
     def _read_column(self, column: pd.Series) -> Floats:
+        if letters.has_letters(column):
+            return self._checked(column, self._read_letters(column))
         bearings = self._takes_bearings and column.name == self.columns[0]
         return self._checked(column, self._units.read(column, bearings=bearings))
 
@@ -75,20 +88,21 @@ class _Angles(AngleColumns):
         )
 
     def _check_one_period(self, column: pd.Series, angles: Floats) -> None:
-        beyond = np.abs(angles) > self._units.period + self._units.slack
-        if not beyond.any():
-            return
-        excess = np.abs(angles[beyond])
-        if self._units.period < 360 and excess.max() <= 360 and len(set(excess)) > 1:
-            cause = f'If the column is in degrees rather than {self._units.label}, say "degrees".'
-        else:
-            cause = "If that is a code for a missing value, make it NaN; else check the units."
-        tables.reject(
-            column,
-            beyond,
-            f"has an angle more than one period ({self._units.period:.4g}) from zero",
-            f"{cause} If the angles are right, pass wrap=True.",
-        )
+        period, turn = self._units.period, self._units.turn
+        beyond = np.abs(angles) > turn + self._units.slack
+        if beyond.any():
+            known = angles[~np.isnan(angles)]
+            tables.reject(
+                column,
+                beyond,
+                f"has an angle more than one {'period' if turn == period else 'turn'} "
+                f"({turn:.4g}) from zero",
+                slips.beyond_remedy(column.name, known, period, turn + self._units.slack),
+            )
+
+    def _check_columns(self, table: pd.DataFrame) -> None:
+        for name in self._periods():
+            slips.check(table[name], self.units, self._units.period)
 
     def _check_sample(self, values: Floats) -> None:
         if self.units == "time_of_day" and not values.any():
@@ -98,9 +112,13 @@ class _Angles(AngleColumns):
                 InputWarning,
             )
         if self.units in ("degrees", "hours") and np.abs(values).max() <= math.tau + 1e-3:
+            others = f'radians rather than {self.units}, say "radians"'
+            if values.min() >= 0 and values.max() <= 1:
+                whole = "day" if self.units == "hours" else "turn"
+                others = f"fractions of a {whole}, give 1 as the units; if {others}"
             warn(
                 f"Every value in {tables.listing([repr(name) for name in self.columns])} lies "
-                f'within ±2π. If they are radians rather than {self.units}, say "radians". If '
+                f"within ±2π. If they are {others}. If "
                 f"they are {self.units}, units={self._units.period:g} silences this warning.",
                 InputWarning,
             )
@@ -145,8 +163,9 @@ class Angle(_Angles):
     column
         The column's name.
     units
-        "radians", "degrees", "hours", or a number: the period. "time_of_day" reads clock texts
-        and datetimes and reports hours; "time_of_year" reads dates and reports days.
+        "radians", "degrees", "hours", or a number: the period. "time_of_day" reads datetimes and
+        clock times, such as 5:45 or 545, and reports hours; "time_of_year" reads dates and reports
+        days. For axes give 180, which takes values up to 360.
     compass
         Whether zero is north and angles run clockwise. It names the axes north and east, and
         turns a rose to match. No estimate changes.
@@ -173,6 +192,7 @@ class LatLon(_Angles):
 
     axes = ("x", "y", "z")
     _formula = "(cos {0} cos {1}, cos {0} sin {1}, sin {0})"
+    _lettered: ClassVar[dict[int, str]] = {0: "latitude", 1: "longitude"}
 
     def __init__(self, lat: str, lon: str, units: str | float, *, wrap: bool = False) -> None:
         bounds = [_Bounds("a latitude", -0.25, 0.25), None]
@@ -191,10 +211,17 @@ class DecInc(_Angles):
     axes = ("north", "east", "down")
     _formula = "(cos {1} cos {0}, cos {1} sin {0}, sin {1})"
     _takes_bearings = True
+    _lettered: ClassVar[dict[int, str]] = {1: "dip"}
 
     def __init__(self, dec: str, inc: str, units: str | float, *, wrap: bool = False) -> None:
         bounds = [None, _Bounds("an inclination", -0.25, 0.25)]
         super().__init__([dec, inc], bounds, Units.of(units), wrap)
+
+    def _read(self, table: pd.DataFrame) -> Floats:
+        values, (dec, inc) = super()._read(table), self.columns
+        if letters.has_letters(table[inc]):
+            letters.require_sides(table[inc], pd.Series(values[:, 0], name=dec))
+        return values
 
     def _components(self, *radians: Floats) -> list[Floats]:
         return _on_globe(*radians[::-1])
@@ -208,6 +235,7 @@ class Spherical(_Angles):
 
     axes = ("x", "y", "z")
     _formula = "(sin {0} cos {1}, sin {0} sin {1}, cos {0})"
+    _lettered: ClassVar[dict[int, str]] = {1: "longitude"}
 
     def __init__(
         self, colatitude: str, longitude: str, units: str | float, *, wrap: bool = False

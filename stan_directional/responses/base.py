@@ -1,5 +1,6 @@
 """What every response does."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, ClassVar
@@ -48,6 +49,14 @@ class Response(ABC):
         """The columns in which a file's NE can be taken for 45."""
         return ()
 
+    def _reads_letters(self) -> tuple[str, ...]:
+        """The columns in which it knows what the letter of 44°W means."""
+        return ()
+
+    def _check_columns(self, table: pd.DataFrame) -> None:
+        """Warn of fitted columns that can be read, but seem to mean something else."""
+        return
+
     @abstractmethod
     def _arguments(self) -> list[str]:
         """The constructor's arguments, as source text."""
@@ -70,6 +79,10 @@ class Several(Response):
 
     def _read(self, table: pd.DataFrame) -> Floats:
         return np.hstack([part._read(table) for part in self.parts])
+
+    def _check_columns(self, table: pd.DataFrame) -> None:
+        for part in self.parts:
+            part._check_columns(table)
 
 
 class Direction(Response):
@@ -134,6 +147,11 @@ class Direction(Response):
     def _scales(self, values: Floats) -> list[Scale]:
         """How to show each coordinate so that it matches the observed values."""
         return [Scale()] * len(self.columns)
+
+    def _periods(self) -> dict[str, float]:
+        """The period of each column that goes round."""
+        scales = zip(self.columns, self._scales(np.empty((0, len(self.columns)))), strict=True)
+        return {name: math.tau * s.factor for name, s in scales if s.start is not None}
 
     def _arc_scale(self) -> Scale:
         """How to show the angle between two directions."""

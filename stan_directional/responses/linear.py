@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stan_directional import tables
+from stan_directional import slips, tables
 from stan_directional.arrays import Floats
 from stan_directional.responses.base import Response
 
@@ -47,9 +47,14 @@ class Linear(Response):
         self, table: pd.DataFrame, values: Floats, why: str, or_else: str
     ) -> None:
         count = np.sum(values <= 0)
+        remedy = f"Add a small constant (half the resolution), make them NaN, or {or_else}."
+        if (negative := values[values < 0]).size and len(set(negative)) == 1:
+            remedy = f"{slips.code_remedy(negative)} Else correct it, or {or_else}."
+        elif negative.size:
+            remedy = f"Make codes for missing values NaN, or {or_else}."
         tables.reject(
             table[self.column],
             values <= 0,
             f"has {count} zero or negative value{'s' * int(count > 1)}, {why},",
-            f"Add a small constant (half the resolution), make them NaN, or {or_else}.",
+            remedy,
         )

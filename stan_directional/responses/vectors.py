@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stan_directional import tables
+from stan_directional import slips, tables
 from stan_directional.arrays import Floats, unit
 from stan_directional.responses.base import Direction
 from stan_directional.stats._checks import UNIT_TOLERANCE
@@ -47,13 +47,14 @@ class UnitVector(_Components):
 
     def _read(self, table: pd.DataFrame) -> Floats:
         values = super()._read(table)
-        if not self.normalize:
-            tables.reject(
-                table[list(self.columns)],
-                np.abs(np.hypot.reduce(values, axis=1) - 1) > UNIT_TOLERANCE,
-                "a vector whose length is not 1",
-                "Pass normalize=True to keep the directions and discard the lengths.",
-            )
+        bad = np.abs(np.hypot.reduce(values, axis=1) - 1) > UNIT_TOLERANCE
+        if bad.any() and not self.normalize:
+            remedy = "Pass normalize=True to keep the directions and discard the lengths."
+            if (codes := slips.are_codes(values, 1)).any():
+                remedy = slips.code_remedy(values[codes])
+            elif bad.mean() <= 0.5:
+                remedy = "Correct each, or if only its length is off, pass normalize=True."
+            tables.reject(table[list(self.columns)], bad, "a vector whose length is not 1", remedy)
         return values
 
     def _vectors(self, values: Floats) -> Floats:

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulae.parser import Parser
+from formulae.parser import ParseError, Parser
 from formulae.scanner import ScanError, Scanner
 from formulae.terms.call_resolver import (
     CallResolver,
+    CallResolverError,
     LazyCall,
     LazyOperator,
     LazyValue,
@@ -54,9 +55,10 @@ def _calls(text: str) -> Iterator[tuple[int, int]]:
 def _call(text: str, flags: Collection[str]) -> str:
     try:
         tokens = Scanner(text).scan(add_intercept=False)
-    except ScanError:  # a grouping column, such as C(_id), which formulae never sees
-        return text
-    saved, python = (CallResolver(p(tokens).parse()).resolve() for p in (Parser, arithmetic.Parser))
+        trees = [grammar(tokens).parse() for grammar in (Parser, arithmetic.Parser)]
+        saved, python = (CallResolver(tree).resolve() for tree in trees)
+    except (ScanError, ParseError, CallResolverError):
+        return text  # a grouping column such as C(_id), or text that the model will refuse
     meant = arithmetic.source(_with_logic(saved, flags), _leaf)
     return text if meant == arithmetic.source(python, _leaf) else meant
 
