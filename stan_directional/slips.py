@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from stan_directional import tables
+from stan_directional import names, tables
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.errors import InputWarning, warn
 
@@ -84,12 +84,13 @@ def beyond_remedy(name: object, values: Floats, period: float, limit: float) -> 
     if period == 360 and 380 < beyond.max() <= 400:
         return f"If they are grads, give 400 as the units. {wrap}"
     are_whole_radians = period == math.tau and not (values % 1).any()
+    other_units = _other_units(name, values, period)
     if beyond.max() > 2 * limit or are_whole_radians:
-        return f"{_other_units(values, period)} {wrap}"
-    return f"{wrap} {_other_units(values, period)}" if period < 180 else wrap
+        return f"{other_units} {wrap}"
+    return f"{wrap} {other_units}" if period < 180 else wrap
 
 
-def _other_units(values: Floats, period: float) -> str:
+def _other_units(name: object, values: Floats, period: float) -> str:
     largest = np.abs(values).max()
     if period in (12, 24) and 360 < largest <= 86_400:
         unit, day = ("minutes", 1440) if largest <= 1440 else ("seconds", 86_400)
@@ -97,8 +98,8 @@ def _other_units(values: Floats, period: float) -> str:
     if largest > 360:
         return "If they are in other units, give their period, such as 6400 for mils."
     degrees, axes = 'say "degrees"', "give 180 as the units"
-    if period == math.pi:
-        return f"If they are axes in degrees, {axes}."
+    if period == math.pi or names.words(name) & {"strike", "axis", "axes"}:
+        return f"If they are axes in degrees, {axes}; if directions, {degrees}."
     angles = f"If they are directions in degrees, {degrees}; if axes, such as strikes, {axes}."
     if largest <= 24 and values.min() >= 0:
         return f'If they are hours, say "hours". {angles}'

@@ -71,6 +71,12 @@ def test_the_command_reads_times_without_colons_and_strikes():
     assert mean_and_spread(strikes)[0] == pytest.approx(38.5, abs=0.05)
 
 
+def test_strikes_are_not_told_to_be_directions():
+    with pytest.raises(sd.InputError) as error:
+        command(CASES / "strikes.csv", "--angle strike:radians")
+    assert ADVICE.search(str(error.value))["period"] == "180"
+
+
 TIMES = {
     "hhmm": (HHMM, ["hours", 2400, 2359, 1440, "time_of_day"]),
     "hhmmss": (HHMM * 100, ["hours", 240000, 86400, "time_of_day"]),
