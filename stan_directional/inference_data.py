@@ -11,11 +11,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
+from scipy import special
 
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
 
 InferenceData: TypeAlias = Any
+
+_ROUNDING = 1e-10  # of a log density
+_SHORTEST_TAIL = 6
 
 
 def assemble(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> InferenceData:
@@ -87,13 +92,45 @@ def standard_error(draws: Floats) -> Floats:
 
 
 def leave_one_out_weights(log_density: Floats) -> tuple[Floats, Floats]:
-    """Normalised, Pareto-smoothed log weights (row, draw), and each row's Pareto k."""
-    with np.errstate(all="ignore"):
-        if _arviz().__version__.startswith("0."):
-            return _arviz().psislw(-log_density)
-        from arviz_stats.base import array_stats
+    """Normalised, Pareto-smoothed log weights (row, draw), and each row's Pareto k.
 
-        return array_stats.psislw(log_density)
+    A row with one density in all draws has equal weights, which are exact, and k = 0. Any other
+    whose tail cannot be fitted keeps its raw weights, and has k = inf. ArviZ sees neither kind,
+    since its versions differ on them.
+    """
+    with np.errstate(all="ignore"):
+        lowest = log_density.min(axis=1, keepdims=True)
+        # Draws under which the row is impossible share all the weight.
+        log_weights = np.where(log_density == lowest, 0.0, lowest - log_density)
+        is_constant = np.ptp(log_density, axis=1) <= _ROUNDING
+        pareto_k = np.where(is_constant, 0.0, np.inf)
+        rows = np.flatnonzero(~is_constant & _has_a_tail(log_weights))
+        if len(rows):
+            smoothed, k = _pareto_smoothed(log_weights[rows])
+            fitted = np.isfinite(k) & ~np.isnan(smoothed).any(axis=1)
+            log_weights[rows[fitted]], pareto_k[rows[fitted]] = smoothed[fitted], k[fitted]
+        raw = np.flatnonzero(is_constant | np.isinf(pareto_k))
+        log_weights[raw] -= special.logsumexp(log_weights[raw], axis=1, keepdims=True)
+    return log_weights, pareto_k
+
+
+def _has_a_tail(log_weights: Floats) -> NDArray[np.bool_]:
+    """Whether each row's largest weights are enough, and vary enough, to fit a Pareto law."""
+    draws = log_weights.shape[1]
+    size = int(min(draws / 5, 3 * np.sqrt(draws)))
+    if size < _SHORTEST_TAIL:
+        return np.zeros(len(log_weights), bool)
+    tail = np.exp(np.sort(np.partition(log_weights, -size)[:, -size:]))
+    lower_quartile = tail[:, (size + 2) // 4 - 1]  # which sets the scale of the fit
+    return np.isfinite(log_weights).all(axis=1) & (lower_quartile > tail[:, 0])
+
+
+def _pareto_smoothed(log_weights: Floats) -> tuple[Floats, Floats]:
+    if _arviz().__version__.startswith("0."):
+        return _arviz().psislw(log_weights)
+    from arviz_stats.base import array_stats
+
+    return array_stats.psislw(-log_weights)  # it takes log densities
 
 
 def _arviz() -> ModuleType:
