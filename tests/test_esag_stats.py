@@ -5,7 +5,7 @@ import pytest
 import stanli
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 
 import stan_directional as sd
 from helpers import critical, reference
@@ -129,3 +129,24 @@ def test_stans_random_directions():
 def test_refusals(call, message):
     with pytest.raises(sd.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("length", "eigenvalue", "modes"),
+    [(2, 2, [0]), (2, 4, [-43, 43]), (10, 34, [0]), (10, 36, [-10, 10])],
+)
+def test_a_long_oval_has_two_modes_as_the_manual_says(length, eigenvalue, modes):
+    """They appear at an eigenvalue of about (length² + 5) / 3. Modes are in degrees from μ."""
+    mu, cov = [0, 0, length], np.diag([eigenvalue, 1 / eigenvalue, 1])
+    degrees = np.arange(-90, 91)
+    along, across = np.meshgrid(np.radians(degrees), np.radians([0, -1, 1]), indexing="ij")
+    points = np.stack(
+        [np.sin(along) * np.cos(across), np.sin(across), np.cos(along) * np.cos(across)], axis=-1
+    )
+    normal = stats.multivariate_normal(mu, cov)
+    density = integrate.quad_vec(lambda r: r**2 * normal.pdf(r * points), 0, 80)[0]
+    assert sd.stats.esag.from_cov(mu, cov).pdf(points) == pytest.approx(density, abs=1e-8)
+    ridge = density[:, 0]
+    assert (ridge[:, None] > density[:, 1:]).all()
+    is_peak = (ridge[1:-1] > ridge[:-2]) & (ridge[1:-1] > ridge[2:])
+    assert degrees[1:-1][is_peak].tolist() == modes

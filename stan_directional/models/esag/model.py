@@ -17,7 +17,8 @@ Reference = Literal["long", "paper"]
 class ESAG(ESAGFamily, Model):
     """Each row is the direction of a draw from N(μ, V), with V μ = μ and det V = 1.
 
-    The law has one mode, along μ, and elliptical contours. It needs three or more dimensions.
+    The law is symmetric about μ, with oval contours. Its mode lies along μ, unless V is so long
+    that the peak splits in two. It needs three or more dimensions.
     Besides the calls that every model has, it has some built on maximum likelihood. Those that take
     `replicates` refit that many simulated data sets, in batches, on `executor` if one is given.
 
