@@ -7,14 +7,17 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import cmdstanpy
 import numpy as np
+import psutil
 import pytest
 
 import stan_directional as sd
+from fake_cmdstan import empty_cmdstan
 from helpers import headings, short_fit
-from interrupts import interrupt
+from interrupts import alive, interrupt, wait_for
 from stan_directional.engines import cache, processes
 from stan_directional.engines.base import Draws
 
@@ -52,6 +55,39 @@ def test_stopping_a_fit_leaves_no_process(how, tmp_path):
     interrupt("stanli", how, tmp_path, when=lambda child: sum(child.cpu_times()[:2]) > 1.5)
     if how == "SIGINT":
         assert not list((tmp_path / "tmp").iterdir())
+
+
+def test_a_worker_has_no_input_to_wait_on():
+    """On Windows, a thread that waits on a pipe there hangs the import of NumPy."""
+    [opened] = processes.run([functools.partial(os.fstat, 0)])
+    assert opened.st_mode == Path(os.devnull).stat().st_mode
+
+
+SILENT = "subprocess.run(['sleep', '600'])"
+TALKATIVE = "subprocess.Popen(['sleep', '600'])\nwhile True: print('busy')"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs sleep")
+@pytest.mark.parametrize("work", [SILENT, TALKATIVE], ids=["silent", "talkative"])
+def test_what_a_worker_started_dies_with_a_killed_parent(work, tmp_path):
+    script = (
+        "import functools, sys; from stan_directional.engines import processes; "
+        "processes.run([functools.partial(exec, 'import subprocess; ' + sys.argv[1])])"
+    )
+    environment = {**os.environ, "TMPDIR": str(tmp_path)}
+    with psutil.Popen([sys.executable, "-c", script, work], env=environment) as parent:
+        try:
+            wait_for(lambda: len(parent.children(recursive=True)) == 2)
+            family = parent.children(recursive=True)
+        finally:
+            parent.kill()
+    wait_for(lambda: not any(map(alive, family)))
+
+
+def test_a_workers_lines_arrive_as_printed():
+    lines, slowly = [], "import time; print('one', end=''); time.sleep(0.5); print(' line')"
+    processes.run([functools.partial(exec, slowly)], lambda _, line: lines.append(line))
+    assert [line for line in lines if line] == ["one line"]
 
 
 @pytest.mark.parametrize(
@@ -100,13 +136,6 @@ def test_an_unwritable_cache_names_the_remedy(tmp_path, monkeypatch):
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "file" / "cache"))
     with pytest.raises(sd.EngineError, match=cache.VARIABLE):
         cache.obtain("model", None)
-
-
-def empty_cmdstan(folder, version):
-    """A folder that only claims to be CmdStan, for testing the messages."""
-    (folder / "bin").mkdir(parents=True)
-    (folder / "bin" / "stanc").touch()
-    (folder / "makefile").write_text(f"CMDSTAN_VERSION := {version}\n")
 
 
 @pytest.mark.parametrize(

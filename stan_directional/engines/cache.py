@@ -16,12 +16,12 @@ VARIABLE = "STAN_DIRECTIONAL_CACHE"
 
 def folder() -> Path:
     """Where compiled programs are kept. Nothing is ever written beside the package."""
-    return Path(
-        os.environ.get(VARIABLE) or platformdirs.user_cache_dir("stan_directional")
-    ).resolve()
+    chosen = os.environ.get(VARIABLE) or platformdirs.user_cache_dir("stan_directional")
+    # Path.expanduser raises for a name that is no user's.
+    return Path(os.path.expanduser(chosen)).resolve()  # noqa: PTH111
 
 
-def obtain(name: str, build: Callable[[Path], Path]) -> Path:
+def obtain(name: str, build: Callable[[Path], Path], scratch_in: Path | None = None) -> Path:
     """The cached file `name`, first made by `build(scratch_folder)` if it is not there.
 
     A file appears by one rename, so it is whole or absent whenever its builder is stopped. Of
@@ -34,7 +34,7 @@ def obtain(name: str, build: Callable[[Path], Path]) -> Path:
         path.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(path.with_suffix(".lock")):
             if not path.is_file():
-                with tempfile.TemporaryDirectory() as scratch:
+                with tempfile.TemporaryDirectory(dir=scratch_in) as scratch:
                     partial = path.with_suffix(".partial")
                     shutil.copy(build(Path(scratch)), partial)
                     partial.replace(path)

@@ -18,7 +18,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from stan_directional.engines import worker
+from stan_directional.engines import machine, worker
 from stan_directional.errors import EngineError, InputError
 
 T = TypeVar("T")
@@ -32,11 +32,15 @@ def run(
     listen: Listener = lambda number, line: None,
     done: Callable[[int, T], object] = lambda number, result: None,
     threads: int = 1,
+    *,
+    tick: Callable[[], object] = lambda: None,
+    scratch_in: Path | None = None,
 ) -> list[T]:
     """The results, in order, of calls that each use so many threads.
 
     `listen(call_number, line)` gets each line that they print, and `done(call_number, result)` each
-    result as it arrives. A worker runs its own calls itself.
+    result as it arrives. `tick()` is called several times a second. Temporary files go to a folder
+    in `scratch_in`. A worker runs its own calls itself.
     """
     results: dict[int, T] = {}
     if _IN_WORKER in os.environ:
@@ -44,15 +48,16 @@ def run(
             results[number] = call()
             done(number, results[number])
         return list(results.values())
-    count = min(len(calls), max(1, _cores() // threads))
+    count = min(len(calls), max(1, machine.cores() // threads))
     lines: queue.SimpleQueue[tuple[_Worker, str | None]] = queue.SimpleQueue()
-    with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as workers:
+    with tempfile.TemporaryDirectory(dir=scratch_in) as scratch, contextlib.ExitStack() as workers:
         files = [Path(scratch, str(number)) for number in range(len(calls))]
         for file, call in zip(files, calls, strict=True):
             file.write_bytes(pickle.dumps(call))
         for first in range(count):
             workers.callback(_Worker(Path(scratch), range(first, len(calls), count), lines).stop)
         while len(results) < len(calls):
+            tick()
             try:
                 source, line = lines.get(timeout=0.2)  # a wait without end would hide Ctrl-C
             except queue.Empty:
@@ -84,7 +89,7 @@ class _Worker:
         self._last_lines: collections.deque[str] = collections.deque(maxlen=12)
         self._process = subprocess.Popen(
             [sys.executable, "-uP", "-m", worker.__name__, folder, *map(str, numbers)],
-            stdin=subprocess.PIPE,
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             env=_environment(scratch=folder),
@@ -96,7 +101,8 @@ class _Worker:
         self._reader.start()
 
     def _read(self, lines: "queue.SimpleQueue[tuple[_Worker, str | None]]") -> None:
-        for line in self._process.stdout or ():
+        for written in self._process.stdout or ():
+            line = written.replace(worker.HEARTBEAT, "")
             self._last_lines.append(line)
             lines.put((self, line.strip()))
         lines.put((self, None))
@@ -112,9 +118,7 @@ class _Worker:
     def stop(self) -> None:
         with self._process as process:
             if sys.platform == "win32":
-                subprocess.run(
-                    ["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True
-                )
+                worker.end_windows_tree(process.pid)
             else:
                 # SIGTERM first, so that make can delete a half-written target.
                 for request in (signal.SIGTERM, signal.SIGKILL):
@@ -137,9 +141,3 @@ def _environment(scratch: Path) -> dict[str, str]:
         "TMPDIR": str(scratch),
         _IN_WORKER: "1",
     }
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

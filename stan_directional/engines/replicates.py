@@ -6,10 +6,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from stan_directional.arrays import Floats
 from stan_directional.engines import executors
+from stan_directional.engines.progress import progress_bar
 from stan_directional.errors import whole_number
 
 #: Picklable; gives arrays whose first axis runs over the number of replicates asked for.
@@ -37,7 +37,7 @@ class Replicates:
         sizes = np.diff([*range(0, self.count, at_once), self.count]).tolist()
         streams = self.rng.spawn(len(sizes))
         calls = [functools.partial(batch, *own) for own in zip(sizes, streams, strict=True)]
-        with tqdm(total=self.count, desc="Replicates", disable=not self.progress) as bar:
+        with progress_bar("Replicates", self.count, self.progress) as bar:
             if self.executor:
                 parts = executors.run(calls, self.executor, lambda n, _: bar.update(sizes[n]))
             else:
