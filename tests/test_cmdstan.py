@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import tempfile
 
 import cmdstanpy
 import numpy as np
@@ -61,6 +62,19 @@ def test_it_agrees_with_stanli_and_compiles_once(regression, own_cache):
     assert a.equals(b)
     assert len(before) == 1
     assert compiled(own_cache) == before
+
+
+def test_the_short_warm_up_in_folders_with_spaces(tmp_path, monkeypatch):
+    (tmp_path / "my files").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "my files"))
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "my files" / "my cache"))
+    model = sd.ProjectedNormal(*simulate([1, -1, 0.5], 0.3 + 0.7 * np.eye(3), 300))
+    fits = fit(model, engine="cmdstan", seed=2), fit(model)
+    assert [idata.attrs["warmup"] for idata in fits] == [100, 100]
+    steps = [idata.sample_stats["step_size"].values for idata in fits]
+    assert steps[0] == pytest.approx(steps[1])
+    assert fits[0].sample_stats["acceptance_rate"].mean() > 0.8
+    assert_same_distribution(*(columns(idata, ["mu", "Sigma"]) for idata in fits))
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+import stanli
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -14,9 +15,10 @@ import stan_directional as sd
 from helpers import PAIR, assert_same_distribution, columns, fit, pairs, short_fit, simulate
 from joint_rows import cylinder, small
 from stan_directional.engines import condensing, curvature
+from stan_directional.engines.base import Program
 from stan_directional.engines.gibbs import chains, conjugate, overrelaxed
 from stan_directional.engines.stanli import load
-from stan_directional.models import programs
+from stan_directional.models import programs, sampling
 from threaded_models import threaded
 
 COV = np.array([[2.0, -0.9], [-0.9, 0.5]])
@@ -95,6 +97,33 @@ def test_the_short_warm_up_reaches_the_posterior_of_the_long_one_and_of_gibbs():
     assert [idata.attrs["target_accept"] for idata in fits[:2]] == [0.8, 0.95]
     for other in fits[1:]:
         assert_same_distribution(*(columns(idata, ["mu", "Sigma"]) for idata in (fits[0], other)))
+
+
+def test_the_short_warm_up_keeps_its_metric_however_long_it_is(monkeypatch):
+    """Left to itself, Stan would learn another from 150 iterations on."""
+    sample, kept = stanli.Model.sample, []
+
+    def watched(self, **arguments):
+        result = sample(self, **arguments)
+        kept.append(np.allclose(result.inv_metric, arguments["inv_metric"], rtol=1e-12, atol=0))
+        return result
+
+    monkeypatch.setattr(stanli.Model, "sample", watched)
+    monkeypatch.setattr(sampling, "_SHORT_WARMUP", 200)
+    monkeypatch.setenv("STAN_DIRECTIONAL_WORKER", "1")  # so that chains run in this process
+    model = sd.ProjectedNormal(*simulate([1, 1], None, 200), covariance="identity")
+    idata = short_fit(model, warmup=None, draws=200)
+    assert idata.attrs["warmup"] == 200
+    assert set(kept) == {True}
+    assert 0.8 < idata.sample_stats["acceptance_rate"].mean() < 0.95
+
+
+@pytest.mark.parametrize(("start", "tuned"), [(0.1, True), (12.0, False)])
+def test_a_step_size_must_let_every_chain_leave_its_start(start, tuned):
+    """The density is normal near its mode, and a wall far from it."""
+    code = "parameters { real x; } model { target += -square(x) / 2 - exp(4 * (x - 8)); }"
+    found = curvature.of_program(Program(code, {}, {}, "diag_e"), [{"x": -0.1}, {"x": start}])
+    assert (found is not None) == tuned
 
 
 @given(st.floats(0, 8), st.integers(1, 200), st.sampled_from([2, 32, 128]))

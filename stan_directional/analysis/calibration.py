@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm.auto import tqdm
 
 from stan_directional.analysis import ranks, uniformity
 from stan_directional.analysis.crosscheck import FALSE_ALARM
-from stan_directional.engines import executors, processes
+from stan_directional.engines import executors, processes, running
+from stan_directional.engines.progress import progress_bar
 from stan_directional.errors import FitWarning, InputError, warn, whole_number
-from stan_directional.models import by_row, simulation
+from stan_directional.models import by_row, sampling, simulation
 from stan_directional.models.base import Model
 from stan_directional.models.options import Options
 from stan_directional.storage import recipe
@@ -102,7 +102,7 @@ def calibrate(
         raise InputError(f"Ranks need {_FEWEST} draws or more, and two in each chain. Raise draws.")
     journal = Journal(resume, _settings(model, count, options))
     if left := [number for number in range(count) if str(number) not in journal.results]:
-        _run(model, count, left, options, journal)
+        _run(model, count, left, sampling.compiled(model, options), journal)
     return _judge({number: journal.results[str(number)] for number in range(count)}, options)
 
 
@@ -124,9 +124,7 @@ def _run(model: Model, count: int, left: list[int], options: Options, journal: J
         functools.partial(ranks.replicate, cases[n], replace(each, seed=seeds[n], progress=False))
         for n in left
     ]
-    with tqdm(
-        total=count, initial=count - len(left), desc="Replicates", disable=not options.progress
-    ) as bar:
+    with progress_bar("Replicates", count, options.progress, count - len(left)) as bar:
 
         def done(position: int, result: dict[str, Any]) -> None:
             journal.add(str(left[position]), result)
@@ -136,6 +134,9 @@ def _run(model: Model, count: int, left: list[int], options: Options, journal: J
             executors.run(calls, options.executor, done)
         else:
             processes.run(calls, done=done, threads=options.threads)
+    engines = {journal.results[str(number)].get("engine") for number in left}
+    if options.engine == "auto" and "stanli" in engines:
+        running.warn_if_cmdstan_was_passed_over()
 
 
 def _judge(found: dict[int, dict[str, Any]], options: Options) -> Calibration:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from stan_directional.arrays import Floats
+from stan_directional.errors import EngineError
 
 #: The oldest Stan that accepts every generated program.
 OLDEST_STAN = (2, 35)
@@ -28,6 +29,10 @@ SAMPLER_STATS = {
 }
 
 
+class CannotStart(EngineError):
+    """CmdStan is missing where it is wanted, or cannot compile or start a program there."""
+
+
 @dataclass(frozen=True)
 class Program:
     """A Stan program with its data, and the variables to keep from it."""
@@ -42,6 +47,23 @@ class Program:
 
 
 @dataclass(frozen=True)
+class Tuning:
+    """What NUTS would otherwise learn in its warm-up."""
+
+    #: The covariance of the unconstrained parameters.
+    inverse_metric: Floats
+    step_size: float
+
+    def arguments(self) -> dict[str, Any]:
+        """Those that make stanli or cmdstanpy keep to it."""
+        return {
+            "adapt_engaged": False,
+            "inv_metric": self.inverse_metric,
+            "step_size": self.step_size,
+        }
+
+
+@dataclass(frozen=True)
 class Nuts:
     """The settings that all chains of a fit share."""
 
@@ -49,8 +71,8 @@ class Nuts:
     draws: int
     target_accept: float = TARGET_ACCEPT
     max_treedepth: int = MAX_TREEDEPTH
-    #: The covariance of the unconstrained parameters, if it is known before warm-up.
-    inverse_metric: Floats | None = None
+    #: With this, Stan adapts nothing, and warm-up only leaves the start behind.
+    tuning: Tuning | None = None
 
     @property
     def refresh(self) -> int:
@@ -64,6 +86,8 @@ class Draws:
 
     variables: dict[str, Floats]
     stats: dict[str, Any]
+    #: Those of the Stan engine where the chains ran, which on a cluster may not be this machine's.
+    versions: frozenset[str] = frozenset()
 
     @classmethod
     def join(cls, parts: Sequence["Draws"]) -> "Draws":
@@ -74,6 +98,7 @@ class Draws:
                 for name in parts[0].variables
             },
             {name: np.concatenate([p.stats[name] for p in parts]) for name in parts[0].stats},
+            frozenset().union(*(p.versions for p in parts)),
         )
 
     def thinned(self, thin: int) -> "Draws":
@@ -83,6 +108,7 @@ class Draws:
             {name: values[:, ::thin] for name, values in self.variables.items()},
             {name: x[:, ::thin] for name, x in self.stats.items()}
             | {"diverging": diverging.any(-1)},
+            self.versions,
         )
 
 

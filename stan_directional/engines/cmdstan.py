@@ -13,9 +13,10 @@ from typing import Any
 
 import cmdstanpy
 
-from stan_directional.engines import cache
+from stan_directional.engines import cache, machine
 from stan_directional.engines.base import (
     OLDEST_STAN,
+    CannotStart,
     Draws,
     Nuts,
     Program,
@@ -57,29 +58,34 @@ class CmdStan(StanEngine):
         return functools.partial(self._executable, program)
 
     def sample(self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int) -> Draws:
+        try:
+            model, version = _started(self._executable(program))
+        except EngineError as error:
+            raise CannotStart(f"On {platform.node()}, where a chain was to run: {error}") from error
+        adaptation = nuts.tuning.arguments() if nuts.tuning else {"adapt_delta": nuts.target_accept}
         with _quiet(), tempfile.TemporaryDirectory() as output:
-            fit = cmdstanpy.CmdStanModel(exe_file=self._executable(program)).sample(
+            fit = model.sample(
                 data=dict(program.data),
                 inits=dict(init),
                 chains=1,
                 seed=seed,
                 iter_warmup=nuts.warmup,
                 iter_sampling=nuts.draws,
-                adapt_delta=nuts.target_accept,
                 max_treedepth=nuts.max_treedepth,
                 metric=program.metric,
-                inv_metric=nuts.inverse_metric,
                 threads_per_chain=program.threads,
                 sig_figs=17,  # the default of 6 loses the direction of a long mean
                 output_dir=output,
                 refresh=nuts.refresh,
                 show_console=True,
                 show_progress=False,
+                **adaptation,
             )
             columns = fit.method_variables()
             return Draws(
                 {name: fit.stan_variable(stan)[None] for name, stan in program.outputs.items()},
                 sampler_stats(lambda name: columns[name][:, 0]),
+                frozenset([version]),
             )
 
     def _file_name(self, code: str) -> str:
@@ -91,8 +97,11 @@ class CmdStan(StanEngine):
         return f"model_{digest.hexdigest()[:20]}{'.exe' if os.name == 'nt' else ''}"
 
     def _executable(self, program: Program) -> Path:
-        name = self._file_name(program.code)
-        return cache.obtain(name, functools.partial(self._compile, program))
+        if (shared := cache.folder() / self._file_name(program.code)).is_file():
+            return shared
+        here = CmdStan()  # this may be an executor's machine, with another CmdStan or none
+        build = functools.partial(here._compile, program)
+        return cache.obtain(here._file_name(program.code), build, machine.folder_for_make())
 
     def _compile(self, program: Program, scratch: Path) -> Path:
         source = scratch / "model.stan"
@@ -101,11 +110,26 @@ class CmdStan(StanEngine):
         try:
             with _quiet():
                 return Path(cmdstanpy.compile_stan_file(source, cpp_options=options))
-        except (RuntimeError, ValueError) as error:
+        except (OSError, RuntimeError, ValueError) as error:
             raise EngineError(
                 f"CmdStan in {self._home} could not compile the program. It needs make and a C++ "
                 f'compiler; engine="stanli" needs neither. It said:\n{str(error)[-1500:]}'
             ) from error
+
+
+def _started(executable: Path) -> tuple[cmdstanpy.CmdStanModel, str]:
+    """A compiled program that has been seen to run, and the version of Stan that it reports."""
+    try:
+        with _quiet():
+            model = cmdstanpy.CmdStanModel(exe_file=executable)
+            facts = model.exe_info()
+        return model, f"{facts['stan_version_major']}.{facts['stan_version_minor']}"
+    except (KeyError, OSError, RuntimeError, ValueError) as error:
+        raise EngineError(
+            f"The compiled program {executable} does not run. Delete it to have it compiled again. "
+            f"If programs may not run from that folder, set {cache.VARIABLE} to another. "
+            f'engine="stanli" needs no compiled program. The cause:\n{str(error)[-1500:]}'
+        ) from error
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""Shortcuts from a Laplace fit, for nearly normal posteriors: NUTS's metric, and fewer rows."""
+"""Shortcuts from a Laplace fit, for nearly normal posteriors: NUTS's tuning, and fewer rows."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -8,8 +8,11 @@ import numpy as np
 
 from stan_directional.arrays import Floats, length
 from stan_directional.engines import condensing
-from stan_directional.engines.base import Program
+from stan_directional.engines.base import Program, Tuning
 from stan_directional.engines.stanli import load
+
+#: The least acceptance rate of the step size. A normal posterior allows Stan's usual one.
+TARGET_ACCEPT = 0.8
 
 _STEP = 1e-6
 _SAME_MODE = 0.5  # standard deviations
@@ -19,27 +22,58 @@ _PROBES, _FAR = 32, 3
 _TYPICAL_ERROR, _FAR_ERROR = 0.3, 0.5
 # The most by which condensed rows may change the log density, in a normal `_FAR` times as wide.
 _CONDENSING_ERROR = 1e-6
+# Step sizes to try. Divided by the fifth root of the number of unknowns, the first is about what
+# Stan's own adaptation finds on a normal posterior.
+_STEP_SIZES = 1.22 * 0.85 ** np.arange(8)
+_TRIAL_ITERATIONS = 30
 
 
 def of_program(
     program: Program, starts: Sequence[Mapping[str, Any]]
-) -> tuple[Program, Floats] | None:
-    """The quickest program with this posterior, and the covariance of its unconstrained parameters.
+) -> tuple[Program, Tuning] | None:
+    """The quickest program with this posterior, and a metric and step size that suit it.
 
     None, if the posterior is far from normal.
     """
     try:
         model = load(program)
-        modes = [model.optimize(init=model.unconstrain(dict(x))).unconstrained for x in starts]
+        points = np.array([model.unconstrain(dict(start)) for start in starts])
+        modes = [model.optimize(init=point).unconstrained for point in points]
         cov = covariance(lambda point: model.log_prob_grad(point)[1], np.array(modes))
         if cov is None:
             return None
-        return replace(_condensed(program, model, modes[0], cov), metric="dense_e"), cov
+        program, model = _condensed(program, model, modes[0], cov)
+        tuning = _tuning(model, points, cov)
+        return (replace(program, metric="dense_e"), tuning) if tuning else None
     except RuntimeError:  # the optimiser failed, or a probe left the density's domain
         return None
 
 
-def _condensed(program: Program, model: Any, mode: Floats, cov: Floats) -> Program:
+def _tuning(model: Any, starts: Floats, cov: Floats) -> Tuning | None:
+    """The largest step at which a short chain from each start is accepted often enough, if any.
+
+    Stan cannot be asked to adapt the step size and leave the metric alone, so this stands in.
+    """
+    for step_size in _STEP_SIZES / len(cov) ** 0.2:
+        tuning = Tuning(cov, float(step_size))
+        trial = model.sample(
+            chains=len(starts),
+            parallel_chains=1,
+            inits=starts,
+            warmup=0,
+            samples=_TRIAL_ITERATIONS,
+            metric="dense_e",
+            threads_per_chain=model.threads_per_chain,
+            refresh=0,
+            **tuning.arguments(),
+        )
+        accepted = trial["accept_stat__"].reshape(len(starts), -1).mean(axis=1)
+        if accepted.min() >= TARGET_ACCEPT and not trial.divergences.any():
+            return tuning
+    return None
+
+
+def _condensed(program: Program, model: Any, mode: Floats, cov: Floats) -> tuple[Program, Any]:
     """The program on the fewest rows that give the log density of all, far around the mode."""
     probes = np.random.default_rng(0).multivariate_normal(mode, _FAR**2 * cov, 2 * _PROBES)
     for data in condensing.candidates(program.data):
@@ -47,8 +81,8 @@ def _condensed(program: Program, model: Any, mode: Floats, cov: Floats) -> Progr
         other = load(smaller)
         errors = (other.log_prob_grad(x)[0] - model.log_prob_grad(x)[0] for x in probes)
         if all(abs(error) < _CONDENSING_ERROR for error in errors):
-            return smaller
-    return program
+            return smaller, other
+    return program, model
 
 
 def covariance(gradient: Callable[[Floats], Floats], modes: Floats) -> Floats | None:

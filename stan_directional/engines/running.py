@@ -5,14 +5,14 @@ import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
-from tqdm.auto import tqdm
-
-from stan_directional.engines import executors, processes
+from stan_directional.engines import executors, machine, processes
 from stan_directional.engines.base import Draws, Program, StanEngine
+from stan_directional.engines.progress import clock, progress_bar
 from stan_directional.engines.stanli import Stanli
 from stan_directional.errors import EngineError, warn
 
 _ITERATION = re.compile(r"Iteration:\s*(\d+)")
+_COMPILING = 'Compiling the Stan program, once only: {elapsed}. engine="stanli" needs no compiling'
 
 #: Runs one chain, or several in step, printing "Iteration: n" from time to time.
 Chain = Callable[[], Draws]
@@ -29,15 +29,30 @@ def ready_engine(name: str, program: Program, progress: bool) -> StanEngine:
     try:
         engine = CmdStan()
         if preparation := engine.preparation(program):
-            with tqdm(bar_format="Compiling the Stan program, once only", disable=not progress):
-                processes.run([preparation])
+            with clock(_COMPILING, progress) as tick:
+                processes.run([preparation], tick=tick, scratch_in=machine.folder_for_make())
     except EngineError as error:
         if name == "cmdstan":
             raise
         if engine is not None:
-            warn(f"Using stanli instead of CmdStan. {error}", UserWarning)
+            warn_of_fallback(str(error))
         return Stanli()
     return engine
+
+
+def warn_of_fallback(reason: str) -> None:
+    warn(f"Using stanli instead of CmdStan. {reason}", UserWarning)
+
+
+def warn_if_cmdstan_was_passed_over() -> None:
+    """For fits on which workers, whose warnings nobody sees, have taken "auto" to mean stanli."""
+    from stan_directional.engines.cmdstan import CmdStan
+
+    try:
+        CmdStan()
+    except EngineError:
+        return
+    warn_of_fallback('It did not work where some fits ran; engine="cmdstan" shows why.')
 
 
 def run_chains(
@@ -49,7 +64,7 @@ def run_chains(
 ) -> list[Draws]:
     """Run chains of so many iterations, in worker processes or on the user's executor."""
     reached = [0] * len(chains)
-    with tqdm(total=sum(iterations), desc="Sampling", disable=not progress) as bar:
+    with progress_bar("Sampling", sum(iterations), progress) as bar:
 
         def advance(chain: int, iteration: int) -> None:
             bar.update(iteration - reached[chain])

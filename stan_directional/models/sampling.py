@@ -3,13 +3,13 @@
 import functools
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stan_directional.arrays import Floats
-from stan_directional.engines import curvature, processes, running
-from stan_directional.engines.base import TARGET_ACCEPT, Draws, Nuts, Program
+from stan_directional.engines import curvature, processes, running, stanli
+from stan_directional.engines.base import TARGET_ACCEPT, CannotStart, Draws, Nuts, Program, Tuning
 from stan_directional.engines.gibbs import chains as gibbs
 from stan_directional.engines.gibbs.mixture import Mixture
 from stan_directional.models import mixture, programs
@@ -19,8 +19,7 @@ from stan_directional.models.options import Options
 from stan_directional.version import __version__
 
 _WARMUP = 1000
-# Given its metric, NUTS learns only a step size, and a normal posterior allows large steps.
-_SHORT_WARMUP, _NORMAL_TARGET_ACCEPT = 100, 0.8
+_SHORT_WARMUP = 100  # for a sampler with nothing to learn, which need only leave its start
 _MANY_ROWS = 200  # with fewer, the long warm-up costs too little to matter
 _MAX_LAPLACE_UNKNOWNS = 300
 # Automatic thinning stops where the default 1,000 draws would take about a minute for each chain.
@@ -39,22 +38,48 @@ class _Job(NamedTuple):
 
 def sample(models: Sequence[Family], options: Options) -> list[tuple[Draws, dict[str, Any]]]:
     """Each model's draws, and a record of how they were made."""
-    jobs = []
-    for model in models:
-        own = options.for_model(model)
-        jobs.append(_by_gibbs(model, own) if own.engine == "gibbs" else _by_stan(model, own))
+    plans = [(model, options.for_model(model)) for model in models]
+    try:
+        return _run([_job(model, own) for model, own in plans], options)
+    except CannotStart as error:
+        if options.engine != "auto":
+            raise
+        running.warn_of_fallback(str(error))
+    # Every chain starts again, so that a fit has one engine and its seed gives that engine's draws.
+    return _run([_job(model, _without_cmdstan(own)) for model, own in plans], options)
+
+
+def compiled(model: Family, options: Options) -> Options:
+    """Compile once, in view, for many fits like the model's. If that fails, "auto" is stanli."""
+    if options.engine in ("gibbs", "stanli") or options.executor:
+        return options
+    program = programs.program(model, keep_latent=options.keep_latent, threads=options.threads)
+    stan = running.ready_engine(options.engine, program, options.progress)
+    return _without_cmdstan(options) if stan.name == "stanli" else options
+
+
+def _without_cmdstan(options: Options) -> Options:
+    return replace(options, engine="stanli") if options.engine == "auto" else options
+
+
+def _job(model: Family, options: Options) -> _Job:
+    return _by_gibbs(model, options) if options.engine == "gibbs" else _by_stan(model, options)
+
+
+def _run(jobs: Sequence[_Job], options: Options) -> list[tuple[Draws, dict[str, Any]]]:
     calls = [call for job in jobs for call in job.calls]
     lengths = [job.iterations for job in jobs for _ in job.calls]
     chains = iter(
         running.run_chains(calls, lengths, options.progress, options.executor, options.threads)
     )
-    return [
-        (
-            job.finish(Draws.join(list(itertools.islice(chains, len(job.calls))))),
-            {**job.record, "draws": options.draws, "seed": options.seed},
-        )
-        for job in jobs
-    ]
+    results = []
+    for job in jobs:
+        sampled = Draws.join(list(itertools.islice(chains, len(job.calls))))
+        record = {**job.record, "draws": options.draws, "seed": options.seed}
+        if sampled.versions:
+            record["engine_version"] = " and ".join(sorted(sampled.versions))
+        results.append((job.finish(sampled), record))
+    return results
 
 
 def _by_stan(model: Family, options: Options) -> _Job:
@@ -64,8 +89,8 @@ def _by_stan(model: Family, options: Options) -> _Job:
     nuts = Nuts(options.warmup or _WARMUP, options.draws * thin, accept, options.max_treedepth)
     is_default = options.warmup is None and options.target_accept is None
     if is_default and (shortcut := _laplace_shortcut(model, program)):
-        program, metric = shortcut
-        nuts = Nuts(_SHORT_WARMUP, nuts.draws, _NORMAL_TARGET_ACCEPT, nuts.max_treedepth, metric)
+        program, tuning = shortcut
+        nuts = Nuts(_SHORT_WARMUP, nuts.draws, curvature.TARGET_ACCEPT, nuts.max_treedepth, tuning)
     starts = programs.starts(model, options.seed, options.chains)
     record = {name: getattr(nuts, name) for name in ("warmup", "target_accept", "max_treedepth")}
     record |= {"thin": thin, "threads": options.threads, "program_rows": program.data["N"]}
@@ -82,12 +107,12 @@ def _is_large_and_simple(model: Family) -> bool:
     return is_large and programs.has_few_unknowns(model) and model.components == 1
 
 
-def _laplace_shortcut(model: Family, program: Program) -> tuple[Program, Floats] | None:
-    """A quicker program and its metric, if rows are many and make the posterior nearly normal."""
+def _laplace_shortcut(model: Family, program: Program) -> tuple[Program, Tuning] | None:
+    """A quicker program and its tuning, if rows are many and make the posterior nearly normal."""
     if not _is_large_and_simple(model) or program.data["N"] < _MANY_ROWS:  # once they are merged
         return None
     starts = [init for init, _ in programs.starts(model, 0, 2)]  # at rival modes, if there are any
-    if programs.unknowns(starts[0]) > _MAX_LAPLACE_UNKNOWNS:
+    if programs.unknowns(starts[0]) > _MAX_LAPLACE_UNKNOWNS or not stanli.is_installed():
         return None
     return processes.run([functools.partial(curvature.of_program, program, starts)])[0]
 
