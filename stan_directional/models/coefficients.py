@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stan_directional import tables
-from stan_directional.arrays import Floats, Integers
+from stan_directional.arrays import Floats, Integers, dot
 from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.errors import InputError
 from stan_directional.formulas import Predictor
@@ -51,6 +51,20 @@ def choose_priors(
         if isinstance(prior, Hierarchical) and components == 1:
             raise InputError(f"A Hierarchical prior on {name} needs a mixture. Use Normal instead.")
     return {**default, **given}
+
+
+def neutral_scale(basis: Floats, mu: Floats, variance: float = 1.0) -> float:
+    """The scale of a Zellner prior on a normal vector's mean that leaves its length to the rows.
+
+    `mu` (term, axis) is a pilot fit to the rotated `basis`. A wider prior is not a weaker one:
+    most of its volume lies at long means, so each coefficient acts as a row with no spread at all,
+    and intervals come out too narrow. The coefficients' own mean square cancels that.
+    """
+    mean_square = (variance + np.sum(mu**2)) / mu.size
+    # That would blur a level far tighter than the rest, so leave every row's mean within reach.
+    means, reach = basis @ mu, 2 * mu.shape[1] * dot(basis, basis)
+    longest = np.max(dot(means, means)[reach > 0] / reach[reach > 0])
+    return float(np.sqrt(max(mean_square, longest)))
 
 
 def require_kind(parameter: str, prior: object, kind: type[Kind]) -> Kind:

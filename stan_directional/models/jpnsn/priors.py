@@ -13,6 +13,7 @@ from stan_directional.errors import InputError
 from stan_directional.models.coefficients import (
     broadcast_setting,
     choose_priors,
+    neutral_scale,
     require_kind,
     wishart_scale,
 )
@@ -103,7 +104,6 @@ def _default(layout: Layout, frames: Sequence[Frame]) -> dict[str, Prior]:
     pairs, spreads = 2 * layout.angles, layout.spreads
     loc = np.r_[np.zeros(pairs), np.nanmean(layout.vectors[:, pairs:], axis=0)]
     centre = np.outer(loc, layout.basis.mean(axis=0))
-    reach = max(np.sum((f.mu + np.linalg.solve(f.matrix, f.shift - centre)) ** 2) for f in frames)
     own = np.mean([frame.sd**2 for frame in frames], axis=0) ** 0.5 * spreads
     # The prior rewards shrinking a normal part's sd by this power of it.
     relative = (
@@ -112,10 +112,26 @@ def _default(layout: Layout, frames: Sequence[Frame]) -> dict[str, Prior]:
     root = own * np.sqrt(relative) / 3
     cov = (_correlation(layout) if len(frames) == 1 else np.eye(len(own))) * np.outer(root, root)
     priors: dict[str, Prior] = {
-        "mu": NormalGivenSigma(loc, 2 * np.sqrt(25 + reach)),
+        "mu": NormalGivenSigma(loc, _mean_scale(layout, frames, centre)),
         "Sigma": InverseWishart(len(loc) + 1, linalg.block_diag(np.eye(pairs), cov)),
     }
     return priors | ({"lam": Normal(0, own * np.sqrt(3.2 / relative))} if layout.linears else {})
+
+
+def _mean_scale(layout: Layout, frames: Sequence[Frame], centre: Floats) -> float:
+    """One scale for all columns: neutral for the tightest angle, and wide for the variables.
+
+    It is wider without angles, and in a mixture, whose components can be much tighter than the
+    clusters that they start from.
+    """
+    offsets = [frame.mu + np.linalg.solve(frame.matrix, frame.shift - centre) for frame in frames]
+    if len(frames) > 1 or not layout.angles:
+        return float(2 * np.sqrt(25 + max(np.sum(offset**2) for offset in offsets)))
+    linear, angular = np.split(offsets[0], [layout.linears])
+    pairs = angular.reshape(layout.angles, 2, centre.shape[1])
+    for_angles = max(neutral_scale(layout.basis, pair.T) for pair in pairs)
+    for_linears = 2 * np.sqrt(1 + np.sum(linear**2)) if layout.linears else 0
+    return float(np.hypot(for_angles, for_linears))
 
 
 def _paper(size: int) -> dict[str, Prior]:

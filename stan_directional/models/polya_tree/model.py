@@ -78,7 +78,7 @@ class ProjectedPolyaTree(Model):
         self._centre, self._exact = isotropic.fit(self._data.aligned, self._mu.rotated)
 
         default: dict[str, Prior] = {
-            "mu": Zellner(np.sqrt(1 + np.sum(self._centre**2))),
+            "mu": Zellner(coefficients.neutral_scale(self._mu.rotated, self._centre)),
             "alpha": LogNormal(0, 1.5),
         }
         paper = {"mu": Normal(0, 1 if self._mu.is_constant else np.sqrt(10)), "alpha": Gamma(1, 2)}

@@ -20,7 +20,7 @@ from stan_directional.models.groups.shift import Shift
 from stan_directional.models.groups.terms import Guide
 from stan_directional.models.projected_normal import coordinates, gibbs, mle
 from stan_directional.models.projected_normal.law import ProjectedLaw, join
-from stan_directional.models.projected_normal.pilot import fit_pilot
+from stan_directional.models.projected_normal.pilot import cautious, fit_pilot
 from stan_directional.models.projected_normal.priors import Priors
 from stan_directional.models.projected_normal.structure import Covariance, Structure
 from stan_directional.models.rows import Designs, Observations
@@ -104,7 +104,8 @@ class ProjectedNormal(Model):
             raise InputError('A mixture integrates the lengths out. Leave out lengths="latent".')
         within = replace(structure, vectors=self._data.aligned)
         self._pilots = [fit_pilot(within, rows) for rows in self._clusters]
-        self._priors = Priors.resolve(priors, structure, self._pilots)
+        guides = [cautious(within, self._pilots[0])] if self.components == 1 else self._pilots
+        self._priors = Priors.resolve(priors, structure, guides)
         self._check()
 
     def _own_priors(self) -> dict[str, Prior]:

@@ -1,5 +1,6 @@
 """A quick fit that scales the default priors, the sampler's coordinates and the starting values."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from stan_directional.models.projected_normal.structure import Structure
 from stan_directional.stats._ray import length_moments
 
 _EM_STEPS = 50
+_ROWS_PER_CAUTIOUS_STEP = 5  # for each axis
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,29 @@ class Pilot:
         return factor @ np.linalg.eigh(whitened @ whitened.T)[1]
 
 
-def fit_pilot(structure: Structure, rows: Booleans) -> Pilot:
+def fit_pilot(structure: Structure, rows: Booleans, steps: int = _EM_STEPS) -> Pilot:
     """The pilot fit of the chosen rows: all, or one cluster of a mixture."""
     vectors, basis = structure.vectors[rows], structure.mu.rotated[rows]
     mu, exact = isotropic.fit(vectors, basis)
     if structure.covariance == "identity" or exact.all():
         return Pilot(mu, np.eye(structure.dimension), exact)
-    return Pilot(*_expectation_maximisation(structure, vectors, basis, mu), exact)
+    return Pilot(*_expectation_maximisation(structure, vectors, basis, mu, steps), exact)
+
+
+def cautious(structure: Structure, pilot: Pilot) -> Pilot:
+    """The pilot of all rows, without the skew and the tails that so few rows can show by chance.
+
+    EM takes about 1 / λ steps to fit a feature of which a row holds the information λ. So steps in
+    proportion to the rows reach the features that the rows determine, and leave the rest round.
+    """
+    steps = math.ceil(structure.rows / (_ROWS_PER_CAUTIOUS_STEP * structure.dimension))
+    if steps >= _EM_STEPS or structure.covariance == "identity":
+        return pilot
+    return fit_pilot(structure, np.ones(structure.rows, dtype=bool), steps)
 
 
 def _expectation_maximisation(
-    structure: Structure, vectors: Floats, basis: Floats, mu: Floats
+    structure: Structure, vectors: Floats, basis: Floats, mu: Floats, steps: int
 ) -> tuple[Floats, Floats]:
     """A fixed number of EM steps from Σ = I.
 
@@ -61,7 +75,7 @@ def _expectation_maximisation(
     """
     (rows, k), projector = vectors.shape, np.linalg.pinv(basis)
     sigma, too_few = np.eye(k), rows < basis.shape[1] + 2 * k
-    for _ in range(_EM_STEPS):
+    for _ in range(steps):
         whitener = np.linalg.inv(np.linalg.cholesky(sigma)).T
         rays = vectors @ whitener
         stretch = length(rays)

@@ -1,7 +1,7 @@
 """The family's priors: the defaults, the paper's, and any of them as numbers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from stan_directional.models.coefficients import (
     CoefficientPrior,
     broadcast_setting,
     choose_priors,
+    neutral_scale,
     require_kind,
     wishart_scale,
 )
@@ -26,7 +27,6 @@ from stan_directional.priors import (
     Zellner,
 )
 
-_WIDTH = 2.0
 _PARTS_OF_SIGMA = ("gamma", "Sigma_star")
 
 
@@ -61,8 +61,11 @@ class Priors:
         k = structure.dimension
         if isinstance(given, Mapping) and "Sigma" in given:
             _check_whole_prior_fits(given, structure)
-        default, paper = default_priors(structure, _common(pilots)), paper_priors(structure)
-        if len(pilots) > 1:
+        paper = paper_priors(structure)
+        if len(pilots) == 1:
+            default = default_priors(structure, pilots[0])
+        else:
+            default = mixture_priors(structure, pilots)
             paper |= {name: Hierarchical(10, 10) for name in ("mu", "gamma") if name in paper}
         every = choose_priors(given, default, paper, len(pilots))
         named = given if isinstance(given, Mapping) else {}
@@ -90,34 +93,56 @@ class Priors:
 
 
 def default_priors(structure: Structure, pilot: Pilot) -> dict[str, Prior]:
-    """Weak, conjugate priors on the scale of the pilot fit.
+    """Weak, conjugate priors on the scale of a cautious pilot fit.
 
-    Each prior on a covariance has the pilot's value as its mean, and no finite variance. Where Σ
-    is free, the priors favour no axis, and so stay smooth along the ridge of concentrated data.
+    Where Σ is free, they favour no axis, and so stay smooth along the ridge of concentrated data.
     """
     variances, k = np.diagonal(pilot.sigma), structure.dimension
     priors: dict[str, Prior] = {
-        "mu": Zellner(_WIDTH * np.sqrt(np.sum(pilot.mu**2) + variances.max()))
+        "mu": Zellner(neutral_scale(structure.mu.rotated, pilot.mu, float(variances.max())))
     }
     if structure.gamma:
         priors["gamma"] = Zellner(np.sqrt(variances[:-1]))  # |γⱼ| is at most √Σⱼⱼ
     if structure.covariance == "full":
-        priors["Sigma_star"] = InverseWishart(k + 1, pilot.star)
+        priors["Sigma_star"] = InverseWishart(k + 1, 2 * pilot.star)
     elif structure.covariance == "diagonal":
-        priors["Sigma_star"] = InverseGamma(1.5, 0.5 * np.diagonal(pilot.star))
+        priors["Sigma_star"] = InverseGamma(1.5, np.diagonal(pilot.star))
     if structure.whole:
-        whitened = np.linalg.solve(pilot.frame, pilot.mu.T)
-        priors["mu"] = Zellner(_WIDTH * np.sqrt(np.sum(whitened**2) + 1), relative=True)
-        priors["Sigma"] = InverseWishart(k + 2, pilot.sigma)
+        whitened = np.linalg.solve(pilot.frame, pilot.mu.T).T
+        scale = neutral_scale(structure.mu.rotated, whitened)
+        priors["mu"] = Zellner(scale, relative=True)
+        spare_rows = structure.rows - len(pilot.mu)
+        priors["Sigma"] = InverseWishart(k + 1, _rounder(pilot.sigma, spare_rows))
     return priors
 
 
-def _common(pilots: Sequence[Pilot]) -> Pilot:
-    """One pilot for all components, whose priors must be equal: round, and as long as any."""
-    if len(pilots) == 1:
-        return pilots[0]
-    means = [np.linalg.solve(pilot.frame, pilot.mu.T).T for pilot in pilots]
-    return replace(pilots[0], mu=max(means, key=np.linalg.norm), sigma=np.eye(len(pilots[0].sigma)))
+def _rounder(sigma: Floats, rows: int) -> Floats:
+    """Σ with its eigenvalues drawn together, by as much as chance spreads those of so many rows."""
+    values, axes = np.linalg.eigh(sigma)
+    chance = min(np.sqrt(len(sigma) / max(rows, 1)), 0.9)  # by Marchenko and Pastur's law
+    middle = np.exp(np.log(values).mean())
+    values = np.clip(middle, values / (1 + chance) ** 2, values / (1 - chance) ** 2)
+    rounder = (axes * values) @ axes.T
+    return (rounder + rounder.T) / (2 * rounder[-1, -1])
+
+
+def mixture_priors(structure: Structure, pilots: Sequence[Pilot]) -> dict[str, Prior]:
+    """The defaults that all components share: round, and wide enough for any of them.
+
+    A component can be much tighter than the cluster that it starts from.
+    """
+    k = structure.dimension
+    square = max(np.sum(np.linalg.solve(pilot.frame, pilot.mu.T) ** 2) for pilot in pilots)
+    priors: dict[str, Prior] = {"mu": Zellner(2 * np.sqrt(1 + square), relative=structure.whole)}
+    if structure.gamma:
+        priors["gamma"] = Zellner(np.ones(k - 1))
+    if structure.covariance == "full":
+        priors["Sigma_star"] = InverseWishart(k + 1, np.eye(k - 1))
+    elif structure.covariance == "diagonal":
+        priors["Sigma_star"] = InverseGamma(1.5, np.full(k - 1, 0.5))
+    if structure.whole:
+        priors["Sigma"] = InverseWishart(k + 2, np.eye(k))
+    return priors
 
 
 def paper_priors(structure: Structure) -> dict[str, Prior]:
