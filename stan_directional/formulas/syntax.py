@@ -115,14 +115,16 @@ class Formula:
             )
         names = {node.name for node in walk(call) if isinstance(node, LazyVariable)}
         if call.callee.removeprefix("np.") in ("harmonic", "cos", "sin") and len(names) == 1:
-            self.cycles.setdefault(names.pop(), copy.deepcopy(call))
+            name = names.pop()  # of its several cycles, the order of terms must not choose
+            self.cycles[name] = copy.deepcopy(min(self.cycles.get(name, call), call, key=source))
         if not (call.args and isinstance(call.args[0], LazyVariable)):
             return
         if call.callee in functions.FACTOR_CALLS:
             self.declared_factors.add(call.args[0].name)
         for node in children(call) if call.callee == "harmonic" else ():
             if isinstance(node, LazyValue) and node.value in ("time_of_day", "time_of_year"):
-                self.clocks[call.args[0].name] = node.value
+                name = call.args[0].name
+                self.clocks[name] = min(self.clocks.get(name, node.value), node.value)
 
 
 def component_names(term: Any) -> frozenset[str]:
