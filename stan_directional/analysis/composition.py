@@ -33,8 +33,9 @@ def mean_composition(
         draw_count(posterior),
         model._data.designs(settings),
     )
-    each, rng, rows = -(-_PREDICTIONS // draws), np.random.default_rng(0), []
+    each, rows = -(-_PREDICTIONS // draws), []
     for setting in range(len(settings)):
+        rng = np.random.default_rng(0)  # afresh, so that the order of settings does not matter
         total = np.zeros(len(model.response.axes) + 1)
         for _, law in by_row.laws(model, posterior, some_rows(designs, np.array([setting])), each):
             total[:-1] += cast(SphereLaw, law).mean_square().sum(axis=(0, 1))

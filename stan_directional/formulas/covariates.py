@@ -15,7 +15,6 @@ from stan_directional.errors import InputError, InputWarning, warn
 from stan_directional.formulas import functions
 from stan_directional.formulas.arithmetic import quoted
 from stan_directional.formulas.syntax import Formula
-from stan_directional.units import circular_mean, unwrap_around
 
 MAX_LEVELS = 1000
 
@@ -116,18 +115,27 @@ class Covariate:
         waves = self.cycle.eval(frame, Environment(names))
         return np.arctan2(waves[:, 1], waves[:, 0]) % math.tau
 
-    def offsets(self, column: pd.Series) -> Floats:
-        """The phases, as signed angles from their circular mean."""
-        phases = self.phases(column)
-        return unwrap_around(phases - circular_mean(phases, axis=0), np.zeros(()))
+    def ranks(self, column: pd.Series) -> Integers:
+        """Each value's place among the distinct ones, whatever the order of rows or of levels."""
+        codes, values = pd.factorize(column)
+        distinct = pd.Series(values, name=column.name)
+        keys = [tables.numbers(distinct) if self.kind == "number" else distinct.map(str).tolist()]
+        if self.cycle is not None:
+            keys.append(self.phases(distinct).round(9))
+        return np.argsort(np.lexsort(keys))[codes]
 
     def typical(self, column: pd.Series) -> Any:
         """Where summaries hold a covariate that is not a factor: at its mean.
 
-        One that goes round is at the observed value nearest to its circular mean.
+        One that goes round is at the observed value nearest to its circular mean or, if it has
+        none, to the cycle's start. Of values that are equally near, it is the first in the cycle.
         """
         if self.cycle is not None:
-            return column.tolist()[int(np.argmin(np.abs(self.offsets(column))))]
+            ordered = column.iloc[np.argsort(self.ranks(column))]
+            turns = np.exp(1j * self.phases(ordered))
+            centre = turns.mean() if abs(turns.mean()) > 1e-9 else 1
+            gaps = np.abs(np.angle(turns / centre))
+            return ordered.tolist()[int(np.argmax(gaps < gaps.min() + 1e-9))]
         values = tables.numbers(column)
         return 0.0 if abs(values.mean()) < 1e-9 * values.std() else float(values.mean())
 

@@ -2,28 +2,25 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from stan_directional import inference_data, tables
-from stan_directional.arrays import Floats, dot, length, unit
+from stan_directional import tables
+from stan_directional.arrays import Booleans, Floats, dot, length, unit
 from stan_directional.errors import FitWarning, InputError, interval_ends, warn
-from stan_directional.models import by_row
-from stan_directional.models.family import Family, JointLaw, SphereLaw
-from stan_directional.models.groups.law import Laws
-from stan_directional.models.headlines import spread_of
+from stan_directional.models.family import Family
+from stan_directional.models.means import Means, Reported
+from stan_directional.models.population import Sample
 from stan_directional.models.sweep import Sweep
 from stan_directional.responses import Composition
-from stan_directional.units import Scale, centre_and_interval, unwrap_around
+from stan_directional.units import Scale, centre_and_interval
 
 KINDS = ("levels", "contrasts", "slopes")
 _MAX_CONTRASTED = 100
-# Draws are thinned, but not below the least, to keep within so many distributions' means.
-_WORK, _LEAST_DRAWS = 2_000_000, 400
 
 
 def effects(
@@ -41,12 +38,16 @@ def effects(
     if kind == "slopes":
         if values is not None:
             raise InputError('kind="slopes" takes no values. Leave them out.')
-        found = view.slopes(sweep)
+        if not sweep.is_number:
+            raise InputError(
+                f'{sweep.name!r} is not a number, so it has no slope. Use kind="contrasts".'
+            )
+        table = view.slopes(sweep)
     else:
         levels = sweep.values(values)
-        found = (view.levels if kind == "levels" else view.contrasts)(sweep, levels)
-    if not found["defined"].all():
-        labels = found.index[~found["defined"]].droplevel("column").unique()
+        table = (view.levels if kind == "levels" else view.contrasts)(sweep, levels)
+    if not table["defined"].all():
+        labels = table.index[~table["defined"]].droplevel("column").unique()
         names = {"at the mean": f"the mean of {sweep.name}", "averaged": "the averaged rows"}
         where = [
             names[x] if kind == "slopes" else f"{x:.4g}" if isinstance(x, float) else str(x)
@@ -58,39 +59,36 @@ def effects(
             "Do not report the rows where `defined` is False; look at model.density.",
             FitWarning,
         )
-    found.attrs["units"] = {name: s.label for name, s in zip(view.names, view.scales, strict=True)}
-    return found.droplevel("column") if len(view.names) == 1 else found
+    table.attrs["units"] = {name: s.label for name, s in zip(view.names, view.scales, strict=True)}
+    return table.droplevel("column") if len(view.names) == 1 else table
 
 
-def _entries(name: str, values: tuple[Any, ...], prefixed: bool = False) -> dict[str, float]:
+def _entries(name: str, values: tuple[Any, ...], prefix: str = "") -> dict[str, float]:
     """A mean and its interval as cells of a row."""
-    prefix = f"{name}_" * prefixed
     return dict(zip((name, f"{prefix}lower", f"{prefix}upper"), map(float, values), strict=True))
 
 
 class _View:
-    """A fit's means, as the response's columns."""
+    """A fit's means, as tables."""
 
     def __init__(self, model: Family, posterior: xr.Dataset, prob: float) -> None:
-        self.model, self.posterior, self.ends = model, posterior, interval_ends(prob)
-        self.response, self.scales = model.response, model.response._scales(model._data.values)
-        self.directions = model.response._directions()
-        self.angles = len(self.directions.columns) if self.directions else 0
+        self.means, self.ends = Means(model, posterior), interval_ends(prob)
+        self.response, self.scales = model.response, self.means.scales
         self.names = model.response._labels()
-        self.round = np.array([scale.start is not None for scale in self.scales])
-        self.factors = np.array([scale.factor for scale in self.scales])
 
     def levels(self, sweep: Sweep, levels: list[Any]) -> pd.DataFrame:
-        mean, square = self._averages(sweep, levels)
-        place, rows = self._coordinates(mean, square), []
-        spread = self._spreads(mean, square)
+        def report(moments: Floats) -> Reported:
+            return Reported(self.means.coordinates(moments), self.means.spreads(moments))
+
+        moments = self.means.by_cell(sweep.at_levels(levels), report)
+        (place, spread), rows = report(moments), []
         main = "mean_composition" if isinstance(self.response, Composition) else "mean_direction"
         for i, j in np.ndindex(place.shape[1:]):
             own = centre_and_interval(place[:, i, j], self.scales[j], self.ends)
-            row = _entries(main if j < self.angles else "linear_mean", own)
-            rows.append(row | _entries("spread", self._plain(spread[:, i, j]), True))
-        found = self._table(rows, [(x,) for x in levels], [sweep.name], self._defined(mean))
-        return found[sorted(found.columns, key=lambda name: name not in (main, "linear_mean"))]
+            row = _entries(main if j < self.means.angles else "linear_mean", own)
+            rows.append(row | self._further("spread", spread[:, i, j]))
+        table = self._table(rows, [(x,) for x in levels], [sweep.name], self._defined(moments))
+        return table[sorted(table.columns, key=lambda name: name not in (main, "linear_mean"))]
 
     def contrasts(self, sweep: Sweep, levels: list[Any]) -> pd.DataFrame:
         if not 2 <= len(levels) <= _MAX_CONTRASTED:
@@ -98,104 +96,90 @@ class _View:
                 f"Contrasts need 2 to {_MAX_CONTRASTED} levels, not {len(levels)}. Choose them "
                 "with values=."
             )
-        mean, square = self._averages(sweep, levels)
-        place, spread = self._coordinates(mean, square), self._spreads(mean, square)
         first, second = np.array(list(itertools.combinations(range(len(levels)), 2))).T
-        change, wider = (x[:, second] - x[:, first] for x in (place, spread))
-        wider[np.abs(wider) < 1e-12 * spread[:, first]] = 0  # rounding, where the spread is shared
-        rows = []
+
+        def report(moments: Floats) -> Reported:
+            place, spread = self.means.coordinates(moments), self.means.spreads(moments)
+            wider = spread[:, second] - spread[:, first]
+            wider[np.abs(wider) < 1e-12 * spread[:, first]] = 0  # rounding, where it is shared
+            return Reported(place[:, second] - place[:, first], wider)
+
+        moments = self.means.by_cell(sweep.at_levels(levels), report)
+        (change, wider), mean, rows = report(moments), self.means.vectors(moments), []
         for i, j in np.ndindex(change.shape[1:]):
             signed = centre_and_interval(change[:, i, j], self.scales[j].signed(), self.ends)
             row = _entries("difference", signed)
-            row |= _entries("spread_difference", self._plain(wider[:, i, j]), True)
-            if self.angles > 1 and len(self.response._factors()) == 1:
+            row |= self._further("spread_difference", wider[:, i, j])
+            if self.means.angles > 1 and len(self.response._factors()) == 1:
                 a, b = (unit(mean[:, x[i]]) for x in (first, second))
                 arc = 2 * np.arctan2(length(a - b), length(a + b))
-                row |= _entries("arc", self._plain(arc * self.response._arc_scale().factor), True)
+                row |= self._further("arc", arc * self.response._arc_scale().factor)
             rows.append(row)
         pairs = [(levels[b], levels[a]) for a, b in zip(first, second, strict=True)]
-        defined = self._defined(mean)
+        defined = self._defined(moments)
         return self._table(rows, pairs, [sweep.name, "minus"], defined[first] & defined[second])
 
     def slopes(self, sweep: Sweep) -> pd.DataFrame:
-        found, defined = [], []
-        for low, high, weights, pooled in sweep.steps():
-            (mean, square), count = self._moments(pd.concat([low, high]), False), len(low)
-            steps = (high[sweep.name] - low[sweep.name]).to_numpy()
-            ends = [(mean[:, own], square[:, own]) for own in (slice(count), slice(count, None))]
-            if pooled:
-                ends = [((weights @ a)[:, None], (weights @ b)[:, None]) for a, b in ends]
-                steps, weights = steps[:1], np.ones(1)
-            change = self._coordinates(*ends[1]) - self._coordinates(*ends[0])
-            change = np.where(self.round, unwrap_around(change, np.zeros(())), change)
-            found.append(weights @ (change / steps[:, None]) * self.factors)
-            defined.append(self._defined(ends[0][0]).all(axis=0))
-        rows = [_entries("slope", self._plain(x)) for each in found for x in each.T]
+        rows, defined = [], []
+        for slopes, own in (self._slope_at_the_mean(sweep), self._mean_of_slopes(sweep)):
+            for draws, scale in zip(slopes.T / sweep.unit, self.scales, strict=True):
+                rows.append(_entries("slope", self._plain(draws * scale.factor)))
+            defined.append(own)
         return self._table(rows, [("at the mean",), ("averaged",)], [sweep.name], np.array(defined))
 
-    def _averages(self, sweep: Sweep, levels: list[Any]) -> tuple[Floats, Floats]:
-        """`_moments` at each level, averaged over the other factors."""
-        table, weights = sweep.rows(levels)
-        first, second = (
-            weights @ x.reshape(len(x), len(levels), len(weights), x.shape[-1])
-            for x in self._moments(table, True)
-        )
-        return first, second
+    def _slope_at_the_mean(self, sweep: Sweep) -> tuple[Floats, Booleans]:
+        """Draws (draw, column) of the change for each `sweep.unit`, and whether it is defined."""
+        grid, step = sweep.about_the_mean()
 
-    def _moments(self, table: pd.DataFrame, spreads: bool) -> tuple[Floats, Floats]:
-        """Mean vectors (draw, row, axis), and mean squares of compositions or linear variables."""
-        designs = self.model._data.designs(table)
-        work = len(table) * Laws(self.model, designs, np.random.default_rng(0)).copies
-        posterior = inference_data.thinned(self.posterior, max(_LEAST_DRAWS, _WORK // work))
-        linears, parts = len(self.names) - self.angles, []
-        for _, law in by_row.laws(self.model, posterior, designs, len(table)):
-            mean = law.mean()
-            square = mean[..., mean.shape[-1] - linears * spreads :] ** 2
-            if isinstance(self.response, Composition):
-                square = cast(SphereLaw, law).mean_square()
-            elif linears and spreads:
-                square = square + cast(JointLaw, law).variance()
-            parts.append((mean, square))
-        first, second = (np.concatenate(x) for x in zip(*parts, strict=True))
-        return first, second
+        def report(moments: Floats) -> Reported:
+            low, high = np.moveaxis(self.means.coordinates(moments), 1, 0)
+            return Reported.without_angles(self.means.change(low, high) * sweep.unit / step)
 
-    def _coordinates(self, mean: Floats, square: Floats) -> Floats:
-        if isinstance(self.response, Composition):
-            return square
-        parts = (mean[..., axes] for axes in self.response._factors())
-        return self.response._coordinates(
-            np.concatenate([unit(x + 1e-300) if x.shape[-1] > 1 else x for x in parts], axis=-1)
-        )
+        moments = self.means.by_cell(grid, report)
+        return report(moments).plain, self._defined(moments).all(axis=0)
 
-    def _spreads(self, mean: Floats, square: Floats) -> Floats:
-        """For each column; those of one sphere have the same."""
-        linears = len(self.names) - self.angles
-        found = []
-        if self.directions:
-            spheres = self.directions._spheres(mean[..., : len(self.directions.axes)])
-            arcs = spread_of(length(spheres)) * [s.factor for s in self.directions._arc_scales()]
-            found.append(np.broadcast_to(arcs, (*arcs.shape[:-1], self.angles)))
-        if linears:
-            found.append(np.sqrt(square - mean[..., -linears:] ** 2))
-        return np.concatenate(found, axis=-1)
+    def _mean_of_slopes(self, sweep: Sweep) -> tuple[Floats, Booleans]:
+        """The same for the mean of the rows' own slopes."""
+        grid, means, defined = sweep.at_the_rows(), self.means, []
+        draws = means.draws_for(grid, repeats=2)
 
-    def _defined(self, mean: Floats) -> np.ndarray:
+        def total(posterior: xr.Dataset, sample: Sample) -> Floats:
+            sums = np.zeros(())
+            for table, weights in means.tables(posterior, grid, sample):
+                ends = sweep.step(tables.numbers(table[sweep.name]))
+                both = pd.concat([table.assign(**{sweep.name: x}) for x in ends])
+                moments = means.moments(posterior, grid, both)
+                change = means.change(*np.split(means.coordinates(moments), 2, axis=1))
+                steps = (ends[1] - ends[0]) / sweep.unit
+                sums = sums + grid.by_cell(change / steps[:, None], weights)[:, 0]
+                if posterior is draws:
+                    defined.append(self._defined(moments).all(axis=0))
+            return sums
+
+        slopes = means.average(grid, draws, total, Reported.without_angles, repeats=2)
+        return slopes, np.all(defined, axis=0)
+
+    def _further(self, name: str, draws: Floats) -> dict[str, float]:
+        return _entries(name, self._plain(draws), f"{name}_")
+
+    def _defined(self, moments: Floats) -> Booleans:
         """Whether the credible ellipsoid of each mean vector leaves out zero (row, column)."""
-        found = []
+        mean, clear = self.means.vectors(moments), []
         for axes in self.response._factors():
             own = np.moveaxis(mean[..., axes], 0, 1)
             centre, k = own.mean(axis=1), own.shape[-1]
             gaps = own - centre[:, None]
-            cov = gaps.mT @ gaps / own.shape[1] + 1e-18 * np.eye(k)
+            cov = gaps.mT @ gaps / own.shape[1]
+            cov += (1e-18 + 1e-12 * np.trace(cov, 0, 1, 2))[:, None, None] * np.eye(k)  # few draws
             distance = dot(centre, np.linalg.solve(cov, centre[..., None])[..., 0])
-            found.append((distance > stats.chi2.ppf(self.ends[1] - self.ends[0], k)) | (k == 1))
-        return np.broadcast_to(np.column_stack(found), (mean.shape[1], len(self.names)))
+            clear.append((distance > stats.chi2.ppf(self.ends[1] - self.ends[0], k)) | (k == 1))
+        return np.broadcast_to(np.column_stack(clear), (mean.shape[1], len(self.names)))
 
     def _plain(self, draws: Floats) -> tuple[Any, ...]:
         return centre_and_interval(draws, Scale(), self.ends)
 
     def _table(
-        self, rows: list[dict[str, float]], keys: list[Any], names: list[str], defined: np.ndarray
+        self, rows: list[dict[str, float]], keys: list[Any], names: list[str], defined: Booleans
     ) -> pd.DataFrame:
         labels = [(*key, column) for key in keys for column in self.names]
         index = pd.MultiIndex.from_tuples(labels, names=[*names, "column"])

@@ -12,6 +12,7 @@ from stan_directional.arrays import Floats, length
 from stan_directional.errors import InputError
 from stan_directional.inference_data import draw_count
 from stan_directional.models import by_row
+from stan_directional.models.averaging import spaced_draws
 from stan_directional.models.family import Family
 from stan_directional.models.groups import accuracy
 from stan_directional.models.rows import Designs
@@ -64,12 +65,7 @@ class AngleLaw:
         self._model, self._posterior, self._designs = model, posterior, designs
         self._angles, scales = angles_of(model)
         self._factors, self.error = [scale.factor for scale in scales], 0.0
-        chain, draw = (
-            xr.DataArray(np.linspace(0, posterior.sizes[dim] - 1, _PILOT_DRAWS).astype(int))
-            for dim in ("chain", "draw")
-        )
-        pilot = posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"])
-        self._pilot = pilot.rename(dim_0="draw").expand_dims("chain")
+        self._pilot = spaced_draws(posterior, _PILOT_DRAWS)[1]
 
         rng, laws = np.random.default_rng(0), by_row.laws(model, self._pilot, designs, 200)
         vectors = np.concatenate([law.rvs(200, rng) for _, law in laws])

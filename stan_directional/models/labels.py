@@ -11,7 +11,9 @@ from stan_directional import tables
 from stan_directional.arrays import Floats, Integers, blocks
 from stan_directional.models.family import Family, Parameters
 from stan_directional.models.mixture import MixtureLaw
-from stan_directional.models.rows import some_rows
+from stan_directional.models.population import column_ranks, neighbourly_order
+from stan_directional.models.rows import Observations, some_rows
+from stan_directional.models.settings import covariate_kinds
 
 _PROBES = 400  # rows whose membership identifies a component
 _MODES_APART = 0.1  # the share of rows that two chains may allocate differently
@@ -20,13 +22,26 @@ _EMPTY = 3  # rows
 
 def claims(model: Family, drawn: Parameters) -> Floats:
     """Membership (draw, component, row) of a fixed sample of the fitted rows."""
-    rows = np.random.default_rng(0).permutation(len(model._data.table))[:_PROBES]
+    rows = _probes(model._data)
     vectors, designs = model._data.vectors[rows], some_rows(model._data.designs(), rows)
     laws = (
         MixtureLaw.of(model, {name: x[block] for name, x in drawn.items()}, designs)
         for block in blocks(len(drawn["weight"]), vectors.size * model.components)
     )
     return np.concatenate([law.membership(vectors).astype(np.float32) for law in laws])
+
+
+def _probes(data: Observations) -> Integers:
+    """One row from each of many strata of the response and the covariates, whatever their order."""
+    ranks = [np.unique(axis, return_inverse=True)[1] for axis in data.vectors.T]
+    if data.covariates:
+        kinds = covariate_kinds(data.predictors.values())
+        ranks += list(column_ranks(data.table[data.covariates], kinds).T)
+    order = neighbourly_order(np.column_stack(ranks))
+    if len(order) <= _PROBES:
+        return order
+    edges = np.arange(_PROBES + 1) * len(order) // _PROBES
+    return order[np.random.default_rng(0).integers(edges[:-1], edges[1:])]
 
 
 def match(pivot: Floats, membership: Floats) -> Integers:

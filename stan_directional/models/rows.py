@@ -12,7 +12,7 @@ from stan_directional import tables
 from stan_directional.arrays import Floats, Integers
 from stan_directional.formulas import Formula, GroupTerm, Predictor, seams
 from stan_directional.models.groups import pilot
-from stan_directional.models.settings import reference_settings
+from stan_directional.models.settings import labelled_settings, reference_settings
 from stan_directional.responses import Direction
 
 #: A design matrix for each parameter. A parameter without covariates may have a single row.
@@ -80,6 +80,11 @@ class Observations:
     def settings(self) -> pd.DataFrame:
         """The covariates' values at which a fit is described, with a label for each row."""
         return reference_settings(self.table, self.predictors.values())
+
+    def restore_settings(self, labels: Sequence[str]) -> None:
+        """Take up those of a saved fit, so that whatever is computed from it has its labels."""
+        if (saved := labelled_settings(self.table, self.predictors.values(), labels)) is not None:
+            vars(self)["settings"] = saved
 
     def designs(self, table: pd.DataFrame | None = None) -> Designs:
         """The design matrices of the fitted rows, or of `table`."""

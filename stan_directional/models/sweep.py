@@ -1,34 +1,58 @@
 """Tables of covariates in which one of them varies and the others are held or averaged over."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stan_directional import tables
-from stan_directional.arrays import Floats
-from stan_directional.errors import InputError
-from stan_directional.models.rows import Observations
+from stan_directional.arrays import Floats, Integers
+from stan_directional.errors import InputError, InputWarning, warn
+from stan_directional.formulas import ANY_GROUP
+from stan_directional.models.nesting import Cases, Unit, own_columns, side_by_side, with_own_rows
+from stan_directional.models.population import Population
+from stan_directional.models.rows import Designs, Observations
 from stan_directional.models.settings import covariate_kinds
 from stan_directional.units import Scale, Units
 
 _POINTS = 25
-_MOST_ROWS, _PHASES = 200, 16
+#: A number with no more values than this, each in two rows on average, is shown at those values.
+_FEW = 10
 
 
-class Step(NamedTuple):
-    """Rows just below and just above some values. With `pooled`, they form one population."""
+class Grid(NamedTuple):
+    """Every case with every row of a population. Groups count only in the `named` group terms."""
 
-    low: pd.DataFrame
-    high: pd.DataFrame
-    weights: Floats
-    pooled: bool
+    data: Observations
+    cases: Cases
+    population: Population
+    named: list[str]
+
+    def table(self, rows: Integers) -> pd.DataFrame:
+        """Each case in turn, with the given rows of the population."""
+        case, row = np.divmod(np.arange(len(self.cases.cell) * len(rows)), len(rows))
+        return side_by_side(self.cases.table.iloc[case], self.population.table.iloc[rows[row]])
+
+    def designs(self, table: pd.DataFrame) -> Designs:
+        designs = self.data.designs(table)
+        for term in self.data.group_terms:
+            if term.name not in self.named:
+                designs[term.name][:, 0] = ANY_GROUP
+        return designs
+
+    def by_cell(self, values: Floats, weights: Floats) -> Floats:
+        """Weighted sums (draw, cell, ·) of values (draw, row of `table`, ·)."""
+        by_case = weights @ values.reshape(len(values), -1, len(weights), values.shape[-1])
+        starts = np.flatnonzero(np.diff(self.cases.cell, prepend=-1))
+        return np.add.reduceat(by_case * self.cases.shares[:, None], starts, axis=1)
 
 
 class Sweep:
-    """Along `term`. Columns in `at` are fixed, and other numbers are at their means. Other factors,
-    and columns that go round, are averaged over as the fitted rows have them."""
+    """Along `term`. Columns in `at` are fixed. A group or level that either names keeps its own
+    columns. Other numbers are at their means, and the rest are averaged over as the rows have them.
+    """
 
     def __init__(self, data: Observations, term: object, at: Mapping[str, Any]) -> None:
         if not data.columns:
@@ -48,113 +72,158 @@ class Sweep:
                 )
         if self.name in at:
             raise InputError(f"{self.name!r} is the term, so it cannot be in at. Use values=.")
-        self._kinds = covariate_kinds(data.predictors.values())
-        groupings = [t.grouping for t in data.group_terms if self.name in t.grouping.columns]
-        self._kind = self._kinds.get(self.name) or groupings[0].kinds[self.name]
-        self._table, self._at = data.table, dict(at)
-        self._others = [name for name in self._kinds if name != self.name and name not in at]
-        self._column = data.table[self.name]
-        # The nested groups of a group are found from its rows.
-        self._nesting = (
-            []
-            if self.name in self._kinds
-            else [
-                name for name in min((g.columns for g in groupings), key=len) if name != self.name
-            ]
-        )
-        if missing := [name for name in self._nesting if name not in at]:
-            raise InputError(
-                f"The groups of {self.name!r} lie within those of {missing[0]!r}. Choose one with "
-                f"at={{{missing[0]!r}: ...}}."
-            )
+        self._data, self._at, self._column = data, dict(at), data.table[self.name]
+        self._groups = {n: kind for t in data.group_terms for n, kind in t.grouping.kinds.items()}
+        self._kinds = self._groups | covariate_kinds(data.predictors.values())
+        self._kind = self._kinds[self.name]
+        self._factors = [
+            name
+            for name in data.covariates
+            if self._kinds[name].levels is not None or data.table[name].nunique() == 2
+        ]
 
     @property
     def is_number(self) -> bool:
         return self._kind.kind == "number"
 
+    @property
+    def is_factor(self) -> bool:
+        """Whether the term is a covariate with levels. A number with two values is one."""
+        return self.name in self._factors
+
+    @property
+    def is_coded(self) -> bool:
+        """Whether the term has so few values that they stand for themselves."""
+        return self._column.nunique() <= min(_FEW, len(self._column) / 2)
+
+    @cached_property
+    def unit(self) -> float:
+        """The size of a number's variation: the gap between two values, or the sd of more."""
+        numbers = np.sort(tables.numbers(self._column))
+        return float(np.ptp(numbers) if self.is_factor else numbers.std())
+
     def values(self, given: Any) -> list[Any]:
-        """Those given; or a factor's levels, or evenly spaced values over the fitted range."""
+        """Those given; or the levels, groups or few values; or points over the fitted range."""
         if given is not None:
-            found = [given] if np.ndim(given) == 0 else list(given)
-            if not found or tables.is_missing(pd.Series(found)).any():
+            chosen = [given] if np.ndim(given) == 0 else list(given)
+            if not chosen or tables.is_missing(pd.Series(chosen)).any():
                 raise InputError(f"values must list values of {self.name!r}, with none missing.")
-            return found
+            return chosen
         if self._kind.levels is not None:
-            within = (self._table[self._nesting] == [self._at[n] for n in self._nesting]).all(
-                axis=1
-            )
-            present = set(self._column[within].tolist())
-            return [level for level in self._kind.levels.tolist() if level in present]
-        if self.is_number:
-            numbers = tables.numbers(self._column)
-            return np.linspace(numbers.min(), numbers.max(), _POINTS).tolist()
-        order = np.argsort(self._kind.phases(distinct := self._column.drop_duplicates()))
-        return _spaced(distinct.iloc[order].tolist(), _POINTS)
+            return self._within_parents(self._kind.levels.tolist())
+        distinct = self._column.drop_duplicates()
+        if not self.is_number:
+            ordered = distinct.iloc[np.argsort(self._kind.ranks(distinct))].tolist()
+            count = min(_POINTS, len(ordered))
+            return [ordered[(2 * i + 1) * len(ordered) // (2 * count)] for i in range(count)]
+        if self.is_factor or self.is_coded or self.name in self._groups:
+            return sorted(distinct.tolist())
+        numbers = tables.numbers(distinct)
+        return np.linspace(numbers.min(), numbers.max(), _POINTS).tolist()
 
     def axis(self, values: pd.Index) -> tuple[Floats, Scale] | None:
-        """Where the values lie along a line, and its scale. A factor has none."""
+        """Where the values lie along a line, and its scale. A factor's levels have none."""
+        if self.is_factor and len(values) <= 2:
+            return None
         if not self._kind.clock:
             return (values.to_numpy(dtype=float), Scale()) if self.is_number else None
         units = Units.of(self._kind.clock, clocks=True)
         return units.read(values.to_series()), Scale(units.label, units.per_radian, 0)
 
-    def rows(self, values: list[Any]) -> tuple[pd.DataFrame, Floats]:
-        """For each value in turn, a row for each combination averaged over; and its weight."""
-        averaged, held = self._table[[]].reset_index(drop=True), {}
-        for name in self._others:
-            kind, column = self._kinds[name], self._table[name].reset_index(drop=True)
-            if kind.levels is not None:
-                averaged[name] = column
-            elif kind.cycle is not None:
-                averaged[name] = _coarse(column, kind.offsets(column))
+    def at_levels(self, values: list[Any]) -> Grid:
+        """A cell for each value."""
+        grid = self._grid(pd.DataFrame({self.name: values}), [self.name, *self._at], False)
+        if unused := self._unused(grid, self.name):
+            raise InputError(unused)
+        self._warn_of_unused(grid)
+        return grid
+
+    def about_the_mean(self) -> tuple[Grid, float]:
+        """Cells at the ends of a step about a number's mean, and the step."""
+        low, high = self.step(np.array([self._kind.typical(self._column)]))
+        ends = pd.DataFrame({self.name: [*low, *high]})
+        grid = self._grid(ends, list(self._at), False)
+        self._warn_of_unused(grid)
+        return grid, float(high[0] - low[0])
+
+    def at_the_rows(self) -> Grid:
+        """One cell, over the fitted rows with all their covariates that are not fixed."""
+        return self._grid(pd.DataFrame(index=[0]), list(self._at), True)
+
+    def step(self, numbers: Floats) -> tuple[Floats, Floats]:
+        """Just below and above each number. If the term has two values, nothing lies between."""
+        fitted = tables.numbers(self._column)
+        reach = self.unit * (1 if self.is_factor else 1e-4)
+        low, high = (np.clip(numbers + h, fitted.min(), fitted.max()) for h in (-reach, reach))
+        return low, high
+
+    def _warn_of_unused(self, grid: Grid) -> None:
+        for name in self._at:
+            if unused := self._unused(grid, name):
+                warn(f"at[{name!r}] names no group, so it changes nothing. {unused}", InputWarning)
+
+    def _grid(self, cells: pd.DataFrame, chosen: list[str], numbers_vary: bool) -> Grid:
+        """The `chosen` columns may name groups and levels."""
+        data, kinds = self._data, self._kinds
+        free = [name for name in data.columns if name != self.name and name not in self._at]
+        owned = own_columns(data.table, self._units(chosen), data.covariates, self._factors, free)
+        cases = Cases(cells.assign(**self._at), np.arange(len(cells)), np.ones(len(cells)))
+        for unit, names in owned.items():
+            cases = with_own_rows(cases, unit, data.table[[*unit.columns, *names]], kinds)
+
+        averaged = []
+        for name in data.covariates:
+            if name in cases.table:
+                continue
+            if numbers_vary or name in self._factors or kinds[name].cycle is not None:
+                averaged.append(name)
             else:
-                held[name] = kind.typical(column)
-        others, weights = _distinct(averaged)
-        table = others.iloc[np.tile(np.arange(len(others)), len(values))].reset_index(drop=True)
-        table[self.name] = pd.Series(values).repeat(len(others)).to_numpy()
-        return table.assign(**held, **self._at), weights
+                cases.table[name] = kinds[name].typical(data.table[name])
 
-    def steps(self) -> Iterator[Step]:
-        """For the slope at the covariate's mean, and then for the mean of the rows' slopes."""
-        if not self.is_number:
-            raise InputError(
-                f'{self.name!r} is not a number, so it has no slope. Use kind="contrasts".'
-            )
-        numbers = tables.numbers(self._column)
-        each, shares = _distinct(self._table[[self.name, *self._others]].reset_index(drop=True))
-        middle = self.rows([self._kind.typical(self._column)])
-        for table, weights, pooled in ((*middle, True), (each, shares, False)):
-            x, step = tables.numbers(table[self.name]), 1e-4 * numbers.std()
-            low, high = (
-                table.assign(
-                    **{self.name: np.clip(x + h, numbers.min(), numbers.max())}, **self._at
-                )
-                for h in (-step, step)
-            )
-            yield Step(low, high, weights, pooled)
+        # A number that is moved or held at its mean names no group, nor do crossed columns.
+        fixed = set(chosen).union(*owned.values())
+        named = [
+            term.name
+            for term in data.group_terms
+            if fixed.issuperset(term.grouping.columns)
+            or (set(averaged) - {self.name}).issuperset(term.grouping.columns)
+        ]
+        return Grid(data, cases, Population.of(data.table[averaged], kinds), named)
 
+    def _units(self, chosen: list[str]) -> list[Unit]:
+        units = {Unit((name,), False) for name in chosen if name in self._factors}
+        for term in self._data.group_terms:
+            columns = sorted(set(term.grouping.columns) & set(chosen))
+            count = len(self._data.table[columns].drop_duplicates()) if columns else 0
+            if count == len(term.grouping.levels):
+                units.add(Unit(tuple(columns), True))
+        return sorted(units)
 
-def _distinct(table: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
-    """The distinct rows with their shares; if they are many, an even sample of rows."""
-    if table.columns.empty:
-        return table.iloc[:1], np.ones(1)
-    codes = table.groupby(list(table.columns), observed=True).ngroup().to_numpy()
-    rows = np.argsort(codes, kind="stable")
-    if codes.max() >= _MOST_ROWS:
-        rows = np.array(_spaced(rows.tolist(), _MOST_ROWS))
-    _, first, counts = np.unique(codes[rows], return_index=True, return_counts=True)
-    return table.iloc[rows[first]], counts / len(rows)
+    def _parents(self, name: str) -> list[str]:
+        """The other columns that are written with a grouping column, as a is with b in a/b."""
+        if name in self._data.covariates:
+            return []
+        groupings = [t.grouping for t in self._data.group_terms if name in t.grouping.columns]
+        columns = min((sorted(g.columns) for g in groupings), key=lambda own: (len(own), own))
+        return [other for other in columns if other != name]
 
+    def _within_parents(self, levels: list[Any]) -> list[Any]:
+        parents = [name for name in self._parents(self.name) if name in self._at]
+        within = (self._data.table[parents] == [self._at[name] for name in parents]).all(axis=1)
+        if not within.any():
+            place = " and ".join(f"{name} {self._at[name]!r}" for name in parents)
+            raise InputError(f"No fitted row has {place}. Give at= values that the rows have.")
+        present = set(self._column[within].tolist())
+        return [level for level in levels if level in present]
 
-def _coarse(column: pd.Series, offsets: Floats) -> pd.Series:
-    """Each value as the middle one of its part of the cycle. The parts hold equally many rows."""
-    if column.nunique() <= 2 * _PHASES:
-        return column
-    order = np.argsort(offsets, kind="stable")
-    middles = np.array(_spaced(order.tolist(), _PHASES))
-    return column.iloc[middles[np.argsort(order) * _PHASES // len(order)]].reset_index(drop=True)
-
-
-def _spaced(items: list[Any], most: int) -> list[Any]:
-    count = min(most, len(items))
-    return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
+    def _unused(self, grid: Grid, name: str) -> str | None:
+        """Why a grouping column's value chooses no group, if it does not."""
+        named = [t.grouping.columns for t in self._data.group_terms if t.name in grid.named]
+        if name in self._data.covariates or any(name in columns for columns in named):
+            return None
+        parents = self._parents(name)
+        parent = next((other for other in parents if other not in self._at), parents[0])
+        return (
+            f"The groups of {name!r} lie within those of {parent!r}. Choose one with "
+            f"at={{{parent!r}: ...}}."
+        )

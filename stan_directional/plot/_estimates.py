@@ -61,7 +61,8 @@ def effects_of(
             x, order = np.sort(along[0]), np.argsort(along[0])
             band = {"color": _style.MODEL, "alpha": 0.25, "linewidth": 0}
             mark = own_ax.fill_between(x, lower[order], upper[order], **band)
-            (dot,) = own_ax.plot(x, mean[order], color=_style.MODEL)
+            marker = {"marker": "o", "markersize": 4, "clip_on": False} if sweep.is_coded else {}
+            (dot,) = own_ax.plot(x, mean[order], color=_style.MODEL, **marker)
             own_ax.set_xlabel(_style.text(term), fontsize=9)
             own_ax.set_xlim(x[0], x[-1] + 1e-12 * abs(x[-1]))
             _style.angle_ticks(own_ax.xaxis, along[1], 5)

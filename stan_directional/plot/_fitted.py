@@ -1,8 +1,8 @@
 """The fitted rows by panel, and the model's density averaged over each panel's covariates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,31 @@ import xarray as xr
 
 from stan_directional import inference_data, tables
 from stan_directional.arrays import Floats, Integers
-from stan_directional.errors import InputError
+from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.models import by_row
+from stan_directional.models.averaging import Total, average, one_by_one, scatter, spaced_draws
 from stan_directional.models.family import Family
 from stan_directional.models.groups.law import Laws
-from stan_directional.models.rows import Designs, distinct_rows, some_rows
+from stan_directional.models.integrals import AngleLaw
+from stan_directional.models.population import Population, Sample
+from stan_directional.models.rows import Designs, some_rows
 from stan_directional.models.settings import covariate_kinds, factor_levels
 from stan_directional.plot import _style
 
 #: The probabilities that contours enclose.
 MASSES = (0.95, 0.8, 0.5)
 _WIDTHS, _DASHES = (0.9, 1.0, 1.6), ("dashed", "solid", "solid")
-_SAMPLE = 4000
+_SAMPLE, _SAMPLED_DRAWS = 4000, 200
+#: How many values of a density are quick, and how many outweigh the cost of setting up a law.
+_WORK, _WORTH_A_CALL = 10_000_000, 20_000
+#: About how many of them an integral over other angles takes.
+_NODES = 100
+#: An error in a density, as a share of its peak.
+_INVISIBLE = 0.02
+#: A surface takes in every row if they are this few, or else so many for each of so many draws.
+_EXACT, _HANDS, _DEALT_DRAWS = 64, (8, 16, 32, 64, 128, 256, 512), 20
+#: Its error is measured from so many deals, at one in so many of the predictive vectors.
+_DEALS, _PROBE_STEP = 8, 31
 
 
 @dataclass
@@ -34,55 +47,118 @@ class Panel:
     title: str
 
     @cached_property
-    def settings(self) -> list[tuple[float, Designs]]:
-        """Each distinct setting of the covariates with its share; if they are many, a sample."""
+    def _population(self) -> Population:
         data = self.model._data
-        designs = data.designs(data.table[data.covariates].iloc[self.rows])
-        matrices = [np.broadcast_to(x, (len(self.rows), x.shape[1])) for x in designs.values()]
-        key = np.column_stack([*matrices, np.ones(len(self.rows))])
-        codes, most = distinct_rows(key)[1], 16 if self.model._groups else 60
-        chosen = np.lexsort(key.T[::-1])
-        if codes.max() >= most:
-            chosen = chosen[(2 * np.arange(most) + 1) * len(chosen) // (2 * most)]
-        _, first, counts = np.unique(codes[chosen], return_index=True, return_counts=True)
-        return [
-            (count / len(chosen), some_rows(designs, slice(row, row + 1)))
-            for row, count in zip(chosen[first], counts, strict=True)
-        ]
+        kinds = covariate_kinds(data.predictors.values())
+        return Population.of(data.table[data.covariates].iloc[self.rows], kinds)
+
+    @cached_property
+    def _designs(self) -> Designs:
+        return self.model._data.designs(self._population.table)
+
+    @cached_property
+    def _copies(self) -> int:
+        return Laws(self.model, self._designs, np.random.default_rng(0)).copies
 
     def thinned(self, points: int, least: int) -> xr.Dataset:
         """As many draws as are quick for a density at so many points."""
-        copies = Laws(self.model, self.settings[0][1], np.random.default_rng(0)).copies
-        affordable = 10_000_000 // (points * copies * len(self.settings))
+        affordable = _WORK // (points * self._copies * self._population.size)
         return inference_data.thinned(self.posterior, int(np.clip(affordable, least, 1000)))
 
     def density(self, vectors: Floats, posterior: xr.Dataset) -> Floats:
         """Per unit area (draw, point)."""
-        found = np.zeros((inference_data.draw_count(posterior), len(vectors)))
-        for share, designs in self.settings:
-            for block, law in by_row.laws(self.model, posterior, designs, len(vectors)):
-                found[block] += share * np.exp(law.logpdf(vectors))
-        return found
+        return self._average(partial(self._total, vectors), posterior, len(vectors))
 
-    def sample(self, size: int, posterior: xr.Dataset) -> Floats:
+    def marginal(self, column: int, grid: Floats) -> Floats:
+        """The density of one of several angles, per radian (draw, point)."""
+        count = len(self.model.response.columns)
+        points, rest = np.outer(grid, np.eye(count)[column]), np.delete(np.arange(count), column)
+        cost, errors = _NODES * len(grid), []
+
+        def total(draws: xr.Dataset, sample: Sample) -> Floats:
+            sums = np.zeros(())
+            for row, weight in zip(sample.rows, sample.weights, strict=True):
+                law = AngleLaw(self.model, draws, some_rows(self._designs, slice(row, row + 1)))
+                sums = sums + weight * np.exp(law.integrate(points, rest.tolist(), tails=False).log)
+                errors.append(law.error)
+            return sums
+
+        densities = self._average(total, self.thinned(cost, 100), cost)
+        _warn_if_rough(max(errors), "the other angles")
+        return densities
+
+    def sample(self, size: int) -> Floats:
         """About so many predictive vectors."""
-        rng, draws = np.random.default_rng(0), inference_data.draw_count(posterior)
-
-        def each() -> Iterator[Floats]:
-            for share, designs in self.settings:
-                count = -(-round(size * share) // draws)
-                laws = by_row.laws(self.model, posterior, designs, count)
-                drawn = np.concatenate([law.rvs(count, rng) for _, law in laws])
-                yield rng.permutation(drawn.reshape(-1, drawn.shape[-1]))[: round(size * share)]
-
-        return np.concatenate(list(each()))
+        rng, parts = np.random.default_rng(0), []
+        draws = spaced_draws(self.posterior, _SAMPLED_DRAWS)[1]
+        count = -(-size // draws.sizes["draw"])
+        for draw in one_by_one(draws):
+            designs = some_rows(self._designs, self._population.picks(count, rng))
+            for _, law in by_row.laws(self.model, draw, designs, count, rng):
+                parts.append(law.rvs(count, rng)[0])
+        return np.concatenate(parts)
 
     def surface(self, vectors: Floats) -> tuple[Floats, Floats]:
         """The log predictive density at the points, and its levels that enclose `MASSES`."""
-        posterior = self.thinned(len(vectors) + _SAMPLE, 20)
-        points = np.concatenate([vectors, self.sample(_SAMPLE, posterior)])
-        log = np.log(self.density(points, posterior).mean(axis=0) + 1e-300)
+        posterior, predicted = self.thinned(len(vectors) + _SAMPLE, 20), self.sample(_SAMPLE)
+        points = np.concatenate([vectors, predicted])
+        log = np.log(self._mean_density(points, posterior, predicted[::_PROBE_STEP]) + 1e-300)
         return log[: len(vectors)], np.quantile(log[len(vectors) :], 1 - np.array(MASSES))
+
+    def _mean_density(self, vectors: Floats, posterior: xr.Dataset, probes: Floats) -> Floats:
+        """Over draws and rows. Many rows are dealt among the draws, which is far quicker than
+        `density`: as many as make repeated deals agree at the `probes`."""
+        rng, population = np.random.default_rng(0), self._population
+        draws = list(one_by_one(spaced_draws(posterior, _DEALT_DRAWS)[1]))
+
+        def dealt(points: Floats, count: int) -> Floats:
+            rows = population.picks(count * len(draws), rng).reshape(count, len(draws))
+            hands = [Sample(x, np.full(count, 1 / count)) for x in rng.permuted(rows, axis=1).T]
+            each = [self._total(points, *own)[0] for own in zip(draws, hands, strict=True)]
+            return np.mean(each, axis=0)
+
+        for count in _HANDS:
+            if population.size <= max(2 * count, _EXACT // self._copies):
+                return self._total(vectors, posterior, population.whole()).mean(axis=0)
+            repeats = np.array([dealt(probes, count) for _ in range(_DEALS)])
+            error = repeats.std(axis=0, ddof=1).max() / repeats.mean(axis=0).max()
+            if error <= _INVISIBLE:
+                break
+        _warn_if_rough(error, "the rows' covariates")
+        return dealt(vectors, count)
+
+    def _total(self, vectors: Floats, posterior: xr.Dataset, sample: Sample) -> Floats:
+        """The weighted sum (draw, point) of some rows' densities."""
+        sums = np.zeros((inference_data.draw_count(posterior), len(vectors)))
+        step = max(1, _WORTH_A_CALL // (sums.size * self._copies))
+        for start in range(0, len(sample.rows), step):
+            rows, weights = (x[start : start + step] for x in sample)
+            each = rows if len(rows) == 1 else rows.repeat(len(vectors))
+            designs, points = some_rows(self._designs, each), np.tile(vectors, (len(rows), 1))
+            for block, law in by_row.laws(self.model, posterior, designs, len(points)):
+                densities = np.exp(law.logpdf(points))
+                sums[block] += weights @ densities.reshape(-1, len(rows), len(vectors))
+        return sums
+
+    def _average(self, total: Total, posterior: xr.Dataset, points: int) -> Floats:
+        def judge(values: Floats, ours: Floats, checked: Floats) -> float:
+            standard_error = scatter(checked - ours).max() / np.sqrt(len(ours))
+            return float(standard_error / (_INVISIBLE * values.mean(axis=0).max() + 1e-300))
+
+        quick = _WORK // (points * self._copies)
+        values, error = average(self._population, posterior, total, judge, quick)
+        _warn_if_rough(error * _INVISIBLE, "the rows' covariates")
+        return np.maximum(values, 0)
+
+
+def _warn_if_rough(error: float, over: str) -> None:
+    if error > _INVISIBLE:
+        warn(
+            f"The model's density is drawn with an error of about {error:.1%} of its peak, from "
+            f"the average over {over}. Do not read fine detail from it; predictive_check has no "
+            "such error.",
+            FitWarning,
+        )
 
 
 def split(model: Family, idata: inference_data.InferenceData, by: str | None) -> list[Panel]:

@@ -13,7 +13,6 @@ from stan_directional.arrays import Floats
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.models.family import Family
-from stan_directional.models.integrals import AngleLaw
 from stan_directional.plot import _bins, _fitted, _style
 from stan_directional.responses import Angle, DecInc
 from stan_directional.units import COMPASS_POINTS, Scale
@@ -110,15 +109,7 @@ def _density(panel: _fitted.Panel, position: int, grid: Floats) -> Floats:
         vectors = np.full((len(grid), len(response.axes)), np.nan)
         vectors[:, 2 * position : 2 * position + 2] = np.column_stack([np.cos(grid), np.sin(grid)])
         return panel.density(vectors, panel.thinned(len(grid), 200))
-    posterior, rest = (
-        panel.thinned(100 * len(grid), 100),
-        [j for j in range(count) if j != position],
-    )
-    points = np.outer(grid, np.eye(count)[position])
-    laws = ((share, AngleLaw(panel.model, posterior, designs)) for share, designs in panel.settings)
-    return np.sum(
-        [x * np.exp(law.integrate(points, rest, tails=False).log) for x, law in laws], axis=0
-    )
+    return panel.marginal(position, grid)
 
 
 def _rings(ax: _style.Axes, top: float, edges: Floats, heights: Floats) -> None:

@@ -70,7 +70,7 @@ def sphere(
     if view not in _VIEWS:
         raise InputError(f"view must be one of {_VIEWS}, not {view!r}.")
     scales, panels = response._scales(model._data.values), _fitted.split(model, idata, by)
-    predicted = [panel.sample(1000, panel.thinned(1000, 50)) for panel in panels]
+    predicted = [panel.sample(1000) for panel in panels]
     close = _centred(response, vectors, predicted)
     is_close = view == "centred" or (view == "auto" and (vectors @ close.frame[2]).min() > 0.5)
     views = [close] if is_close else _hemispheres(response, vectors)

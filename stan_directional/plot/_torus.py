@@ -74,7 +74,7 @@ def _from_draws(
     panel: _fitted.Panel, pair: list[int], ranges: Sequence[Floats]
 ) -> tuple[Floats, Floats]:
     """A smoothed histogram, where a pair's density has no closed form."""
-    drawn = panel.model.response._coordinates(panel.sample(_DRAWS, panel.thinned(2000, 100)))
+    drawn = panel.model.response._coordinates(panel.sample(_DRAWS))
     cells = [
         np.round((drawn[:, j] - r[0]) / (r[1] - r[0])).astype(int) % _GRID
         for j, r in zip(pair, ranges, strict=True)

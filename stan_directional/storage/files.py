@@ -71,6 +71,8 @@ def load(path: str | os.PathLike[str]) -> tuple[Any, InferenceData]:
         if arguments != saved:
             groups = {name: _with_terms(model, group) for name, group in groups.items()}
         model._restore(recipe.decode(content["state"]))
+        if "setting" in groups["posterior"].dims:
+            model._data.restore_settings(groups["posterior"]["setting"].to_numpy().tolist())
         attrs["model_key"] = groups["posterior"].attrs["model_key"] = by_row.key(model)
         same = np.allclose(_check_values(model, groups["posterior"]), content["check"], 1e-5, 1e-7)
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
