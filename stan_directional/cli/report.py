@@ -152,18 +152,21 @@ def _effects(
     for term in model._data.covariates[:_MAX_TERMS]:
         sweep = Sweep(model._data, term, {})
         count = len(sweep.values(None))
-        if count > _MAX_DRAWN:
+        if count > _MAX_DRAWN and sweep.is_factor:
             continue
         try:
             levels = model.effects(idata, term)
-            kind: Any = (
-                "slopes" if sweep.is_number else "contrasts" if count <= _MAX_CONTRASTED else None
-            )
+            kind: Any = "contrasts" if count <= _MAX_CONTRASTED else None
+            if sweep.is_number and not sweep.is_factor:
+                kind = "slopes"
             changes = model.effects(idata, term, kind) if kind else None
         except InputError as error:
             yield term, figures.Image("", f"Left out. {error}"), None
             continue
-        others = " Other numbers are at their means; other factors and cycles are averaged over."
+        others = (
+            " Other factors, cycles and columns of two values are averaged over; other numbers are "
+            "at their means."
+        )
         caption = f"The effect of {term}.{others * (len(model._data.covariates) > 1)}"
         drawn = figures.image(_estimates.effects_of, caption, model, levels, sweep, 0.95, None)
         yield term, drawn, None if changes is None else _changes(changes, term, scales)
