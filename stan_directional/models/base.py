@@ -132,9 +132,10 @@ class Model(Family):
     ) -> pd.DataFrame:
         """How the mean direction changes with a column of the formulas, in the response's units.
 
-        Other numbers are held at their means. Other factors, circular covariates and groups are
-        averaged over. Where the mean direction may not exist, `defined` is False and a
-        `FitWarning` says so.
+        Other factors, numbers with two values, circular covariates and groups are averaged over,
+        and other numbers are held at their means. A group that is the term, or is in `at`, keeps
+        its own group-level covariates and parent groups. Where the mean direction may not exist,
+        `defined` is False and a `FitWarning` says so.
 
         Parameters
         ----------
@@ -143,7 +144,8 @@ class Model(Family):
             angle between each pair. "slopes" gives the change for each unit of a number: at its
             mean, and averaged over the rows.
         values
-            Of `term`. By default, a factor's levels, or 25 points over a number's range.
+            Of `term`. By default, its levels or groups, a number's values if they are few, or
+            25 points over its range.
         at
             Values at which to hold other columns.
         prob
