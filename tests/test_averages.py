@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import pyplot
+from scipy import stats
 
 import stan_directional as sd
 from helpers import PAIR, pairs, short_fit
@@ -182,6 +183,17 @@ def test_a_rose_of_one_angle_of_two_averages_the_rows_marginals():
     angles, drawn = rose_density(model, draws)
     each = model.density(draws, {"phi": angles[::10]}, table.iloc[:3])["mean"].to_numpy()
     assert drawn[::10] == pytest.approx(np.average(each, 0, [14, 13, 13]), abs=1e-4)
+
+
+def test_a_rose_of_tight_groups_is_their_smooth_population():
+    rows = with_angles(balanced(bird="abcde", trial=range(4)))
+    model = von_mises(rows, "1 + (1 | bird)")
+    draws = made_up(model, 1)
+    draws["kappa"][:], draws["mu_sd_bird"][:] = 3000, 0.5
+    angles, drawn = rose_density(model, draws)
+    centre = np.angle(draws.mu_coef.to_numpy().ravel() @ [1, 1j])
+    exact = stats.norm.pdf(np.angle(np.exp(1j * (angles - centre))), 0, np.sqrt(0.25 + 1 / 3000))
+    assert drawn == pytest.approx(exact, abs=0.02 * exact.max())
 
 
 def survey():

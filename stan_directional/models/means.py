@@ -153,4 +153,4 @@ class Means:
     def _cost(self, grid: Grid) -> int:
         """How many distributions a row of the population has under each draw."""
         designs = grid.designs(grid.table(np.zeros(1, np.intp)).iloc[:1])
-        return len(grid.cases.cell) * Laws(self._model, designs, np.random.default_rng(0)).copies
+        return len(grid.cases.cell) * Laws(self._model, designs).copies

@@ -12,9 +12,18 @@ from stan_directional import inference_data, tables
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.models import by_row
-from stan_directional.models.averaging import Total, average, one_by_one, scatter, spaced_draws
+from stan_directional.models.averaging import (
+    CHECKS,
+    Total,
+    average,
+    one_by_one,
+    scatter,
+    spaced_draws,
+)
 from stan_directional.models.family import Family
+from stan_directional.models.groups import accuracy
 from stan_directional.models.groups.law import Laws
+from stan_directional.models.groups.population import DENSITY_NODES
 from stan_directional.models.integrals import AngleLaw
 from stan_directional.models.population import Population, Sample
 from stan_directional.models.rows import Designs, some_rows
@@ -24,7 +33,7 @@ from stan_directional.plot import _style
 #: The probabilities that contours enclose.
 MASSES = (0.95, 0.8, 0.5)
 _WIDTHS, _DASHES = (0.9, 1.0, 1.6), ("dashed", "solid", "solid")
-_SAMPLE, _SAMPLED_DRAWS = 4000, 200
+_SAMPLE, _SAMPLED_DRAWS, _TYPICAL = 4000, 200, 32
 #: How many values of a density are quick, and how many outweigh the cost of setting up a law.
 _WORK, _WORTH_A_CALL = 10_000_000, 20_000
 #: About how many of them an integral over other angles takes.
@@ -57,8 +66,21 @@ class Panel:
         return self.model._data.designs(self._population.table)
 
     @cached_property
+    def _group_nodes(self) -> int:
+        """For a new group's effects: as many as the density of a typical prediction needs."""
+        if not self.model._groups:
+            return DENSITY_NODES
+        rng, pilot = np.random.default_rng(0), spaced_draws(self.posterior, CHECKS)[1]
+        designs = some_rows(self._designs, self._population.picks(_TYPICAL, rng))
+        vectors = next(by_row.laws(self.model, pilot, designs, _TYPICAL))[1].rvs(_TYPICAL, rng)[0]
+        drawn = by_row.draws_of(self.model, pilot)
+        plan = accuracy.plan(self.model, drawn, designs, vectors, aim=_INVISIBLE / 4)
+        _warn_if_rough(float(np.median(plan.noise)), "a new group's effects")
+        return int(np.quantile(plan.nodes, 0.5, method="higher"))
+
+    @cached_property
     def _copies(self) -> int:
-        return Laws(self.model, self._designs, np.random.default_rng(0)).copies
+        return Laws(self.model, self._designs, nodes=self._group_nodes).copies
 
     def thinned(self, points: int, least: int) -> xr.Dataset:
         """As many draws as are quick for a density at so many points."""
@@ -132,10 +154,11 @@ class Panel:
         sums = np.zeros((inference_data.draw_count(posterior), len(vectors)))
         step = max(1, _WORTH_A_CALL // (sums.size * self._copies))
         for start in range(0, len(sample.rows), step):
-            rows, weights = (x[start : start + step] for x in sample)
+            rows, weights = sample.rows[start : start + step], sample.weights[start : start + step]
             each = rows if len(rows) == 1 else rows.repeat(len(vectors))
             designs, points = some_rows(self._designs, each), np.tile(vectors, (len(rows), 1))
-            for block, law in by_row.laws(self.model, posterior, designs, len(points)):
+            laws = by_row.laws(self.model, posterior, designs, len(points), nodes=self._group_nodes)
+            for block, law in laws:
                 densities = np.exp(law.logpdf(points))
                 sums[block] += weights @ densities.reshape(-1, len(rows), len(vectors))
         return sums
