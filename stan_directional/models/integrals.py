@@ -81,7 +81,7 @@ class AngleLaw:
         parameters = by_row.draws_of(model, posterior)
         plan = accuracy.plan(model, parameters, designs, typical, least, _GROUP_ERROR)
         self._group_nodes = int(np.quantile(plan.nodes, 0.5, method="higher"))
-        self._noise = float(plan.noise[plan.nodes <= self._group_nodes].max())
+        self._noise = accuracy.noise(model, parameters, designs, typical, self._group_nodes)
 
     def integrate(
         self, points: Floats, over: Sequence[int], features: Features = _none, *, tails: bool
@@ -108,9 +108,9 @@ class AngleLaw:
             size = 1 if tails else np.exp(finer.log - finer.log.max(axis=1, keepdims=True))
             gaps = [size * np.tanh(finer.log - coarser.log), finer.means - coarser.means]
             # No rule over angles can undo the noise of that over groups.
-            error = max(np.abs(gap).max(initial=0) for gap in gaps) - self._noise / 4
+            error = max(np.abs(gap).max(initial=0) for gap in gaps) - self._noise / 2
             if len(over) == points.shape[1]:  # the whole mass is 1
-                error = max(error, np.abs(np.tanh(finer.log)).max() - 3 * self._noise)
+                error = max(error, np.abs(np.tanh(finer.log)).max() - 5 * self._noise)
             if error <= TOLERANCE:
                 break
         self.error = max(self.error, error)

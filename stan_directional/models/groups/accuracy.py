@@ -56,8 +56,8 @@ def log_density(
     firsts, kinds = distinct_rows(np.column_stack(list(unknown_rows(model, designs).values())))
     for kind in range(len(firsts)):
         alike = np.flatnonzero(kinds == kind)
-        nodes, noise = plan(model, drawn, some_rows(designs, alike), vectors[alike])
-        errors[alike] = noise**2 / 2 + noise / np.sqrt(len(values))
+        nodes, each = plan(model, drawn, some_rows(designs, alike), vectors[alike])
+        errors[alike] = each**2 / 2 + each / np.sqrt(len(values))
         for count in np.unique(nodes).tolist():
             rows = alike[nodes == count]
             own = some_rows(designs, rows)
@@ -78,25 +78,38 @@ def plan(
     The error is judged by what one more doubling changes, under a few of the draws.
     """
     draws, count = _count(drawn), least
-    nodes, noise = np.full(len(vectors), count), np.zeros(len(vectors))
-    unknowns = Laws(model, designs).unknowns
-    if not unknowns.names or unknowns.density_is_exact:
-        return Plan(nodes, noise)
-    few = np.linspace(0, draws - 1, np.clip(draws // 100, 8, 32)).round().astype(np.intp)
-    pilot = {name: x[few] for name, x in drawn.items()}
+    nodes, errors = np.full(len(vectors), count), np.zeros(len(vectors))
+    if Laws(model, designs).unknowns.density_is_exact:
+        return Plan(nodes, errors)
+    pilot = some_draws(drawn, int(np.clip(draws // 100, 8, 32)))
     tolerance = np.clip(aim * np.sqrt(draws), 2 * aim, _MOST_NOISE)
     rows = np.arange(len(vectors))
     coarse = _with_nodes(model, pilot, designs, vectors, count)
     while len(rows):
         fine = _with_nodes(model, pilot, some_rows(designs, rows), vectors[rows], 2 * count)
         gaps = np.maximum(fine, -1e100) - np.maximum(coarse, -1e100)
-        noise[rows] = np.sqrt(np.mean(gaps**2, axis=0))
-        rough = noise[rows] > tolerance * _allowance(fine)
+        errors[rows] = np.sqrt(np.mean(gaps**2, axis=0))
+        rough = errors[rows] > tolerance * _allowance(fine)
         rows, coarse, count = rows[rough], fine[:, rough], 2 * count
         nodes[rows] = count
         if 2 * count > min(_MOST_NODES, _MOST_WORK // draws):
             break
-    return Plan(nodes, noise)
+    return Plan(nodes, errors)
+
+
+def noise(model: Family, drawn: Parameters, designs: Designs, vectors: Floats, nodes: int) -> float:
+    """The root mean square error of these rows' log densities, under one draw."""
+    if Laws(model, designs).unknowns.density_is_exact:
+        return 0.0
+    pilot = some_draws(drawn, 8)
+    coarse, fine = (_with_nodes(model, pilot, designs, vectors, n) for n in (nodes, 4 * nodes))
+    return float(np.sqrt(np.mean((fine - coarse) ** 2)))
+
+
+def some_draws(drawn: Parameters, count: int) -> Parameters:
+    """Evenly spaced, and repeated if there are fewer: each still gets its own nodes."""
+    chosen = np.linspace(0, _count(drawn) - 1, count).round().astype(np.intp)
+    return {name: x[chosen] for name, x in drawn.items()}
 
 
 def _with_nodes(

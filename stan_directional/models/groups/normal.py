@@ -1,6 +1,6 @@
 """Unknown effects on the mean of a vector that is normal, or nearly, before it is projected."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -64,6 +64,8 @@ class NormalShift(Shift):
 
 class NearlyNormalShift(NormalShift):
     """The law's `normal()` is only like it. That is integrated exactly, and nodes correct it."""
+
+    limits: ClassVar = {"gamma": (-14.0, 14.0)}
 
     @classmethod
     def density_size(cls, model: Any, axes: int) -> int:

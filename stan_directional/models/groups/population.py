@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, blocks
 from stan_directional.models.family import Family, Law, Parameters, offset_name
 from stan_directional.models.groups.nodes import Nodes, times
 from stan_directional.models.groups.shift import Shift, Spheres
@@ -71,7 +71,11 @@ class PopulationLaw:
     def logpdf(self, vectors: Floats) -> Floats:
         unknowns = self.unknowns
         size = unknowns.shift.density_size(unknowns.model, unknowns.mu_axes)
-        return self._shift(self._nodes(unknowns.density_nodes, size)).logpdf(vectors)
+        shift = self._shift(self._nodes(unknowns.density_nodes, size))
+        if any(len(design) > 1 for design in self.designs.values()):
+            return shift.logpdf(vectors)
+        parts = blocks(len(vectors), shift.nodes.weights.size * vectors.shape[1])  # of a grid
+        return np.concatenate([shift.logpdf(vectors[part]) for part in parts], axis=-1)
 
     def rvs(self, rows: int, rng: np.random.Generator) -> Floats:
         model, offsets = self.unknowns.model, {}
@@ -118,11 +122,11 @@ class PopulationLaw:
 
     def _shift(self, nodes: Nodes) -> Shift:
         """The other parameters take the nodes' first coordinates, and mu the rest."""
-        points, others = nodes.points, {}
+        points, others, limits = nodes.points, {}, self.unknowns.model._shift.limits
         for name, root in self.roots.items():
             if name != "mu":
                 own, points = np.split(points, [root.shape[-1]], axis=-1)
-                others[name] = times(root, own)
+                others[name] = times(root, own).clip(*limits.get(name, (-np.inf, np.inf)))
 
         def law(offsets: dict[str, Floats | float]) -> Law:
             return self.unknowns.model._law(_plus(self.parameters, offsets), self.designs)

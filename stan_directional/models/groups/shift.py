@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from stan_directional.arrays import Floats, length, unit
 from stan_directional.models.groups.nodes import Nodes, times
@@ -26,6 +26,9 @@ class Shift:
     varied: LawAt
     root: Floats
     nodes: Nodes
+
+    #: For parameters that are logarithms, the offsets at which the farthest nodes stop.
+    limits: ClassVar[dict[str, tuple[float, float]]] = {}
 
     @classmethod
     def density_size(cls, model: Any, axes: int) -> int:

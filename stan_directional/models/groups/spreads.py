@@ -5,6 +5,7 @@ import numpy as np
 from stan_directional.arrays import Floats, blocks, length
 from stan_directional.errors import FitWarning, warn
 from stan_directional.models.family import Family, Parameters
+from stan_directional.models.groups.accuracy import some_draws
 from stan_directional.models.groups.law import Laws
 from stan_directional.models.groups.population import DENSITY_NODES, RESULTANT_NODES, PopulationLaw
 from stan_directional.models.rows import Designs
@@ -23,8 +24,7 @@ def spread_of(resultant: Floats) -> Floats:
 
 def nodes_needed(model: Family, drawn: Parameters, designs: Designs) -> int:
     """Enough that their noise is small beside the posterior's own, as a few of the draws show."""
-    few = np.linspace(0, len(next(iter(drawn.values()))) - 1, _PILOT_DRAWS).round().astype(np.intp)
-    pilot, nodes = {name: x[few] for name, x in drawn.items()}, DENSITY_NODES
+    pilot, nodes = some_draws(drawn, _PILOT_DRAWS), DENSITY_NODES
 
     def under(nodes: int) -> Floats:
         return np.minimum(spreads(model, pilot, designs, nodes, whole=True), _UNIFORM)

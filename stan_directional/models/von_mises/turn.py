@@ -1,6 +1,7 @@
 """Unknown effects on mu, which turn the law: its convolution with a wrapped normal."""
 
 import itertools
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,10 @@ _MOST_TURNS = 8
 
 
 class Turn(Shift):
+    """An offset adds to the angles. Means are closed form, and densities take few nodes."""
+
+    limits: ClassVar = {"kappa": (-40.0, 14.0), "lam": (-14.0, 14.0)}
+
     @classmethod
     def moment_size(cls, axes: int) -> int:
         return 0
