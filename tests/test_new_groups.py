@@ -11,6 +11,7 @@ import made_up_groups as made_up
 import stan_directional as sd
 from helpers import assert_mean, critical, short_fit
 from stan_directional import arrays
+from stan_directional.analysis import comparison
 from stan_directional.arrays import length, pair_vectors, unit
 from stan_directional.models import by_row
 from stan_directional.models.groups import accuracy, spreads
@@ -168,6 +169,19 @@ def test_a_slope_on_kappa_is_integrated_out_beside_a_fitted_effect_on_mu():
     assert log_density(model, draws, rows)[0] == pytest.approx(exact, abs=0.005)
 
 
+def test_huge_effects_on_kappa_do_not_overflow():
+    own = made_up.von_mises(100, 20, 8)
+    ours = log_density(own.model, own.draws(), {"phi": [0, 1, 3]})
+    assert ours == pytest.approx(-np.log(2 * np.pi), abs=0.01)
+
+
+def test_noise_in_the_average_over_groups_does_not_unsettle_the_angles_moments():
+    own = case("sine, two modes")
+    exact = length(own.brute_moment("mean", 12).mean(axis=0).reshape(2, 2))
+    ours = own.model.angle_moments(own.draws(2))["concentration"].to_numpy()[0]
+    assert ours == pytest.approx(np.tile(exact, (2, 1)), abs=0.005)
+
+
 def test_an_integral_that_does_not_settle_warns_and_names_its_row(monkeypatch):
     monkeypatch.setattr(accuracy, "_MOST_NODES", 32)
     own = case("sine, two modes")
@@ -198,6 +212,13 @@ def test_headlines_match_brute_force(name):
     mean = next(by_row.laws(own.model, own.draws(8), designs, 1))[1].mean()[:, 0]
     exact = np.tile(means.mean(axis=0).ravel(), (8, 1))
     assert mean[:, : exact.shape[1]] == pytest.approx(exact, abs=0.005)
+
+
+def test_spreads_that_do_not_settle_warn(monkeypatch):
+    monkeypatch.setattr(spreads, "_MOST_NODES", 32)
+    own = case("cosine, all")
+    with pytest.warns(sd.FitWarning, match="average over groups did not settle"):
+        headlines(own.model, own.draws())
 
 
 @pytest.mark.parametrize("size", [1, 30, 100])
@@ -307,6 +328,20 @@ def test_a_fit_scores_new_groups_as_the_fourier_series_does(held_out):
     exact = {"plsl": -2 * np.log(each).mean(axis=0).sum(), "elpd": np.log(each.mean(axis=0)).sum()}
     for table in new, new.drop(columns="s"):
         assert sd.score(model, idata, table, list(exact)).to_dict() == pytest.approx(exact, 1e-4)
+
+
+@pytest.mark.slow
+def test_the_true_model_predicts_new_groups_better_than_one_without_groups(held_out):
+    assert list(sd.compare(*held_out, "elpd").index) == ["groups", "none"]
+
+
+def test_crossed_groups_add_their_errors():
+    rng, (subject, item) = np.random.default_rng(0), np.divmod(np.arange(2000), 40)
+    errors = []
+    for _ in range(50):
+        gaps = rng.normal(size=50)[subject] + rng.normal(size=40)[item] + rng.normal(size=2000)
+        errors.append(comparison._standard_error(gaps, [subject, item], averaged=True))
+    assert_mean(np.square(errors), 1 / 50 + 1 / 40 + 1 / 2000)
 
 
 @pytest.mark.slow
