@@ -335,13 +335,14 @@ def test_the_true_model_predicts_new_groups_better_than_one_without_groups(held_
     assert list(sd.compare(*held_out, "elpd").index) == ["groups", "none"]
 
 
-def test_crossed_groups_add_their_errors():
+def test_crossed_groups_add_their_errors_and_nested_ones_count_once():
     rng, (subject, item) = np.random.default_rng(0), np.divmod(np.arange(2000), 40)
-    errors = []
-    for _ in range(50):
-        gaps = rng.normal(size=50)[subject] + rng.normal(size=40)[item] + rng.normal(size=2000)
-        errors.append(comparison._standard_error(gaps, [subject, item], averaged=True))
-    assert_mean(np.square(errors), 1 / 50 + 1 / 40 + 1 / 2000)
+    gaps = rng.normal(size=50)[subject] + rng.normal(size=40)[item] + rng.normal(size=2000)
+    by_subject, by_item = (stats.sem(gaps.reshape(50, 40).mean(axis=j)) for j in (1, 0))
+    crossed = comparison._standard_error(gaps, [subject, item], averaged=True)
+    assert crossed**2 == pytest.approx(by_subject**2 + by_item**2 - stats.sem(gaps) ** 2)
+    nested = comparison._standard_error(gaps, [subject, 2 * subject + item % 2], averaged=True)
+    assert nested == pytest.approx(by_subject)
 
 
 @pytest.mark.slow
