@@ -2,6 +2,7 @@ from . import plot as plot
 from . import priors as priors
 from . import stats as stats
 from .analysis.calibration import calibrate as calibrate
+from .analysis.checks.run import check as check
 from .analysis.comparison import choose_components as choose_components
 from .analysis.comparison import compare as compare
 from .analysis.composition import mean_composition as mean_composition
@@ -14,6 +15,7 @@ from .errors import EngineError as EngineError
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .errors import MisfitWarning as MisfitWarning
 from .models.abe_ley.model import AbeLey as AbeLey
 from .models.esag.model import ESAG as ESAG
 from .models.jpnsn.model import JPNSN as JPNSN

@@ -28,6 +28,10 @@ class FitWarning(UserWarning):
     """The fit may not be trustworthy. The message gives a next step."""
 
 
+class MisfitWarning(FitWarning):
+    """The model does not suit its data: see `sd.check`. It says nothing of convergence."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside the package, which is the line the user wrote."""
     if _SILENT.get():

@@ -112,7 +112,8 @@ def _settings(model: Model, count: int, options: Options) -> dict[str, Any]:
     digest = hashlib.sha256(content.encode() + np.isnan(model._data.values).tobytes())
     for design in model._data.designs().values():
         digest.update(np.round(design, 6).tobytes())
-    own = {name: x for name, x in vars(options).items() if name not in ("progress", "executor")}
+    idle = ("progress", "executor", "check")
+    own = {name: x for name, x in vars(options).items() if name not in idle}
     return {"model": digest.hexdigest(), "replicates": count, "version": __version__, **own}
 
 

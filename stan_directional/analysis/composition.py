@@ -4,12 +4,11 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from stan_directional import inference_data
 from stan_directional.errors import InputError
 from stan_directional.inference_data import draw_count
-from stan_directional.models import by_row, mixture, results
+from stan_directional.models import by_row, results
 from stan_directional.models.family import Family, MaximumLikelihood, SphereLaw
 from stan_directional.models.rows import some_rows
 from stan_directional.responses import Composition
@@ -28,7 +27,7 @@ def mean_composition(
     """
     if not isinstance(model.response, Composition):
         raise InputError(f"mean_composition needs an sd.Composition, not {model.response!r}.")
-    posterior, settings = _posterior(model, fit), model._data.settings
+    posterior, settings = results.posterior_of(model, fit), model._data.settings
     draws, designs = (
         draw_count(posterior),
         model._data.designs(settings),
@@ -43,12 +42,3 @@ def mean_composition(
         rows.append(total / draws)
     labels = settings.index if model._data.covariates else ["all rows"]
     return pd.DataFrame(rows, index=labels, columns=[*model.response.columns, "outside_orthant"])
-
-
-def _posterior(model: Family, fit: inference_data.InferenceData | MaximumLikelihood) -> xr.Dataset:
-    if not isinstance(fit, MaximumLikelihood):
-        return inference_data.posterior(fit)
-    if fit._model_key != by_row.key(model):
-        raise InputError("This estimate comes from another model. Pass the model that gave it.")
-    names = (variable.name for variable in mixture.variables(model))
-    return results.labelled(model, {name: fit.params[name][None, None] for name in names})

@@ -81,6 +81,7 @@ def crosscheck(
     """
     if engine == "gibbs":
         raise InputError('crosscheck needs a Stan engine too: "auto", "cmdstan" or "stanli".')
+    fit_options = {"check": False, **fit_options}
     for_stan = {k: v for k, v in fit_options.items() if k not in FOR_GIBBS}
     for_gibbs = {k: v for k, v in fit_options.items() if k not in FOR_NUTS}
     second_seed = None if seed is None else whole_number("seed", seed, 0) + 1

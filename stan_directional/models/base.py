@@ -11,11 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from stan_directional import inference_data
+from stan_directional.analysis.checks import run as checks
 from stan_directional.engines.base import MAX_TREEDEPTH
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import InputError, whole_number
 from stan_directional.inference_data import InferenceData
-from stan_directional.models import by_row, fitting, prior_draws, programs
+from stan_directional.models import by_row, fitting, prior_draws, programs, results
 from stan_directional.models.effects import effects
 from stan_directional.models.family import Family, MaximumLikelihood
 from stan_directional.models.marginals import Angles, Marginals
@@ -45,6 +46,7 @@ class Model(Family):
         scale_move: bool = True,
         thin: int | None = None,
         keep_latent: bool = False,
+        check: bool = True,
     ) -> InferenceData:
         """Draw from the posterior. Warns with `FitWarning` if the draws cannot be trusted.
 
@@ -74,21 +76,31 @@ class Model(Family):
             `thin` is the number of sweeps for each draw; by default, a longer warm-up chooses it.
         keep_latent
             Store the latent variables of each row. Draws of missing cells are always stored.
+        check
+            Test the fitted model against its data, as `sd.check` does, and warn with
+            `MisfitWarning` of each check that fails.
         """
         options = Options.of(
             seed, engine=engine, chains=chains, draws=draws, warmup=warmup, progress=progress,
             executor=executor, target_accept=target_accept, max_treedepth=max_treedepth,
             threads=threads, scale_move=scale_move, thin=thin, keep_latent=keep_latent,
+            check=check,
         )  # fmt: skip
         return fitting.fit([self], options)[0]
 
-    def mle(self) -> MaximumLikelihood:
-        """The maximum-likelihood estimate. Warns with `FitWarning` if the data do not fix it."""
+    def mle(self, *, check: bool = True) -> MaximumLikelihood:
+        """The maximum-likelihood estimate. Warns with `FitWarning` if the data do not fix it.
+
+        With `check`, it also tests the model against its data, as `fit` does.
+        """
         self._require_maximum()
         parameters, log_likelihood = self._maximise()
         derived = self._derived({name: x[None] for name, x in parameters.items()}, (1,))
         params = parameters | {variable.name: x[0] for variable, x in derived.items()}
-        return MaximumLikelihood(params, log_likelihood, by_row.key(self))
+        estimate = MaximumLikelihood(params, log_likelihood, by_row.key(self))
+        if check:
+            checks.warn_of_misfit(self, results.posterior_of(self, estimate))
+        return estimate
 
     def sample_prior(self, draws: int = 1000, seed: int | None = None) -> xr.Dataset:
         """Draws of the parameters from the prior. `predict` and `density` take them as `idata`."""

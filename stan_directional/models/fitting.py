@@ -5,6 +5,7 @@ from typing import Any
 
 from stan_directional import inference_data
 from stan_directional.analysis import convergence
+from stan_directional.analysis.checks import run as checks
 from stan_directional.engines.base import TARGET_ACCEPT, Draws
 from stan_directional.errors import FitWarning, warn
 from stan_directional.inference_data import InferenceData
@@ -19,7 +20,7 @@ def fit(models: Sequence[Family], options: Options) -> list[InferenceData]:
         options.for_model(model)  # refuse a mistake before any warning
     doubts = [warn_of_doubts(model) for model in models]
     return [
-        _finish(model, *sampled, own, options.progress)
+        _finish(model, *sampled, own, options)
         for model, sampled, own in zip(
             models, sampling.sample(models, options), doubts, strict=True
         )
@@ -34,14 +35,14 @@ def warn_of_doubts(model: Family) -> list[str]:
 
 
 def _finish(
-    model: Family, sampled: Draws, record: dict[str, Any], doubts: list[str], announce: bool
+    model: Family, sampled: Draws, record: dict[str, Any], doubts: list[str], options: Options
 ) -> InferenceData:
     problems: list[str] = []
     if model.components > 1:
         own = {v.name: sampled.variables[v.name] for v in mixture.variables(model)}
         relabelled, problems = labels.relabel(model, own)
         sampled = Draws(sampled.variables | relabelled, sampled.stats)
-    groups, attrs = results.groups(model, sampled, record, announce)
+    groups, attrs = results.groups(model, sampled, record, options.progress)
     problems += convergence.problems(
         groups["posterior"],
         groups["sample_stats"],
@@ -52,4 +53,6 @@ def _finish(
         warn(" ".join(problems), FitWarning)
     if notes := [*doubts, *problems]:
         attrs["fit_warnings"] = " ".join(notes)
+    if options.check and (misfits := checks.warn_of_misfit(model, groups["posterior"])):
+        attrs["misfit_warnings"] = " ".join(misfits)
     return inference_data.assemble(groups, attrs)

@@ -36,6 +36,8 @@ class Options:
     scale_move: bool = True
     thin: int | None = None
     keep_latent: bool = False
+    #: Only `Model.fit` checks by default: calls that compare fits expect some to fit badly.
+    check: bool = False
 
     @classmethod
     def of(cls, seed: int | None = None, **given: Any) -> "Options":

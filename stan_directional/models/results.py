@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stan_directional import inference_data
 from stan_directional.analysis.quantities import IN_SUMMARY, display_attrs, unwrap
 from stan_directional.engines.base import Draws
-from stan_directional.inference_data import draw_count
+from stan_directional.errors import InputError
+from stan_directional.inference_data import InferenceData, draw_count
 from stan_directional.models import by_row, mixture
-from stan_directional.models.family import Family, Parameters
+from stan_directional.models.family import Family, MaximumLikelihood, Parameters
 from stan_directional.models.headlines import headlines
 from stan_directional.models.imputation import imputed
 from stan_directional.models.variables import IMPUTED, netcdf_name
@@ -89,6 +91,16 @@ def labelled(model: Family, variables: Parameters) -> xr.Dataset:
         {name: (dims[name], values[name], attrs[name]) for name in dims},
         coords={dim: coords[dim] for used in dims.values() for dim in used},
     )
+
+
+def posterior_of(model: Family, fit: InferenceData | MaximumLikelihood) -> xr.Dataset:
+    """A fit's posterior. A maximum-likelihood estimate is one with a single draw."""
+    if not isinstance(fit, MaximumLikelihood):
+        return inference_data.posterior(fit)
+    if fit._model_key != by_row.key(model):
+        raise InputError("This estimate comes from another model. Pass the model that gave it.")
+    names = (variable.name for variable in mixture.variables(model))
+    return labelled(model, {name: np.asarray(fit.params[name])[None, None] for name in names})
 
 
 def _data_groups(model: Family) -> dict[str, xr.Dataset]:

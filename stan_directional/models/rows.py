@@ -1,5 +1,6 @@
 """The user's table as the arrays that a model needs."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from stan_directional import tables
 from stan_directional.arrays import Floats, Integers
@@ -18,6 +20,8 @@ from stan_directional.responses import Direction
 #: A design matrix for each parameter. A parameter without covariates may have a single row.
 #: Each group term has one too, under its name.
 Designs = Mapping[str, Floats]
+
+_COUNT = re.compile(r"(.*[\W_])?(counts?|freq|frequency|tally)|n|n_?obs|number", re.IGNORECASE)
 
 
 def usable_rows(data: Any, covariates: Sequence[str], *responses: Direction) -> pd.DataFrame:
@@ -40,11 +44,14 @@ class Observations:
     #: For pilot fits: each row's rough mean vector, and `vectors` without mu's group effects.
     group_means: Floats | None
     aligned: Floats
+    #: Columns of the user's table that the model leaves out, and that look like counts.
+    count_columns: tuple[str, ...]
 
     @classmethod
     def read(cls, data: Any, response: Direction, formulas: Sequence[Formula]) -> "Observations":
         covariates = [name for formula in formulas for name in formula.columns]
-        table = usable_rows(data, covariates, response)
+        whole = tables.as_table(data)
+        table = usable_rows(whole, covariates, response)
         values = response._read(table)
         predictors = {formula.parameter: Predictor(formula, table) for formula in formulas}
         response._check_sample(values)
@@ -52,7 +59,7 @@ class Observations:
         seams.check(list(predictors.values()), table, response._periods())
         vectors, mu = response._vectors(values), predictors.get("mu")
         rough = pilot.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)
-        return cls(table, values, vectors, predictors, *rough)
+        return cls(table, values, vectors, predictors, *rough, _count_columns(whole, table))
 
     @property
     def covariates(self) -> list[str]:
@@ -69,12 +76,17 @@ class Observations:
         return list(dict.fromkeys(n for p in self.predictors.values() for n in p.formula.columns))
 
     @cached_property
-    def digest(self) -> int:
-        """A hash of the rows' values, whatever their order and however they are stored."""
+    def row_hashes(self) -> NDArray[np.uint64]:
+        """A hash of each row's values, however they are stored."""
         columns = [self.table[name] for name in self.columns]
         plain = [x.astype(float if x.dtype.kind in "iuf" else str).to_numpy() for x in columns]
         rows = pd.DataFrame(dict(enumerate([*self.values.T, *plain])))
-        return int(pd.util.hash_pandas_object(rows, index=False).to_numpy().sum())
+        return pd.util.hash_pandas_object(rows, index=False).to_numpy()
+
+    @cached_property
+    def digest(self) -> int:
+        """A hash of all the rows, whatever their order."""
+        return int(self.row_hashes.sum())
 
     @cached_property
     def settings(self) -> pd.DataFrame:
@@ -96,6 +108,19 @@ class Observations:
             else p.matrix_for(table)
             for name, p in self.predictors.items()
         } | {term.name: term.design(table) for term in self.group_terms}
+
+
+def _count_columns(whole: pd.DataFrame, used: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name, column in whole.items()
+        if name not in used and _COUNT.fullmatch(str(name).strip()) and _holds_counts(column)
+    )
+
+
+def _holds_counts(column: pd.Series) -> bool:
+    values = tables.parse_numbers(column)
+    return bool((values >= 0).all() and (values % 1 == 0).all() and np.ptp(values) > 0)
 
 
 def some_rows(designs: Designs, rows: Integers | slice) -> Designs:

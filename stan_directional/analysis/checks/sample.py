@@ -1,0 +1,111 @@
+"""The fitted rows that the checks look at, beside copies simulated from the fit."""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from stan_directional import tables
+from stan_directional.analysis.checks.columns import Column
+from stan_directional.analysis.checks.residuals import Part
+from stan_directional.analysis.checks.splits import Splits
+from stan_directional.arrays import Floats, Integers
+from stan_directional.models import by_row
+from stan_directional.models.family import Family
+from stan_directional.models.rows import distinct_rows, some_rows
+
+#: So many rows show any misfit that is large enough to report.
+MOST_ROWS = 10_000
+
+_SIMULATED_VALUES = 120_000
+_MOST_COPIES = 100
+# Rows with equal covariates pool their copies, so they need fewer.
+_FEWEST_COPIES, _FEWEST_IF_POOLED = 30, 10
+
+
+class Sample:
+    """The rows at some positions of the fitted table."""
+
+    def __init__(self, model: Family, posterior: xr.Dataset, positions: Integers) -> None:
+        self.model, self.posterior, self.positions = model, posterior, positions
+        self._designs = some_rows(model._data.designs(), positions)
+        self._vectors = model._data.vectors[positions]
+
+    @classmethod
+    def of(cls, model: Family, posterior: xr.Dataset) -> "Sample":
+        """All rows, or a random choice of many. Their order in the table makes no difference."""
+        positions = np.argsort(model._data.row_hashes)
+        if len(positions) > MOST_ROWS:
+            positions = np.random.default_rng(0).choice(positions, MOST_ROWS, replace=False)
+        return cls(model, posterior, positions)
+
+    def unbroken(self) -> "Sample":
+        """A sample that leaves out no row between its first and its last."""
+        if not (spare := len(self.model._data.table) - len(self.positions)):
+            return self
+        return Sample(self.model, self.posterior, spare // 2 + np.arange(len(self.positions)))
+
+    @property
+    def weight(self) -> float:
+        """How many fitted rows each of these stands for."""
+        return len(self.model._data.table) / len(self.positions)
+
+    @cached_property
+    def settings(self) -> Integers:
+        """A number for each row, shared by the rows that have the same covariates and groups."""
+        varying = [design for design in self._designs.values() if len(design) > 1]
+        return distinct_rows(np.zeros((len(self.positions), 1)), *varying)[1]
+
+    @cached_property
+    def splits(self) -> Splits:
+        return Splits(self.model._data, self.positions)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Each separate direction and linear variable of the response."""
+        response, parts = self.model.response, []
+        factors, labels = response._factors(), [repr(x) for x in response._labels()]
+        names = labels if len(factors) > 1 else [tables.listing(labels, 4)]
+        for name, axes in zip(names, factors, strict=True):
+            rows = _present(self._vectors[:, axes][:, 0])
+            for_centres, for_comparison = (x[:, :, axes].take(rows, axis=1) for x in self._copies)
+            observed = self._vectors[rows, axes]
+            parts.append(Part(name, rows, observed, for_comparison, for_centres, self.settings))
+        return parts
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        response, values = self.model.response, self.model._data.values
+        observed, simulated = map(response._coordinates, (self._vectors, self._copies[1]))
+        columns = []
+        for number, scale in enumerate(response._scales(values)):
+            part = self.parts[min(number, len(self.parts) - 1)]
+            columns.append(
+                Column(
+                    number,
+                    response._labels()[number],
+                    scale,
+                    part,
+                    values[self.positions[part.rows], number],
+                    observed[part.rows, number],
+                    simulated[:, :, number].take(part.rows, axis=1),
+                )
+            )
+        return columns
+
+    @cached_property
+    def _copies(self) -> tuple[Floats, Floats]:
+        """Two independent sets (copy, row, axis), each copy under its own draw."""
+        rows, sizes = len(self.positions), self.posterior.sizes
+        is_pooled = rows > 10 * self.settings.max()
+        fewest = _FEWEST_IF_POOLED if is_pooled else _FEWEST_COPIES
+        count = int(np.clip(_SIMULATED_VALUES // self._vectors.size, fewest, _MOST_COPIES))
+        each = -(-2 * count // sizes["chain"])
+        draws = self.posterior.isel(draw=np.arange(each) * sizes["draw"] // each)
+        rng, laws = np.random.default_rng(0), by_row.laws(self.model, draws, self._designs, rows)
+        copies = np.concatenate([law.rvs(rows, rng) for _, law in laws])
+        return copies[0::2], copies[1::2]
+
+
+def _present(values: Floats) -> Integers:
+    return np.flatnonzero(~np.isnan(values))

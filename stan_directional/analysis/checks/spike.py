@@ -1,0 +1,101 @@
+"""One value that far too many rows have, as when 0 is a code for calm."""
+
+import numpy as np
+from scipy import special
+
+from stan_directional.analysis.checks.columns import Column
+from stan_directional.analysis.checks.sample import Sample
+from stan_directional.analysis.checks.verdict import (
+    FALSE_ALARM,
+    Verdict,
+    failed,
+    moves_mean,
+    moves_spread,
+    passed,
+)
+from stan_directional.arrays import Booleans, Integers, dot, length
+from stan_directional.responses import Composition
+
+_CANDIDATES = 40
+_ABOVE_NEIGHBOURS = 1.5
+_NEARBY_ANGLE = np.radians(16)
+_STRAY_REPEATS = 0.05  # for each value: even fine records repeat a row now and then
+
+
+def judge(sample: Sample) -> Verdict:
+    for column in sample.columns:
+        distinct, counts = column.tally
+        candidates = _candidates(column, isinstance(sample.model.response, Composition))
+        if not len(candidates):
+            continue
+        width = column.width(sample.model.components)
+        for which in candidates:
+            nearby = _most_nearby(column, which, width)
+            if counts[which] < _ABOVE_NEIGHBOURS * nearby:
+                continue
+            expected = max(nearby - 1, _predicted(column, distinct[which], width), _STRAY_REPEATS)
+            chance = special.gammainc(counts[which] - 1, expected) * len(distinct)
+            is_real = chance < FALSE_ALARM / len(sample.columns)
+            rows = column.exact == distinct[which]
+            stands_out = counts[which] > _ABOVE_NEIGHBOURS * expected
+            if is_real and stands_out and _matters(column, rows, expected, sample.weight):
+                return _explain(sample, column, rows, expected)
+    return passed("No single value is so common that it changes the results.")
+
+
+def _candidates(column: Column, zero_is_a_value: bool) -> Integers:
+    """The commonest values, and 0, if they repeat."""
+    distinct, counts = column.tally
+    is_candidate = np.zeros(len(distinct), dtype=bool)
+    is_candidate[np.argsort(-counts, kind="stable")[:_CANDIDATES]] = True
+    is_candidate[distinct == 0] = not zero_is_a_value
+    candidates = np.flatnonzero(is_candidate & (counts >= 3) & (len(distinct) > 1))
+    return candidates[np.argsort(-counts[candidates], kind="stable")]
+
+
+def _most_nearby(column: Column, which: int, width: float) -> int:
+    """The highest count close by. Observers who favour round numbers make many such peaks."""
+    distinct, counts = column.tally
+    reach = min(width / 2, _NEARBY_ANGLE) if column.goes_round else width / 2
+    is_near = np.abs(column.gaps(distinct, distinct[which])) < reach
+    if column.goes_round:
+        is_near[[which - 1, (which + 1) % len(distinct)]] = True
+    else:
+        is_near[max(which - 1, 0) : which + 2] = True
+    is_near[which] = False
+    return int(counts[is_near].max())
+
+
+def _predicted(column: Column, value: float, width: float) -> float:
+    """How many rows the model expects to be recorded as this value."""
+    step = column.step or float(np.median(np.diff(column.tally[0])))
+    window = max(step, width / 2)
+    inside = np.abs(column.gaps(column.simulated, value)) < window / 2
+    return float(inside.sum() / len(inside) * step / window)
+
+
+def _matters(column: Column, rows: Booleans, expected: float, weight: float) -> bool:
+    """Whether the mean or the spread would move without the surplus rows."""
+    residuals = column.part.residuals
+    kept = np.where(rows, expected / rows.sum(), 1.0)
+    means, spreads = [], []
+    for weights in (np.ones(len(rows)), kept):
+        means.append(np.average(residuals, axis=0, weights=weights))
+        gaps = residuals - means[-1]
+        spreads.append(np.sqrt(np.average(dot(gaps, gaps), weights=weights)))
+    shift, count = float(length(means[1] - means[0]) / spreads[0]), len(rows) * weight
+    return moves_mean(shift, count) or moves_spread(spreads[1] / spreads[0] - 1, count)
+
+
+def _explain(sample: Sample, column: Column, rows: Booleans, expected: float) -> Verdict:
+    written, counts = np.unique(column.values[rows], return_counts=True)  # 0 and 360 differ here
+    value, everything = written[counts.argmax()], sample.model._data.values[:, column.number]
+    name = sample.model.response.columns[column.number]
+    return failed(
+        f"Column {name!r} has a spike: {np.sum(everything == value):,} of {len(everything):,} rows "
+        f"are exactly {value:g}, where about {max(1, expected * sample.weight):,.0f} would be "
+        "expected.",
+        "If that is a code for calm, for no movement or for a missing value, the mean and the "
+        "spread are wrong.",
+        "Make those cells missing (NaN), fit again, and report their share separately.",
+    )

@@ -1,0 +1,39 @@
+"""What a check returns, and the bars that a misfit must clear to be reported."""
+
+from typing import NamedTuple
+
+from stan_directional.arrays import Floats
+
+#: The most that one check may fail by chance, over all that it looks at.
+FALSE_ALARM = 0.003
+
+
+class Verdict(NamedTuple):
+    """If it failed, the message says what was seen, what that spoils, and what to do."""
+
+    failed: bool
+    message: str
+
+
+def passed(message: str) -> Verdict:
+    return Verdict(False, message)
+
+
+def failed(seen: str, spoils: str, remedy: str) -> Verdict:
+    return Verdict(True, f"{seen} {spoils} {remedy}")
+
+
+def moves_mean(share_of_spread: float, rows: float) -> bool:
+    """Whether a bias exceeds the mean's standard error, and would show in a figure."""
+    return abs(share_of_spread) > max(rows**-0.5, 0.04)
+
+
+def moves_spread(share_of_spread: float, rows: float) -> bool:
+    """The same for a bias of the spread."""
+    return abs(share_of_spread) > max((2 * rows) ** -0.5, 0.05)
+
+
+def effective_axes(residuals: Floats) -> float:
+    """How many independent axes of equal variance the residuals (row, axis) amount to."""
+    cov = residuals.T @ residuals
+    return float(cov.trace() ** 2 / (cov**2).sum())
