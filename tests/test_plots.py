@@ -7,10 +7,8 @@ from matplotlib import pyplot
 from matplotlib.path import Path
 
 import stan_directional as sd
-from helpers import PAIR, critical, esag_rows, pairs, short_fit, two_modes
+from helpers import PAIR, critical, esag_rows, pairs, short_fit
 from joint_rows import small
-from stan_directional.analysis import adequacy
-from stan_directional.inference_data import posterior
 from stan_directional.plot import _bins
 
 pyplot.switch_backend("agg")
@@ -162,23 +160,6 @@ def test_checks_show_all_rows_and_the_qq_table(regression):
     esag = sd.ESAG(*esag_rows([2, 3, 1], [0.5, 0.2], 40))
     points = np.asarray(sd.plot.qq(esag).axes[0].collections[0].get_offsets())
     assert points == pytest.approx(esag.qq(0)[["reference", "observed"]].to_numpy())
-
-
-def test_a_misfit_warns_even_within_one_level():
-    response = two_modes()[1]
-    rng = np.random.default_rng(0)
-    table = pd.concat(
-        [
-            two_modes(100)[0].assign(site="split"),
-            pd.DataFrame({"heading": np.degrees(rng.vonmises(1, 2, 3000)), "site": "plain"}),
-        ],
-        ignore_index=True,
-    )
-    model, idata = fitted(sd.VonMises(table, response, "site", "site"))
-    with pytest.warns(sd.FitWarning, match=r"shape of heading for site split \(\d+%\)\. In"):
-        adequacy.warn_of_misfit(model, posterior(idata))
-    model, idata = fitted(sd.VonMises(table[100:].round(-1), response))
-    adequacy.warn_of_misfit(model, posterior(idata))
 
 
 def test_a_users_axes_are_used_and_dollars_are_not_mathematics():

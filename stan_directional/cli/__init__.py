@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
 
     def tell(message: object, category: type[Warning], *_: Any, **__: Any) -> None:
-        is_ours = category in (FitWarning, InputWarning) or "CmdStan" in str(message)
+        is_ours = issubclass(category, FitWarning | InputWarning) or "CmdStan" in str(message)
         if is_ours and (line := arguments.in_flags(message)) not in said:
             said.append(line)
             print(f"warning: {line}", file=sys.stderr)

@@ -96,6 +96,9 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit a model, and write fit.nc, summary.csv and report.html")
     _model(fit, sampling=True)
+    fit.add_argument(
+        "--no-check", action="store_true", help="do not test the model against the data"
+    )
     _output(fit, "FOLDER", "results")
 
     predict = command("predict", "predict from a saved fit")

@@ -17,7 +17,7 @@ def fit(options: Namespace) -> int:
     names = ("fit.nc", "summary.csv", "report.html")
     with output.staged(options.out, names, options.overwrite) as folder:
         model, settings = building.model(options), arguments.given(options, arguments.SAMPLING)
-        idata = model.fit(progress=_shows_progress(options), **settings)
+        idata = model.fit(progress=_shows_progress(options), check=not options.no_check, **settings)
         summary = sd.summary(idata)
         table = summary.assign(units=summary.index.map(lambda x: summary.attrs["units"].get(x, "")))
         model.save(idata, folder / "fit.nc")
@@ -27,9 +27,13 @@ def fit(options: Namespace) -> int:
     from stan_directional.cli import report
 
     # The fit is in place by now, so stopping while the figures are drawn does not lose it.
+    checks = None if options.no_check else sd.check(model, idata)
     with output.staged(options.out, names[2:], options.overwrite) as folder:
-        (folder / "report.html").write_text(report.write(model, idata, summary, options), "utf-8")
-    print(_printed(table))
+        page = report.write(model, idata, summary, checks, options)
+        (folder / "report.html").write_text(page, "utf-8")
+    print(_printed(table), flush=True)
+    if checks is not None:
+        print(_verdict(checks), file=sys.stderr)
     print(f"Wrote fit.nc, summary.csv and report.html in {options.out}.", file=sys.stderr)
     return 0
 
@@ -79,6 +83,13 @@ def export(options: Namespace) -> int:
     model.export(options.out, log_lik=options.log_lik, overwrite=options.overwrite)
     print(f"Wrote the program, its data and README.md in {options.out}.")
     return 0
+
+
+def _verdict(checks: pd.DataFrame) -> str:
+    failed, others = (", ".join(checks.index[x]) for x in (checks["failed"], ~checks["failed"]))
+    if not failed:
+        return f"Checks against the data: none failed ({others})."
+    return f"Checks against the data: {failed} FAILED; see the warnings. The others: {others}."
 
 
 def _shows_progress(options: Namespace) -> bool:

@@ -136,7 +136,11 @@ def _sampling(
     if "diverging" in stats:
         checks.append(f"{int(stats['diverging'].sum()) or 'no'} draws ended in a divergence")
     found.append(f"{_and(checks)}.")
-    return found + ["The fit did not pass all of the package's checks."] * ("fit_warnings" in attrs)
+    if "fit_warnings" in attrs:
+        found.append("The fit did not pass all of the package's checks.")
+    if "misfit_warnings" in attrs:
+        found.append("The model failed at least one check against the data.")
+    return found
 
 
 def _reporting(model: Model) -> list[str]:

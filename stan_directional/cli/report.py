@@ -13,9 +13,9 @@ import pandas as pd
 
 import stan_directional as sd
 from stan_directional import clock, inference_data
-from stan_directional.analysis import adequacy, convergence
+from stan_directional.analysis import convergence
 from stan_directional.analysis.quantities import quantities
-from stan_directional.cli import figures, methods
+from stan_directional.cli import arguments, figures, methods
 from stan_directional.codegen import render
 from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
@@ -45,7 +45,13 @@ class Table(NamedTuple):
     labels: int = 1
 
 
-def write(model: Model, idata: InferenceData, summary: pd.DataFrame, options: Namespace) -> str:
+def write(
+    model: Model,
+    idata: InferenceData,
+    summary: pd.DataFrame,
+    checks: pd.DataFrame | None,
+    options: Namespace,
+) -> str:
     groups, attrs = inference_data.take_apart(idata)
     prose = methods.FAMILIES[type(model).__name__]
     sections = {
@@ -57,7 +63,6 @@ def write(model: Model, idata: InferenceData, summary: pd.DataFrame, options: Na
             sd.plot.trace, "Chains that agree overlap, and show no trend.", idata
         ),
     }
-    adequacy.warn_of_misfit(model, groups["posterior"])
     with options.file.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     return render.render(
@@ -73,6 +78,7 @@ def write(model: Model, idata: InferenceData, summary: pd.DataFrame, options: Na
         date=datetime.date.today().isoformat(),
         warnings=options.warnings,
         notes=options.notes,
+        checks=[] if checks is None else _checks(checks),
         has_converged="fit_warnings" not in attrs,
         has_angles=bool(model.response._directions()),
         has_groups=bool(model._groups),
@@ -185,6 +191,10 @@ def _changes(table: pd.DataFrame, term: str, scales: dict[str, Scale]) -> Table:
     if main == "slope":
         return Table(f"Change in the mean for each unit of {term}", ["", *head], rows)
     return Table("Differences in the mean between levels", [term, "minus", *head], rows, 2)
+
+
+def _checks(table: pd.DataFrame) -> list[tuple[str, bool, str]]:
+    return [(name, failed, arguments.in_flags(text)) for name, failed, text in table.itertuples()]
 
 
 def _diagnostics(summary: pd.DataFrame, stats: Any) -> Table:

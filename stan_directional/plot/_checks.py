@@ -4,13 +4,14 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 
 from stan_directional import inference_data
-from stan_directional.analysis import adequacy
 from stan_directional.arrays import Floats
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.inference_data import InferenceData
+from stan_directional.models import by_row
 from stan_directional.models.family import Family
 from stan_directional.plot import _bins, _fitted, _style
 from stan_directional.units import Scale, circular_mean, unwrap_around
@@ -41,7 +42,7 @@ def predictive_check(
         inference_data.posterior(idata), whole_number("draws", draws, 1)
     )
     rng, is_prior = generator(seed), posterior.attrs.get("source") == "prior"
-    simulated = adequacy.simulate(model, posterior, rng)
+    simulated = _simulated(model, posterior, rng)
     observed, scales = response._coordinates(data.vectors), response._scales(data.values)
     shown = [(p, j) for p in _fitted.split(model, idata, by) for j in range(len(scales))]
 
@@ -84,6 +85,15 @@ def predictive_check(
         entries.append((band, f"{100 * prob:g}% of simulated data sets"))
     _style.legend(figure, entries, ax is None)
     return figure
+
+
+def _simulated(model: Family, posterior: xr.Dataset, rng: np.random.Generator) -> Floats:
+    """A data set for each draw, as coordinates (draw, row, column)."""
+    rows, response = len(model._data.table), model.response
+    laws = by_row.laws(model, posterior, model._data.designs(), rows)
+    return np.concatenate(
+        [response._coordinates(law.rvs(rows, rng)).astype(np.float32) for _, law in laws]
+    )
 
 
 def _edges(observed: Floats, simulated: Floats, scale: Scale, is_prior: bool) -> Floats:
