@@ -151,7 +151,7 @@ def spike(rng, rows, mean, spread):
 
 
 def counts(rng, rows, mean, spread):
-    """Tables of 16 to 36 classes for enough sites to fill the rows, with empty classes or without."""
+    """Tables of 16 to 36 classes at several sites, with their empty classes or without."""
     classes, keeps_empty, lines = rng.choice([16, 24, 36]), rng.random() < 0.5, []
     step, spread = 360 / classes, spread + 20
     while sum(map(len, lines)) < min(rows, 300):

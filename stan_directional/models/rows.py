@@ -58,8 +58,8 @@ class Observations:
         response._check_columns(table)
         seams.check(list(predictors.values()), table, response._periods())
         vectors, mu = response._vectors(values), predictors.get("mu")
-        rough = pilot.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)
-        return cls(table, values, vectors, predictors, *rough, _count_columns(whole, table))
+        means, aligned = pilot.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)
+        return cls(table, values, vectors, predictors, means, aligned, _count_columns(whole, table))
 
     @property
     def covariates(self) -> list[str]:

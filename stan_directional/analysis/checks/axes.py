@@ -14,9 +14,9 @@ from stan_directional.responses import Composition, DecInc
 _CAP = math.cos(math.radians(60))  # a cluster at one end of the axis lies within this
 _EDGE = math.sin(math.radians(15))
 _LEAST_SHARE = 0.01
-# With so few rows between the clusters, relative to the smaller, even a law that can have two
-# opposite modes is unlikely to be meant.
-_CLEAN_GAP = 0.05
+# With so few rows between the clusters, relative to the smaller, the check fails even if the law
+# has two opposite modes too: its mean direction would still not be what the user wants.
+_CLEAN_GAP = 0.25
 
 
 def judge(sample: Sample) -> Verdict:
@@ -45,7 +45,8 @@ def judge(sample: Sample) -> Verdict:
 
 def _opposite_share(observed: Floats, copies: Floats, level: float) -> float:
     """The share of the rows in a second cluster opposite the first, or 0 if there is none."""
-    along = observed @ principal_axis(observed)
+    axis = principal_axis(observed)
+    along = observed @ axis
     smaller = min(np.sum(along > _CAP), np.sum(along < -_CAP))
     between = np.sum(np.abs(along) <= _CAP)
     # Were the rows uniform, this many would lie between the ends for each at one end.
@@ -54,7 +55,11 @@ def _opposite_share(observed: Floats, copies: Floats, level: float) -> float:
         return 0.0
     chance_of_gap = special.bdtr(between, between + smaller, room / (room + 1))
     is_clean = between <= _CLEAN_GAP * smaller and chance_of_gap < level / 10
-    return smaller / len(along) if is_clean or _is_tighter(observed, copies, level) else 0.0
+    predicted = np.mean(np.abs(copies @ axis) <= _CAP)
+    is_emptier = between < 0.6 * predicted * len(along)
+    is_emptier &= special.bdtr(between, len(along), predicted) < level / 10
+    is_real = is_clean or is_emptier or _is_tighter(observed, copies, level)
+    return smaller / len(along) if is_real else 0.0
 
 
 def _is_tighter(observed: Floats, copies: Floats, level: float) -> bool:

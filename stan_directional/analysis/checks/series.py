@@ -111,7 +111,7 @@ def _estimates(correlations: Floats, values: float) -> Iterator[_Dependence]:
     windows = [window for window in _WINDOWS if 6 * window <= len(correlations)]
     for window in windows:
         weights = 1 - np.arange(1, window) / window
-        inflation = 1 + 2 * weights @ correlations[1:window]
+        inflation = float(1 + 2 * weights @ correlations[1:window])
         freedom = values / (2 * weights @ weights)
         yield _Dependence(
             2 * len(windows) * special.chdtrc(freedom, freedom * inflation), inflation

@@ -17,7 +17,7 @@ from stan_directional.arrays import Booleans, Integers, dot, length
 from stan_directional.responses import Composition
 
 _CANDIDATES = 40
-_ABOVE_NEIGHBOURS = 1.5
+_STANDS_OUT = 1.5  # times the count of any value nearby, and times what the model predicts
 _NEARBY_ANGLE = np.radians(16)
 _STRAY_REPEATS = 0.05  # for each value: even fine records repeat a row now and then
 
@@ -26,18 +26,19 @@ def judge(sample: Sample) -> Verdict:
     for column in sample.columns:
         distinct, counts = column.tally
         candidates = _candidates(column, isinstance(sample.model.response, Composition))
-        if not len(candidates):
-            continue
-        width = column.width(sample.model.components)
+        width = column.width(sample.model.components) if len(candidates) else 0.0
         for which in candidates:
             nearby = _most_nearby(column, which, width)
-            if counts[which] < _ABOVE_NEIGHBOURS * nearby:
+            if counts[which] < _STANDS_OUT * nearby:
                 continue
-            expected = max(nearby - 1, _predicted(column, distinct[which], width), _STRAY_REPEATS)
+            predicted = _predicted(column, distinct[which], width)
+            if sample.model.components == 1 and _is_fine_grid(np.delete(counts, which)):
+                predicted = min(predicted, 3 * (nearby + 1))  # a supple law may fit the spike
+            expected = max(nearby - 1, predicted, _STRAY_REPEATS)
             chance = special.gammainc(counts[which] - 1, expected) * len(distinct)
             is_real = chance < FALSE_ALARM / len(sample.columns)
             rows = column.exact == distinct[which]
-            stands_out = counts[which] > _ABOVE_NEIGHBOURS * expected
+            stands_out = counts[which] > _STANDS_OUT * expected
             if is_real and stands_out and _matters(column, rows, expected, sample.weight):
                 return _explain(sample, column, rows, expected)
     return passed("No single value is so common that it changes the results.")
@@ -57,13 +58,16 @@ def _most_nearby(column: Column, which: int, width: float) -> int:
     """The highest count close by. Observers who favour round numbers make many such peaks."""
     distinct, counts = column.tally
     reach = min(width / 2, _NEARBY_ANGLE) if column.goes_round else width / 2
-    is_near = np.abs(column.gaps(distinct, distinct[which])) < reach
-    if column.goes_round:
-        is_near[[which - 1, (which + 1) % len(distinct)]] = True
-    else:
-        is_near[max(which - 1, 0) : which + 2] = True
-    is_near[which] = False
-    return int(counts[is_near].max())
+    distances = np.abs(column.gaps(distinct, distinct[which]))
+    distances[which] = np.inf
+    if column.step is None:  # as after a logarithm, the steps may be uneven
+        reach = max(reach, 1.5 * distances.min())
+    return int(counts[distances < max(reach, 1.5 * (column.step or 0))].max(initial=0))
+
+
+def _is_fine_grid(counts: Integers) -> bool:
+    """Whether these rows spread over so many values that no peak should fit within one."""
+    return len(counts) >= 4 and counts.max() < 0.6 * counts.sum()
 
 
 def _predicted(column: Column, value: float, width: float) -> float:
