@@ -54,7 +54,7 @@ def correct_model(family, rng):
         means += 0.25 * rng.standard_normal((levels, size))[table["g"]]
     if design == "g + x":
         means += 0.12 * np.outer(table["x"], rng.standard_normal(size))
-    table = table.assign(**_drawn(family, means, reach, rng), g=table["g"].map("level {}".format))
+    table = table.assign(**drawn(family, means, reach, rng), g=table["g"].map("level {}".format))
 
     if rng.random() < 0.5:
         table["a"] = table["a"].round()
@@ -68,7 +68,7 @@ def _unit(vectors):
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def _drawn(family, means, reach, rng):
+def drawn(family, means, reach, rng):
     """The response's columns, for rows whose means are `reach * means`."""
     rows, angles = len(means), np.arctan2(means[:, 1], means[:, 0])
     root = np.eye(3) + 0.25 * rng.standard_normal((3, 3))
@@ -155,8 +155,8 @@ def counts(rng, rows, mean, spread):
     classes, keeps_empty, lines = rng.choice([16, 24, 36]), rng.random() < 0.5, []
     step, spread = 360 / classes, spread + 20
     while sum(map(len, lines)) < min(rows, 300):
-        drawn = np.round(rng.normal(mean, spread, 300) / step).astype(int) % classes
-        own = pd.DataFrame({"count": np.bincount(drawn, minlength=classes), "g": f"{len(lines)}."})
+        seen = np.round(rng.normal(mean, spread, 300) / step).astype(int) % classes
+        own = pd.DataFrame({"count": np.bincount(seen, minlength=classes), "g": f"{len(lines)}."})
         own = own.assign(a=own.index * step, g="site " + own["g"])
         lines.append(own if keeps_empty else own[own["count"] > 0])
     table = pd.concat(lines, ignore_index=True)

@@ -8,11 +8,12 @@ from scipy import special
 from stan_directional.analysis.checks.residuals import Part, principal_axis
 from stan_directional.analysis.checks.sample import Sample
 from stan_directional.analysis.checks.verdict import FALSE_ALARM, Verdict, failed, passed
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, unit
 from stan_directional.responses import Composition, DecInc
 
 _CAP = math.cos(math.radians(60))  # a cluster at one end of the axis lies within this
 _EDGE = math.sin(math.radians(15))
+_OPPOSITE = math.cos(math.radians(145))
 _LEAST_SHARE = 0.01
 # With so few rows between the clusters, relative to the smaller, the check fails even if the law
 # has two opposite modes too: its mean direction would still not be what the user wants.
@@ -53,6 +54,9 @@ def _opposite_share(observed: Floats, copies: Floats, level: float) -> float:
     room = 1 if observed.shape[1] == 2 else 2
     if smaller < _LEAST_SHARE * len(along) or between >= 0.75 * room * smaller:
         return 0.0
+    first, second = (unit(observed[side * along > _CAP].sum(axis=0)) for side in (1, -1))
+    if first @ second > _OPPOSITE:
+        return 0.0
     chance_of_gap = special.bdtr(between, between + smaller, room / (room + 1))
     is_clean = between <= _CLEAN_GAP * smaller and chance_of_gap < level / 10
     predicted = np.mean(np.abs(copies @ axis) <= _CAP)
@@ -88,7 +92,7 @@ def _fills_one_half(sample: Sample, part: Part) -> str:
     if height.min() < -1e-9 or math.exp(-expected_outside) > FALSE_ALARM / 3:
         return ""
     at_edge = part.observed[height < _EDGE][:500]
-    return half if (at_edge @ at_edge.T < -0.85).any() else ""
+    return half if (at_edge @ at_edge.T < _OPPOSITE).any() else ""
 
 
 def _explain(sample: Sample, part: Part, seen: str) -> Verdict:

@@ -57,8 +57,9 @@ class Column:
         offsets = self.gaps(distinct, distinct[commonest[0]])
         closest = float(np.diff(np.sort(offsets[commonest[: max(needed, 3)]])).min())
         for step in (x for parts in (1, 2, 3) for x in self._steps_near(closest / parts)):
-            is_on = np.abs(offsets / step - np.round(offsets / step)) < _SLACK
-            is_no_accident = is_on.sum() >= 8 or counts.sum() - len(distinct) >= 3
+            errors = np.abs(offsets / step - np.round(offsets / step))
+            is_on, is_exact = errors < _SLACK, len(distinct) >= 4 and errors.max() < 1e-6
+            is_no_accident = is_exact or is_on.sum() >= 8 or counts.sum() - len(distinct) >= 3
             if is_no_accident and counts[is_on].sum() >= _ON_GRID * counts.sum():
                 return step
         return None

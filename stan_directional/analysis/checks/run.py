@@ -37,7 +37,11 @@ _CHECKS: dict[str, Callable[[Sample], Verdict]] = {
     "shape": shape.judge,
 }
 #: A check is passed over when one of these has failed, since its own remedy would then mislead.
-_EXPLAINED_BY = {"rounding": ("counts",), "shape": ("counts", "spike", "axes", "rounding")}
+_EXPLAINED_BY = {
+    "axes": ("spike",),
+    "rounding": ("counts",),
+    "shape": ("counts", "spike", "axes", "rounding"),
+}
 
 
 def check(model: Family, idata: InferenceData | MaximumLikelihood) -> pd.DataFrame:

@@ -1,15 +1,15 @@
 """A distribution that the family cannot take, in all the rows or in one level's."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from stan_directional import tables
+from stan_directional.analysis.checks import smooth_test
 from stan_directional.analysis.checks.columns import Column
+from stan_directional.analysis.checks.histograms import Comparison, Range
 from stan_directional.analysis.checks.residuals import Part
 from stan_directional.analysis.checks.sample import Sample
 from stan_directional.analysis.checks.verdict import FALSE_ALARM, Verdict, failed, passed
@@ -18,10 +18,6 @@ from stan_directional.models.family import Family
 
 _FEWEST_ROWS = 20
 _MOST_COLUMNS = 12
-_HARMONICS = np.array([2, 4, 8])  # Neyman's smooth test uses so many
-# The error in the share of rows within some range. Half will do if the share is off twofold.
-_NOTABLE = 0.05
-_CUTS = 80
 
 
 class _View(NamedTuple):
@@ -35,26 +31,15 @@ class _View(NamedTuple):
     column: Column | None = None
 
 
-class _Range(NamedTuple):
-    """Its shares of the rows. If `start` is the greater, it runs through the ends."""
-
-    start: float
-    end: float
-    seen: float
-    predicted: float
-
-
 def judge(sample: Sample) -> Verdict:
-    views = list(_views(sample))
-    misfits: dict[str, tuple[_View, _Range]] = {}
-    for view in views:
-        subsets = list(sample.splits.subsets(view.rows, _FEWEST_ROWS))
-        for where, rows in subsets:
-            # Half the chance goes to all the rows together, and the levels share the rest.
-            levels = len(subsets) - 1
-            looks = len(views) * (2 * levels if where else 1 + bool(levels))
-            sets = view.observed[rows], view.simulated[:, rows]
-            if worst := _compare(*sets, view.goes_round, FALSE_ALARM / looks):
+    columns = sample.columns[:_MOST_COLUMNS]
+    plain = [
+        _View(repr(c.name), c.part.rows, c.exact, c.simulated, c.goes_round, c) for c in columns
+    ]
+    misfits: dict[str, tuple[_View, Range]] = {}
+    for views, level in ((plain, 1.5 * FALSE_ALARM), (list(_joint_views(sample)), FALSE_ALARM / 2)):
+        for view in views:
+            for where, worst in _misfits(sample, view, level / len(views)):
                 misfits.setdefault(where, (view, worst))
     if misfits:
         return _explain(sample.model, misfits)
@@ -63,14 +48,33 @@ def judge(sample: Sample) -> Verdict:
     return passed("The model gives every range about its share of the rows.")
 
 
-def _views(sample: Sample) -> Iterator[_View]:
-    columns = sample.columns[:_MOST_COLUMNS]
-    for c in columns:
-        yield _View(repr(c.name), c.part.rows, c.exact, c.simulated, c.goes_round, c)
+def _misfits(sample: Sample, view: _View, level: float) -> Iterator[tuple[str, Range]]:
+    """The subsets whose misfit is both beyond chance and large, with their worst ranges."""
+    each = {
+        where: Comparison(view.observed[rows], view.simulated[:, rows], view.goes_round)
+        for where, rows in sample.splits.subsets(view.rows, _FEWEST_ROWS)
+    }
+    chances = {where: smooth_test.chance(own.scores) for where, own in each.items()}
+    levels = [where for where in each if where]
+    if levels:  # the chance is shared between all the rows, each level, and the levels together
+        chances = {where: 3 * p * (len(levels) if where else 1) for where, p in chances.items()}
+    for factor in sample.splits.factors:
+        names = {f" for {label}" for label in factor.labels}
+        if own := [where for where in levels if where in names]:
+            together = smooth_test.chance(np.sum([each[x].scores for x in own], axis=0), len(own))
+            worst = min(own, key=chances.__getitem__)
+            chances[worst] = min(chances[worst], 3 * len(sample.splits.factors) * together)
+    for where, comparison in each.items():
+        if chances[where] < level and (range_ := comparison.worst_range()):
+            yield where, range_
+
+
+def _joint_views(sample: Sample) -> Iterator[_View]:
+    """What the columns do not show one at a time."""
     for part in sample.parts[:_MOST_COLUMNS]:
         if part.size > 2 or not part.has_one_centre:
             yield from _around_centres(part)
-    circles = [column for column in columns if column.part.size == 2 and column.goes_round]
+    circles = [column for column in sample.columns if column.part.size == 2 and column.goes_round]
     for first, second in itertools.combinations(circles[:3], 2):
         rows, a, b = np.intersect1d(first.part.rows, second.part.rows, return_indices=True)
         for word, sign in (("sum", 1), ("difference", -1)):
@@ -96,61 +100,7 @@ def _around_centres(part: Part) -> Iterator[_View]:
         yield _View(name, part.rows, bearings[0], bearings[1], True)
 
 
-def _compare(observed: Floats, simulated: Floats, goes_round: bool, level: float) -> _Range | None:
-    """The worst range, if the misfit is both beyond chance and large."""
-    if goes_round:
-        observed, simulated = _cut_open(observed, simulated)
-    pool = np.sort(simulated, axis=None)
-    distinct, counts = np.unique(observed, return_counts=True)
-    middles = (distinct[1:] + distinct[:-1]) / 2
-    predicted = np.r_[0, pool.searchsorted(middles) / len(pool), 1]
-    if 2 * len(distinct) < len(observed):  # a rounded value stands for its whole class
-        places, widths = (predicted[1:] + predicted[:-1]) / 2, np.diff(predicted)
-    else:
-        places, widths = pool.searchsorted(distinct) / len(pool), np.zeros(1)
-    if not _chance_of_uniform(places, widths, counts, len(simulated)) < level:
-        return None
-    cuts = np.r_[min(pool[0], distinct[0]), middles, max(pool[-1], distinct[-1])]
-    return _worst_range(cuts, np.r_[0, np.cumsum(counts)] / len(observed), predicted, len(observed))
-
-
-def _cut_open(observed: Floats, simulated: Floats) -> tuple[Floats, Floats]:
-    """Angles along one turn from the rows' widest gap, so that no rounded value's class is cut."""
-    ordered = np.sort(observed % math.tau)
-    gaps = np.diff(ordered, append=ordered[0] + math.tau)
-    seam = ordered[gaps.argmax()] + gaps.max() / 2
-    first, second = (x - math.tau * np.floor((x - seam) / math.tau) for x in (observed, simulated))
-    return first, second
-
-
-def _chance_of_uniform(places: Floats, widths: Floats, counts: Integers, copies: int) -> float:
-    """Neyman's smooth test that the rows' places among the copies, from 0 to 1, are uniform."""
-    orders = np.arange(1, _HARMONICS[-1] + 1)[:, None]
-    waves = np.cumprod([np.exp(1j * math.tau * places)] * len(orders), axis=0)
-    moments = (waves * np.sinc(orders * widths)) @ counts
-    scores = np.cumsum(2 * np.abs(moments) ** 2 / counts.sum() / (1 + 1 / copies))
-    # The fitted mean takes one degree of freedom.
-    return float(len(_HARMONICS) * special.chdtrc(2 * _HARMONICS - 1, scores[_HARMONICS - 1]).min())
-
-
-def _worst_range(cuts: Floats, seen: Floats, predicted: Floats, rows: int) -> _Range | None:
-    """Of those that are notably emptier or fuller than predicted, given the shares below cuts."""
-    kept = np.unique(
-        (seen + predicted).searchsorted(np.linspace(0, 2, _CUTS)).clip(0, len(cuts) - 1)
-    )
-    start, end = np.meshgrid(kept, kept)
-    seen, predicted = (x[end] - x[start] + (start > end) for x in (seen, predicted))
-    gaps, noise = np.abs(seen - predicted), 0.5 / math.sqrt(rows)
-    is_double = np.maximum(seen, predicted) >= 2 * np.minimum(seen, predicted)
-    is_notable = gaps > np.where(is_double, 0.5, 1) * (_NOTABLE + noise)
-    is_notable &= seen + predicted <= 1  # the rest of the rows are off by as much
-    if not is_notable.any():
-        return None
-    worst = np.unravel_index(np.argmax(gaps * is_notable), gaps.shape)
-    return _Range(cuts[start[worst]], cuts[end[worst]], seen[worst], predicted[worst])
-
-
-def _explain(model: Family, misfits: dict[str, tuple[_View, _Range]]) -> Verdict:
+def _explain(model: Family, misfits: dict[str, tuple[_View, Range]]) -> Verdict:
     levels = [where for where in misfits if where]
     where = levels[0] if levels else ""
     view, misfit = misfits[where]
@@ -172,7 +122,7 @@ def _explain(model: Family, misfits: dict[str, tuple[_View, _Range]]) -> Verdict
     )
 
 
-def _shares(view: _View, misfit: _Range) -> str:
+def _shares(view: _View, misfit: Range) -> str:
     seen, predicted, ends = misfit.seen, misfit.predicted, (misfit.start, misfit.end)
     if (column := view.column) is None:
         return f"it puts {predicted:.1%} of the rows in a range that holds {seen:.1%}"

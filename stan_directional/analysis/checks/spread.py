@@ -13,12 +13,12 @@ from stan_directional.analysis.checks.verdict import FALSE_ALARM, Verdict, faile
 from stan_directional.arrays import Floats, dot
 
 _FEWEST_ROWS = 5
-_NOTABLE = 1.25  # the ratio of a level's spread to the other rows'
+_NOTABLE = 0.1  # the error in a level's spread
 _OUTLIER = 12.0  # times the mean, at which a row's squared residual is cut back
 
 
 class _Level(NamedTuple):
-    """`ratio` is its spread over the other rows', each relative to what the model predicts."""
+    """`ratio` is its spread over the model's, once the spread of all the levels together agrees."""
 
     chance: float
     ratio: float
@@ -36,14 +36,14 @@ def judge(sample: Sample) -> Verdict:
             misfits = [
                 x
                 for x in _levels(part, split)
-                if x.chance < level and not 1 / _NOTABLE < x.ratio < _NOTABLE
+                if x.chance < level and abs(math.log(x.ratio)) > _NOTABLE
             ]
             if misfits:
                 worst = max(misfits, key=lambda x: abs(math.log(x.ratio)))
                 return failed(
                     f"The spread of {part.name} differs between levels of {split.column} in a way "
-                    f"that the model leaves out: for {worst.label} it is {worst.ratio:.2g} times "
-                    "what the other rows suggest.",
+                    f"that the model leaves out: for {worst.label} it is {worst.ratio:.2f} times "
+                    "the model's.",
                     "So each level's spread is wrong, and intervals of means, contrasts and slopes "
                     "are too narrow for some levels and too wide for others.",
                     _remedy(sample, split),
@@ -80,9 +80,10 @@ def _levels(part: Part, split: Split) -> list[_Level]:
     below = special.fdtr(2 * spare / variation, 2 * (spare.sum() - spare) / variation, ratio)
     comparisons = len(tested) if len(tested) > 2 else 1
     chances = 2 * np.minimum(below, 1 - below) * comparisons
+    errors = (seen / predicted) / (seen.sum() / predicted.sum())
     return [
         _Level(chance, math.sqrt(own), split.labels[code])
-        for chance, own, code in zip(chances, ratio, tested, strict=True)
+        for chance, own, code in zip(chances, errors, tested, strict=True)
         if 0 < own < math.inf  # a level whose rows are all equal is fitted exactly, and warns so
     ]
 
