@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from numbers import Integral, Real
 from pathlib import Path
+from types import FrameType
 
 _PACKAGE = Path(__file__).parent
 _SILENT = ContextVar("silent", default=False)
@@ -37,9 +38,15 @@ def warn(message: str, category: type[Warning]) -> None:
     if _SILENT.get():
         return
     level, frame = 1, sys._getframe()
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+    while frame.f_back and _is_ours(frame):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    """A cached property runs by way of functools."""
+    is_cache = frame.f_globals.get("__name__") == "functools"
+    return is_cache or Path(frame.f_code.co_filename).is_relative_to(_PACKAGE)
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import stan_directional as sd
-from helpers import esag_rows, headings, pairs, short_fit
+from helpers import ROOT, esag_rows, headings, pairs, short_fit
 from joint_rows import cylinder, small
 from stan_directional import clock
 from stan_directional.cli import arguments, building, main, methods, report
@@ -94,6 +94,22 @@ def test_earlier_results_are_kept_unless_asked(birds, tmp_path, capsys):
     assert sorted(path.name for path in tmp_path.iterdir()) == FILES
     assert "warning: " in capsys.readouterr().err
     assert "did not pass every check" in Page(tmp_path).text
+
+
+def test_the_checks_are_warned_of_listed_and_reported(tmp_path, capsys):
+    calms = ROOT / "tests" / "cases" / "calms.csv"
+    words = ["fit", calms, "--family", "von-mises", "--angle", "dir:degrees", *SHORT, "--overwrite"]
+    assert run(*words, "--out", tmp_path) == 0
+    said, text = capsys.readouterr().err, Page(tmp_path).text
+    assert "warning: Column 'dir' has a spike" in said
+    assert "Checks against the data: spike FAILED" in said
+    assert text.count("14 of 56 rows are exactly 0") == 2
+    assert "No rounding is coarse enough" in text
+    assert "failed at least one check against the data" in text
+
+    assert run(*words, "--out", tmp_path, "--no-check") == 0
+    assert "spike" not in capsys.readouterr().err
+    assert "were not run" in Page(tmp_path).text
 
 
 def test_stopping_during_the_report_keeps_the_fit(birds, tmp_path, monkeypatch):

@@ -47,7 +47,7 @@ class Comparison:
         cuts = np.unique(evenly.clip(0, len(self._cuts) - 1))
         start, end = np.meshgrid(cuts, cuts)
         seen, predicted = (x[end] - x[start] + (start > end) for x in (self._seen, self._predicted))
-        gaps, bar = np.abs(seen - predicted), _NOTABLE + 0.5 / math.sqrt(self._rows)
+        gaps, bar = np.abs(seen - predicted), _NOTABLE + 0.3 / math.sqrt(self._rows)
         is_twofold = np.maximum(seen, predicted) >= 2 * np.minimum(seen, predicted)
         is_notable = gaps - self._heaping() > np.where(is_twofold, bar / 2, bar)
         is_notable &= seen + predicted <= 1  # the rest of the rows are off by as much

@@ -1,5 +1,6 @@
 """Rows that depend on their neighbours in the table."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from stan_directional.analysis.checks.verdict import (
     failed,
     passed,
 )
-from stan_directional.arrays import Floats, Integers, length
+from stan_directional.arrays import Booleans, Floats, Integers, length
 
 _FEWEST_ROWS = 10
 _WINDOWS = (4, 16, 64, 256)  # rows, over which correlations are summed
@@ -38,6 +39,8 @@ def judge(sample: Sample) -> Verdict:
     for name, column in zip(sample.model.response.columns, values.T, strict=True):
         if any(_is_sorted(column[order]) for _, order in orders):
             return passed(f"Not judged: the rows are sorted by {name!r}, so they are no series.")
+    if _are_in_turn(sample.model._clusters):
+        return passed("Not judged: the rows are sorted by component, so they are no series.")
     level, worst = FALSE_ALARM / len(orders) / len(sample.parts), None
     for part in (part for part in sample.parts if len(part.rows) >= _FEWEST_ROWS):
         residuals, place = _tamed(sample, part), np.full(len(values), -1)
@@ -83,6 +86,14 @@ def _is_sorted(values: Floats) -> bool:
     if len(back) <= 0.03 * len(steps):
         return True
     return bool(len(back) <= 0.3 * len(steps) and np.median(back) >= 2.5 * np.median(forward))
+
+
+def _are_in_turn(clusters: Booleans) -> bool:
+    """Whether a mixture's clusters (component, row) follow one another, but for a few rows."""
+    if len(clusters) == 1:
+        return False
+    spans = sorted(tuple(np.quantile(np.flatnonzero(rows), [0.1, 0.9])) for rows in clusters)
+    return all(first[1] < second[0] for first, second in itertools.pairwise(spans))
 
 
 def _tamed(sample: Sample, part: Part) -> Floats:

@@ -37,7 +37,7 @@ def judge(sample: Sample) -> Verdict:
         _View(repr(c.name), c.part.rows, c.exact, c.simulated, c.goes_round, c) for c in columns
     ]
     misfits: dict[str, tuple[_View, Range]] = {}
-    for views, level in ((plain, 1.5 * FALSE_ALARM), (list(_joint_views(sample)), FALSE_ALARM / 2)):
+    for views, level in ((plain, 2 * FALSE_ALARM), (list(_joint_views(sample)), FALSE_ALARM / 2)):
         for view in views:
             for where, worst in _misfits(sample, view, level / len(views)):
                 misfits.setdefault(where, (view, worst))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from stan_directional.arrays import Floats
 
 #: The most that one check may fail by chance, over all that it looks at.
-FALSE_ALARM = 0.003
+FALSE_ALARM = 0.004
 
 
 class Verdict(NamedTuple):
