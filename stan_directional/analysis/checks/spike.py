@@ -67,7 +67,7 @@ def _most_nearby(column: Column, which: int, width: float) -> int:
 
 def _is_fine_grid(counts: Integers) -> bool:
     """Whether these rows spread over so many values that no peak should fit within one."""
-    return len(counts) >= 4 and counts.max() < 0.6 * counts.sum()
+    return len(counts) >= 4 and bool(counts.max() < 0.6 * counts.sum())
 
 
 def _predicted(column: Column, value: float, width: float) -> float:
