@@ -1,5 +1,6 @@
 """The fitted rows that the checks look at, beside copies simulated from the fit."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -95,15 +96,16 @@ class Sample:
 
     @cached_property
     def _copies(self) -> tuple[Floats, Floats]:
-        """Two independent sets (copy, row, axis), each copy under its own draw."""
+        """Two independent sets (copy, row, axis), under evenly spaced draws."""
         rows, sizes = len(self.positions), self.posterior.sizes
         is_pooled = rows > 10 * self.settings.max()
         fewest = _FEWEST_IF_POOLED if is_pooled else _FEWEST_COPIES
         count = int(np.clip(_SIMULATED_VALUES // self._vectors.size, fewest, _MOST_COPIES))
-        each = -(-2 * count // sizes["chain"])
+        repeats = 1 if is_pooled else 3  # a law for every row costs more than drawing from it
+        each = math.ceil(2 * count / repeats / sizes["chain"])
         draws = self.posterior.isel(draw=np.arange(each) * sizes["draw"] // each)
         rng, laws = np.random.default_rng(0), by_row.laws(self.model, draws, self._designs, rows)
-        copies = np.concatenate([law.rvs(rows, rng) for _, law in laws])
+        copies = np.concatenate([law.rvs(rows, rng) for _, law in laws for _ in range(repeats)])
         return copies[0::2], copies[1::2]
 
 
