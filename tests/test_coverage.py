@@ -66,6 +66,14 @@ def test_one_tight_level_among_many_wide_ones_keeps_its_spread():
     assert_recovers(idata.posterior["spread"].sel(setting="g=0"), np.radians(0.5))
 
 
+def test_a_full_covariance_in_ten_dimensions_keeps_the_rows_spread(real_data):
+    table = real_data("aar_sediment_oxides").filter(like="wt_pct")
+    model = sd.ProjectedNormal(table, sd.Composition(list(table)))
+    spread = short_fit(model, warmup=200, draws=300).posterior["spread"]
+    resultant = np.linalg.norm(np.sqrt(table.div(table.sum(axis=1), axis=0)).mean())
+    assert spread.median() == pytest.approx(np.sqrt(-2 * np.log(resultant)), rel=0.1)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("case", ["ProjectedNormal", "identity", "JPNSN", "ProjectedPolyaTree"])
 def test_intervals_from_ten_rows_cover(case, tmp_path):

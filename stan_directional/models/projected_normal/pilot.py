@@ -12,7 +12,7 @@ from stan_directional.models.projected_normal.structure import Structure
 from stan_directional.stats._ray import length_moments
 
 _EM_STEPS = 50
-_ROWS_PER_CAUTIOUS_STEP = 5  # for each axis
+_ROWS_PER_CAUTIOUS_STEP = 10
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def cautious(structure: Structure, pilot: Pilot) -> Pilot:
     EM takes about 1 / λ steps to fit a feature of which a row holds the information λ. So steps in
     proportion to the rows reach the features that the rows determine, and leave the rest round.
     """
-    steps = math.ceil(structure.rows / (_ROWS_PER_CAUTIOUS_STEP * structure.dimension))
+    steps = math.ceil(structure.rows / _ROWS_PER_CAUTIOUS_STEP)
     if steps >= _EM_STEPS or structure.covariance == "identity":
         return pilot
     return fit_pilot(structure, np.ones(structure.rows, dtype=bool), steps)

@@ -112,7 +112,8 @@ def default_priors(structure: Structure, pilot: Pilot) -> dict[str, Prior]:
         scale = neutral_scale(structure.mu.rotated, whitened)
         priors["mu"] = Zellner(scale, relative=True)
         spare_rows = structure.rows - len(pilot.mu)
-        priors["Sigma"] = InverseWishart(k + 1, _rounder(pilot.sigma, spare_rows))
+        # Fewer degrees of freedom, in many dimensions, allow tails that inflate the spread.
+        priors["Sigma"] = InverseWishart(2 * k - 1, _rounder(pilot.sigma, spare_rows))
     return priors
 
 
