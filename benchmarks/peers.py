@@ -93,7 +93,7 @@ def scipy(stan):
         "log densities": [functools.partial(law.logpdf, angles) for law in laws],
         "rows by maximum likelihood": [
             lambda: stats.vonmises.fit(angles),
-            lambda: sd.VonMises(table, response).mle(),
+            lambda: sd.VonMises(table, response).mle(check=False),
         ],
     }
     for name, calls in tasks.items():

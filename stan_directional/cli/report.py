@@ -155,10 +155,15 @@ def _effects(
     scales = dict(
         zip(model.response._labels(), model.response._scales(model._data.values), strict=True)
     )
-    for term in model._data.covariates[:_MAX_TERMS]:
+    for position, term in enumerate(model._data.covariates):
         sweep = Sweep(model._data, term, {})
         count = len(sweep.values(None))
-        if count > _MAX_DRAWN and sweep.is_factor:
+        if position >= _MAX_TERMS or (count > _MAX_DRAWN and sweep.is_factor):
+            note = (
+                f"Left out: a report shows {_MAX_TERMS} covariates, of up to {_MAX_DRAWN} levels "
+                "each. In Python, sd.load opens fit.nc, and model.effects gives this one."
+            )
+            yield term, figures.Image("", note), None
             continue
         try:
             levels = model.effects(idata, term)

@@ -1,0 +1,53 @@
+"""The time that sd.check adds to a default fit. Run it with nothing else running."""
+
+import argparse
+import time
+import warnings
+
+import stan_directional as sd
+from studies._cases import model_of
+
+#: Rows and a formula for mu. The quickest fits are the hardest test: those whose rows can be
+#: merged, and that are too large to store their log-likelihood.
+_PLAIN, _LEVELS, _SLOPE = {}, {"mu": "C(g)"}, {"mu": "x + C(g)"}
+_MERGED = [(500, _SLOPE), (1000, _PLAIN), (1000, _LEVELS), (10_000, _LEVELS), (20_000, _LEVELS)]
+CASES = {
+    "VonMises": [*_MERGED, (1_000_000, _PLAIN)],
+    "ProjectedNormal": _MERGED,
+    "ESAG": [(500, _SLOPE), (1000, _PLAIN)],
+    "BivariateVonMises": [(1000, _PLAIN), (10_000, _PLAIN), (20_000, _PLAIN)],
+    "AbeLey": [(1000, _PLAIN)],
+    "JPNSN": [(1000, _PLAIN)],
+    "ProjectedPolyaTree": [(1000, _PLAIN)],
+}
+
+
+def seconds(call):
+    started = time.perf_counter()
+    return call(), time.perf_counter() - started
+
+
+def measure(name, model):
+    idata, fitting = seconds(lambda: model.fit(seed=1, progress=False, check=False))
+    checking = seconds(lambda: sd.check(model, idata))[1]
+    rows = len(model._data.table)
+    print(
+        f"| {name} | {rows:,} | {fitting:.1f} | {checking:.2f} | {checking / fitting:.1%} |",
+        flush=True,
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--families", nargs="+", choices=CASES, default=CASES)
+    families = parser.parse_args().families
+    warnings.simplefilter("ignore", sd.FitWarning)
+    model_of("VonMises").fit(seed=1, progress=False)  # so that no case pays for imports
+    print("| Family | mu | Rows | Fit (s) | Checks (s) | Added |\n" + "|---" * 6 + "|")
+    for family in families:
+        for rows, formula in CASES[family]:
+            measure(f"{family} | {formula.get('mu', '1')}", model_of(family, rows=rows, **formula))
+
+
+if __name__ == "__main__":
+    main()
