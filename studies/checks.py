@@ -130,7 +130,8 @@ def main():
         "--families", nargs="*", choices=_misfits.FAMILIES, default=_misfits.FAMILIES
     )
     parser.add_argument("--misfits", nargs="*", choices=kinds, default=kinds)
-    parser.add_argument("--sets", type=int, default=200, help="for each family and each misfit")
+    parser.add_argument("--sets", type=int, default=200, help="for each family")
+    parser.add_argument("--misfit-sets", type=int, default=100, help="for each kind of misfit")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("results", "checks.jsonl"))
     asked = parser.parse_args()
@@ -138,18 +139,17 @@ def main():
 
     from studies import checks  # workers find a call by its module's name, which is not __main__
 
-    def calls(case, choices):
+    def calls(case, choices, count):
         return {
             f"{name} {number}": functools.partial(case, choice, number, asked.seed)
             for name, choice in choices.items()
-            for number in range(asked.sets)
+            for number in range(count)
         }
 
-    if asked.families:
-        print_false_alarms(run(calls(checks.correct_case, {x: x for x in asked.families}), journal))
-    if asked.misfits:
-        chosen = {name: kinds[name] for name in asked.misfits}
-        print_catches(run(calls(checks.misfit_case, chosen), journal))
+    if families := {name: name for name in asked.families}:
+        print_false_alarms(run(calls(checks.correct_case, families, asked.sets), journal))
+    if misfits := {name: kinds[name] for name in asked.misfits}:
+        print_catches(run(calls(checks.misfit_case, misfits, asked.misfit_sets), journal))
 
 
 if __name__ == "__main__":
