@@ -54,7 +54,10 @@ def misfit_case(kind, number, seed):
     rng = np.random.default_rng([seed, 1, list(_misfits.KINDS).index(kind), number])
     with silence():
         model, truth = _misfits.misfitted_model(kind, MISFITTED[number % len(MISFITTED)], rng)
-        posterior = short_fit(model, number)
+        try:
+            posterior = short_fit(model, number)
+        except sd.EngineError:  # it reports nothing, so it cannot mislead
+            return {"name": kind.__name__, "failed": [], "misleads": False, "named": False}
         failed, truth = failed_checks(model, posterior), list(map(np.radians, truth))
         misleads = not truth or headlines_mislead(model, posterior, truth)
         if kind in (_misfits.shape, _misfits.level_shape):

@@ -147,6 +147,17 @@ def test_coarse_rounding_is_named_and_the_correction_is_right():
     assert "mean and the spread can both be far off" in coarser["rounding"]
 
 
+@pytest.mark.parametrize("family", [sd.ProjectedNormal, sd.JPNSN])
+def test_a_covariance_that_collapses_onto_rounded_rows_is_explained(family):
+    angle = sd.Angle("dir", "degrees")
+    model = family(case("eight_points"), [angle] if family is sd.JPNSN else angle)
+    with (
+        pytest.warns(sd.FitWarning, match=r"262 of 300 rows of 'dir' .* coarse rounding"),
+        pytest.raises(sd.EngineError, match=r"singular covariance.*coarse rounding"),
+    ):
+        fit(model, engine="gibbs", chains=1, thin=1)
+
+
 @pytest.mark.parametrize(
     ("write", "units"),
     [(np.round, "degrees"), (lambda x: np.radians(x).round(2), "radians"), (lambda x: x / 15, 24)],
@@ -255,6 +266,17 @@ def test_sorted_rows_are_no_series(rng, by, ascending):
     table = pd.DataFrame({"signed": signed, "a": signed % 360, "site": rng.integers(12, size=400)})
     table = table.assign(text=table["a"].astype(str)).sort_values(by, ascending=ascending)
     assert failures(sd.VonMises(table, ANGLE)) == {}
+
+
+def test_sorted_vectors_and_clusters_in_turn_are_no_series(rng):
+    angles = np.sort(rng.vonmises(0.5, 2, 300))
+    vectors = {"x": np.cos(angles), "y": np.sin(angles)}
+    model = sd.ProjectedNormal(vectors, sd.UnitVector(["x", "y"]), covariance="identity")
+    assert "series" not in failures(model)
+    clusters = {"a": np.r_[rng.normal(0, 10, 60), rng.normal(100, 10, 60)]}
+    model = sd.VonMises(clusters, ANGLE, components=2)
+    table = sd.check(model, short_fit(model, engine="gibbs", thin=1))
+    assert "sorted by component" in table.loc["series", "message"]
 
 
 def test_a_shape_that_one_level_has_is_named_with_its_shares(rng):

@@ -1,7 +1,8 @@
 """What goes into a chain, what comes out, and the interface of a Stan engine."""
 
+import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -125,6 +126,19 @@ class StanEngine(ABC):
     @abstractmethod
     def sample(self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int) -> Draws:
         """Run one chain, printing Stan's progress lines."""
+
+
+@contextlib.contextmanager
+def singular_as_error() -> Iterator[None]:
+    """Explain the failure of draws whose covariance has collapsed."""
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise EngineError(
+            "The sampler reached a singular covariance, so there is no fit. That happens when many "
+            "rows are exactly equal, as after coarse rounding or from a code for calm. Follow any "
+            "warning above, or use a family with a simpler shape."
+        ) from error
 
 
 def sampler_stats(column: Callable[[str], Floats]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 from stan_directional import inference_data
 from stan_directional.analysis import convergence
 from stan_directional.analysis.checks import run as checks
-from stan_directional.engines.base import TARGET_ACCEPT, Draws
+from stan_directional.engines.base import TARGET_ACCEPT, Draws, singular_as_error
 from stan_directional.errors import FitWarning, warn
 from stan_directional.inference_data import InferenceData
 from stan_directional.models import labels, mixture, results, sampling
@@ -34,6 +34,7 @@ def warn_of_doubts(model: Family) -> list[str]:
     return doubts
 
 
+@singular_as_error()
 def _finish(
     model: Family, sampled: Draws, record: dict[str, Any], doubts: list[str], options: Options
 ) -> InferenceData:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stan_directional import tables
 from stan_directional.arrays import Booleans, Floats, dot, length
-from stan_directional.models.rows import Observations
+from stan_directional.models.rows import Observations, distinct_rows
 from stan_directional.stats._projected_normal import whitened_logpdf
 from stan_directional.stats._ray import length_moments
 
@@ -55,6 +55,25 @@ def flat_doubt(dimension: int, isotropic: str) -> str:
         f"The rows span fewer than {dimension} dimensions, so only the prior sets the spread in "
         f"the others. Drop a column that is zero or a multiple of another, or use {isotropic}."
     )
+
+
+def tie_cautions(vectors: Floats, columns: Sequence[str]) -> list[str]:
+    """What to tell the user if a free covariance can collapse onto one repeated direction.
+
+    As it does, each row there gains k − 1 times what any other loses. Past a share of 1 / k, and
+    the few rows that a prior is worth, the posterior runs off.
+    """
+    vectors = vectors[~np.isnan(vectors[:, 0])]
+    rows, k = vectors.shape
+    ties = int(np.bincount(distinct_rows(vectors.round(9) + 0.0)[1]).max())
+    if ties * k <= rows + k + 1:
+        return []
+    return [
+        f"{ties:,} of {rows:,} rows of {tables.listing([repr(name) for name in columns], 4)} have "
+        "exactly the same direction, as after coarse rounding or from a code for calm. This "
+        "model's covariance can collapse onto them, and its results then mean nothing. Leave out "
+        "coded rows, or use finer records or a law with a round peak, such as the von Mises."
+    ]
 
 
 def _newton(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:

@@ -58,7 +58,7 @@ def _opposite_share(observed: Floats, copies: Floats, level: float) -> float:
     if first @ second > _OPPOSITE:
         return 0.0
     chance_of_gap = special.bdtr(between, between + smaller, room / (room + 1))
-    is_clean = between <= _CLEAN_GAP * smaller and chance_of_gap < level / 10
+    is_clean = between <= _CLEAN_GAP * room * smaller and chance_of_gap < level / 10
     predicted = np.mean(np.abs(copies @ axis) <= _CAP)
     is_emptier = between < 0.6 * predicted * len(along)
     is_emptier &= special.bdtr(between, len(along), predicted) < level / 10

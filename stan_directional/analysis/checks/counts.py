@@ -8,20 +8,23 @@ from scipy import special
 from stan_directional.analysis.checks.columns import Column
 from stan_directional.analysis.checks.sample import Sample
 from stan_directional.analysis.checks.verdict import FALSE_ALARM, Verdict, failed, passed
-from stan_directional.arrays import Integers
+from stan_directional.arrays import Floats, Integers
 
 _MOST_CLASSES = 366
 # Beside a column that is named like a count, less evidence will do.
 _CHANCE_IF_NAMED = 0.7
+# Six evenly spaced rows reach this. A fit to so few loses little by a false alarm.
+_CHANCE_IF_SHORT, _SHORT = 0.02, 10
 
 
 def judge(sample: Sample) -> Verdict:
     named = sample.model._data.count_columns
+    level = _CHANCE_IF_SHORT if len(sample.positions) < _SHORT else FALSE_ALARM
     for column in sample.columns:
         if not _has_classes(column):
             continue
         chance = min(_chance_all_equal(sample, column), _chance_no_repeat(sample, column))
-        if chance < (_CHANCE_IF_NAMED if named else FALSE_ALARM):
+        if chance < (_CHANCE_IF_NAMED if named else level):
             count = named[0] if named else "count"
             return failed(
                 f"Column {column.name!r} lists evenly spaced values, each as often as the others, "
@@ -43,7 +46,7 @@ def _has_classes(column: Column) -> bool:
     return divides and classes < _MOST_CLASSES + 0.5
 
 
-def _classes(column: Column, radians: np.ndarray) -> Integers:
+def _classes(column: Column, radians: Floats) -> Integers:
     assert column.step is not None
     steps = np.rint((radians - column.exact[0]) / column.step).astype(np.intp)
     return steps % round(math.tau / column.step)
@@ -63,7 +66,7 @@ def _chance_all_equal(sample: Sample, column: Column) -> float:
     values = sample.model._data.values[:, column.number]
     counts = np.bincount(_classes(column, values[~np.isnan(values)] / column.scale.factor))
     classes, counts = np.flatnonzero(counts), counts[counts > 0]
-    if len(classes) < 4 or np.sum(counts != counts.min()) > 0:
+    if len(classes) < 4 or np.ptp(counts) > 0:
         return 1.0
     span, rows = _span(column, classes), counts.sum()
     ways = special.gammaln(rows + 1) - special.gammaln(counts + 1).sum()

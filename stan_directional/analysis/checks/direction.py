@@ -13,7 +13,7 @@ from stan_directional.arrays import Floats, length
 # A few scattered rows just leave the mean uncertain, and its interval says so. The check fails
 # when the rows also show that the resultant length is below this.
 _SHORT = 1 / 3
-_COMPATIBLE = 0.01  # the p-value above which the mean vector may be zero
+_COMPATIBLE = 0.05  # the p-value above which the mean vector may be zero
 _CANCELLING = 0.05  # uniform rows cancel more exactly with this chance
 
 
@@ -31,8 +31,8 @@ def judge(sample: Sample) -> Verdict:
         if places:
             where = f" for {tables.listing(places, 5)}" if sample.splits.factors else ""
             return failed(
-                f"The rows of {part.name} have no mean direction{where}: they are uniform, or "
-                "their peaks cancel.",
+                f"The rows of {part.name} show no mean direction{where}: they may be uniform, or "
+                "have peaks that cancel.",
                 "The mean direction that is printed there is arbitrary, as are its contrasts and "
                 "slopes.",
                 "Do not report it. Show the density; if that has several peaks, fit a mixture with "

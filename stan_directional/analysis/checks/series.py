@@ -18,6 +18,7 @@ from stan_directional.analysis.checks.verdict import (
     passed,
 )
 from stan_directional.arrays import Booleans, Floats, Integers, length
+from stan_directional.responses import UnitVector
 
 _FEWEST_ROWS = 10
 _WINDOWS = (4, 16, 64, 256)  # rows, over which correlations are summed
@@ -35,15 +36,14 @@ class _Dependence(NamedTuple):
 def judge(sample: Sample) -> Verdict:
     sample = sample.unbroken()
     orders = list(_orders(sample))
-    values = sample.model._data.values[sample.positions]
-    for name, column in zip(sample.model.response.columns, values.T, strict=True):
-        if any(_is_sorted(column[order]) for _, order in orders):
-            return passed(f"Not judged: the rows are sorted by {name!r}, so they are no series.")
+    for name, key in _sort_keys(sample):
+        if any(_is_sorted(key[order]) for _, order in orders):
+            return passed(f"Not judged: the rows are sorted by {name}, so they are no series.")
     if _are_in_turn(sample.model._clusters):
         return passed("Not judged: the rows are sorted by component, so they are no series.")
     level, worst = FALSE_ALARM / len(orders) / len(sample.parts), None
     for part in (part for part in sample.parts if len(part.rows) >= _FEWEST_ROWS):
-        residuals, place = _tamed(sample, part), np.full(len(values), -1)
+        residuals, place = _tamed(sample, part), np.full(len(sample.positions), -1)
         place[part.rows] = np.arange(len(part.rows))
         for where, order in orders:
             series = residuals[place[order][place[order] >= 0]]
@@ -73,6 +73,14 @@ def _orders(sample: Sample) -> Iterator[tuple[str, Integers]]:
         codes = split.codes[order]
         if np.count_nonzero(np.diff(codes)) >= len(np.unique(codes)):
             yield f" within each {split.column}", order[np.argsort(codes, kind="stable")]
+
+
+def _sort_keys(sample: Sample) -> Iterator[tuple[str, Floats]]:
+    """What a user may have sorted the table by."""
+    response, values = sample.model.response, sample.model._data.values[sample.positions]
+    yield from zip(map(repr, response.columns), values.T, strict=True)
+    if isinstance(response, UnitVector):
+        yield "their angle", np.arctan2(values[:, 1], values[:, 0])
 
 
 def _is_sorted(values: Floats) -> bool:

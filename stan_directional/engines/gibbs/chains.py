@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from stan_directional.arrays import Floats
-from stan_directional.engines.base import Draws
+from stan_directional.engines.base import Draws, singular_as_error
 
 _WINDOW = 500  # states from which an autocorrelation time is estimated
 _TRUSTED = 15  # a longer time is underestimated in so short a window
@@ -49,6 +49,7 @@ class Schedule:
     keeps_window: bool = False
 
 
+@singular_as_error()
 def run(sampler: Sampler, schedule: Schedule, seed: int) -> Draws:
     """Draws (chain, draw, ...). Nothing is stored for a row unless the schedule asks."""
     rng = np.random.default_rng(seed)

@@ -201,6 +201,8 @@ class JPNSN(Model):
                     f"{self._mu.formula}, so only the prior sets some of its coefficients. Merge "
                     "levels for which it is always missing."
                 )
+        for angle, axes in zip(self.response.angles, self.response._factors(), strict=False):
+            found += isotropic.tie_cautions(self._data.vectors[:, axes], angle.columns)
         never = [
             f"{names[i]!r} with {names[j]!r}"
             for i, j in itertools.combinations(range(len(names)), 2)

@@ -226,6 +226,11 @@ class ProjectedNormal(Model):
             return [isotropic.flat_doubt(structure.dimension, 'covariance="identity"')]
         return []
 
+    def _cautions(self) -> list[str]:
+        if self._structure.covariance != "full" or not self._structure.gamma or self._doubts():
+            return []
+        return isotropic.tie_cautions(self._data.vectors, self.response.columns)
+
     @cached_property
     def _flat(self) -> bool:
         """Whether the rows lie in a subspace onto which Σ can collapse."""
