@@ -24,24 +24,29 @@ _STRAY_REPEATS = 0.05  # for each value: even fine records repeat a row now and 
 
 def judge(sample: Sample) -> Verdict:
     for column in sample.columns:
-        distinct, counts = column.tally
         candidates = _candidates(column, isinstance(sample.model.response, Composition))
         width = column.width(sample.model.components) if len(candidates) else 0.0
         for which in candidates:
-            nearby = _most_nearby(column, which, width)
-            if counts[which] < _STANDS_OUT * nearby:
-                continue
-            predicted = _predicted(column, distinct[which], width)
-            if sample.model.components == 1 and _is_fine_grid(np.delete(counts, which)):
-                predicted = min(predicted, 3 * (nearby + 1))  # a supple law may fit the spike
-            expected = max(nearby - 1, predicted, _STRAY_REPEATS)
-            chance = special.gammainc(counts[which] - 1, expected) * len(distinct)
-            is_real = chance < FALSE_ALARM / len(sample.columns)
-            rows = column.exact == distinct[which]
-            stands_out = counts[which] > _STANDS_OUT * expected
-            if is_real and stands_out and _matters(column, rows, expected, sample.weight):
-                return _explain(sample, column, rows, expected)
+            if expected := _expected_if_spike(sample, column, which, width):
+                rows = column.exact == column.tally[0][which]
+                if _matters(column, rows, expected, sample.weight):
+                    return _explain(sample, column, rows, expected)
     return passed("No single value is so common that it changes the results.")
+
+
+def _expected_if_spike(sample: Sample, column: Column, which: int, width: float) -> float | None:
+    """How many rows this distinct value should have, if it has far more."""
+    (distinct, counts), nearby = column.tally, _most_nearby(column, which, width)
+    if counts[which] < _STANDS_OUT * nearby:
+        return None
+    expected = max(_predicted(column, distinct[which], width), _STRAY_REPEATS)
+    if sample.model.components == 1 and _is_fine_grid(np.delete(counts, which)):
+        expected = min(expected, 3 * (nearby + 1))  # a supple law may have fitted the spike
+    looks = 2 * len(sample.columns)
+    if distinct[which] != 0:  # 0 is the usual code, so it gets half the chance to itself
+        expected, looks = max(expected, nearby - 1), looks * len(distinct)
+    is_real = special.gammainc(counts[which] - 1, expected) * looks < FALSE_ALARM
+    return expected if is_real and counts[which] > _STANDS_OUT * expected else None
 
 
 def _candidates(column: Column, zero_is_a_value: bool) -> Integers:
