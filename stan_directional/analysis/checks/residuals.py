@@ -1,5 +1,6 @@
 """Residuals of a direction or a linear variable, on a scale that all rows share."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -20,17 +21,21 @@ class Part:
         name: str,
         rows: Integers,
         observed: Floats,
-        simulated: Floats,
+        simulate: Callable[[], Floats],
         for_centres: Floats,
         settings: Integers,
     ) -> None:
-        self.name, self.rows, self.observed, self.simulated = name, rows, observed, simulated
+        self.name, self.rows, self.observed, self._simulate = name, rows, observed, simulate
         setting = renumbered(settings[rows])
         self.centre = means_by(for_centres.mean(axis=0), setting)[setting]
         gaps = for_centres - self.centre
         variance = means_by(np.einsum("cri,cri->r", gaps, gaps)[:, None] / len(gaps), setting)
         self.width = np.sqrt(variance[setting] + 1e-300)
         self.has_one_centre = not setting.any()
+
+    @cached_property
+    def simulated(self) -> Floats:
+        return self._simulate()
 
     @property
     def size(self) -> int:

@@ -1,7 +1,7 @@
 """The fitted rows that the checks look at, beside copies simulated from the fit."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -16,12 +16,13 @@ from stan_directional.models.family import Family
 from stan_directional.models.rows import distinct_rows, some_rows
 
 #: So many rows show any misfit that is large enough to report.
-MOST_ROWS = 10_000
+MOST_ROWS = 5000
 
-_SIMULATED_VALUES = 120_000
+_SIMULATED_VALUES = 100_000
 _MOST_COPIES = 100
 # Rows with equal covariates pool their copies, so they need fewer.
-_FEWEST_COPIES, _FEWEST_IF_POOLED = 30, 10
+_POOLED, _COMMON = 10, 100  # rows for each setting, on average
+_FEWEST_COPIES, _FEWEST_IF_POOLED, _FOR_COMMON_CENTRES = 30, 10, 4
 
 
 class Sample:
@@ -35,10 +36,15 @@ class Sample:
     @classmethod
     def of(cls, model: Family, posterior: xr.Dataset) -> "Sample":
         """All rows, or a random choice of many. Their order in the table makes no difference."""
-        positions = np.argsort(model._data.row_hashes)
-        if len(positions) > MOST_ROWS:
-            positions = np.random.default_rng(0).choice(positions, MOST_ROWS, replace=False)
-        return cls(model, posterior, positions)
+        # Sorting hashes whose last bits hold their position is several times quicker than argsort.
+        hashes = model._data.row_hashes
+        last_bits = np.uint64(2 ** len(hashes).bit_length() - 1)
+        keys = hashes & ~last_bits
+        keys |= np.arange(len(keys), dtype=np.uint64)
+        keys.sort()
+        if len(keys) > MOST_ROWS:
+            keys = np.random.default_rng(0).choice(keys, MOST_ROWS, replace=False)
+        return cls(model, posterior, (keys & last_bits).astype(np.intp))
 
     def unbroken(self) -> "Sample":
         """A sample that leaves out no row between its first and its last."""
@@ -69,15 +75,15 @@ class Sample:
         names = labels if len(factors) > 1 else [tables.listing(labels, 4)]
         for name, axes in zip(names, factors, strict=True):
             rows = _present(self._vectors[:, axes][:, 0])
-            for_centres, for_comparison = (x[:, :, axes].take(rows, axis=1) for x in self._copies)
-            observed = self._vectors[rows, axes]
-            parts.append(Part(name, rows, observed, for_comparison, for_centres, self.settings))
+            observed, copies = self._vectors[rows, axes], partial(self._copies_of, rows, axes)
+            for_centres = self._for_centres[:, :, axes].take(rows, axis=1)
+            parts.append(Part(name, rows, observed, copies, for_centres, self.settings))
         return parts
 
     @cached_property
     def columns(self) -> list[Column]:
         response, values = self.model.response, self.model._data.values
-        observed, simulated = map(response._coordinates, (self._vectors, self._copies[1]))
+        observed, simulated = map(response._coordinates, (self._vectors, self._for_comparison))
         columns = []
         for number, scale in enumerate(response._scales(values)):
             part = self.parts[min(number, len(self.parts) - 1)]
@@ -95,18 +101,33 @@ class Sample:
         return columns
 
     @cached_property
-    def _copies(self) -> tuple[Floats, Floats]:
-        """Two independent sets (copy, row, axis), under evenly spaced draws."""
+    def _for_comparison(self) -> Floats:
+        return self._simulate(self._copies_needed(), seed=0)
+
+    @cached_property
+    def _for_centres(self) -> Floats:
+        are_common = len(self.positions) > _COMMON * (1 + self.settings.max())
+        return self._simulate(_FOR_COMMON_CENTRES if are_common else self._copies_needed(), seed=1)
+
+    @property
+    def _is_pooled(self) -> bool:
+        return bool(len(self.positions) > _POOLED * self.settings.max())
+
+    def _copies_needed(self) -> int:
+        fewest = _FEWEST_IF_POOLED if self._is_pooled else _FEWEST_COPIES
+        return int(np.clip(_SIMULATED_VALUES // self._vectors.size, fewest, _MOST_COPIES))
+
+    def _simulate(self, count: int, seed: int) -> Floats:
+        """About so many copies (copy, row, axis), under evenly spaced draws."""
         rows, sizes = len(self.positions), self.posterior.sizes
-        is_pooled = rows > 10 * self.settings.max()
-        fewest = _FEWEST_IF_POOLED if is_pooled else _FEWEST_COPIES
-        count = int(np.clip(_SIMULATED_VALUES // self._vectors.size, fewest, _MOST_COPIES))
-        repeats = 1 if is_pooled else 3  # a law for every row costs more than drawing from it
-        each = math.ceil(2 * count / repeats / sizes["chain"])
-        draws = self.posterior.isel(draw=np.arange(each) * sizes["draw"] // each)
-        rng, laws = np.random.default_rng(0), by_row.laws(self.model, draws, self._designs, rows)
-        copies = np.concatenate([law.rvs(rows, rng) for _, law in laws for _ in range(repeats)])
-        return copies[0::2], copies[1::2]
+        repeats = 1 if self._is_pooled else 3  # a law for each row costs more than a draw from it
+        each = math.ceil(count / repeats / sizes["chain"])
+        draws = self.posterior.isel(draw=(2 * np.arange(each) + seed) * sizes["draw"] // (2 * each))
+        rng, laws = np.random.default_rng(seed), by_row.laws(self.model, draws, self._designs, rows)
+        return np.concatenate([law.rvs(rows, rng) for _, law in laws for _ in range(repeats)])
+
+    def _copies_of(self, rows: Integers, axes: slice) -> Floats:
+        return self._for_comparison[:, :, axes].take(rows, axis=1)
 
 
 def _present(values: Floats) -> Integers:
