@@ -19,12 +19,9 @@ def fit(models: Sequence[Family], options: Options) -> list[InferenceData]:
     for model in models:
         options.for_model(model)  # refuse a mistake before any warning
     doubts = [warn_of_doubts(model) for model in models]
-    return [
-        _finish(model, *sampled, own, options)
-        for model, sampled, own in zip(
-            models, sampling.sample(models, options), doubts, strict=True
-        )
-    ]
+    runs = zip(models, sampling.sample(models, options), doubts, strict=True)
+    with singular_as_error():
+        return [_finish(model, *sampled, own, options) for model, sampled, own in runs]
 
 
 def warn_of_doubts(model: Family) -> list[str]:
@@ -34,7 +31,6 @@ def warn_of_doubts(model: Family) -> list[str]:
     return doubts
 
 
-@singular_as_error()
 def _finish(
     model: Family, sampled: Draws, record: dict[str, Any], doubts: list[str], options: Options
 ) -> InferenceData:
