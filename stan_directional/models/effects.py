@@ -157,7 +157,7 @@ class _View:
             return sums
 
         slopes = means.average(grid, draws, total, Reported.without_angles, repeats=2)
-        return slopes, np.all(defined, axis=0)
+        return slopes, np.asarray(np.all(defined, axis=0))
 
     def _further(self, name: str, draws: Floats) -> dict[str, float]:
         return _entries(name, self._plain(draws), f"{name}_")
