@@ -136,7 +136,7 @@ class _View:
             return Reported.without_angles(self.means.change(low, high) * sweep.unit / step)
 
         moments = self.means.by_cell(grid, report)
-        return report(moments).plain, self._defined(moments).all(axis=0)
+        return report(moments).plain, np.asarray(self._defined(moments).all(axis=0))
 
     def _mean_of_slopes(self, sweep: Sweep) -> tuple[Floats, Booleans]:
         """The same for the mean of the rows' own slopes."""
@@ -157,7 +157,7 @@ class _View:
             return sums
 
         slopes = means.average(grid, draws, total, Reported.without_angles, repeats=2)
-        return slopes, np.asarray(np.all(defined, axis=0))
+        return slopes, np.all(defined, axis=0)
 
     def _further(self, name: str, draws: Floats) -> dict[str, float]:
         return _entries(name, self._plain(draws), f"{name}_")

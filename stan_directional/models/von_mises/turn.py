@@ -71,7 +71,7 @@ def _curvature(law: VonMisesLaw) -> tuple[Floats, Booleans]:
         peaked = (first + alpha > 0) & ((first + alpha) * (second + alpha) > beta**2)
         if not peaked.all():
             curvature[~peaked] = _over_both_modes(Kernel(*(x[~peaked] for x in kernel)))
-    if peaked.shape[-1] == 1:
+    if np.size(peaked, -1) == 1:
         return curvature, peaked
     return curvature[..., law.setting, :, :], peaked[..., law.setting]
 
