@@ -76,6 +76,11 @@ class Column:
         apart = np.abs(self.gaps(copies[1:], copies[:-1]))
         return float(np.quantile(apart, 0.5 / components) / (math.sqrt(2) * special.ndtri(0.75)))
 
+    def spread(self, rows: Integers | slice) -> float:
+        """The fitted standard deviation, tails and all."""
+        copies = self.simulated[:, rows]
+        return float(np.sqrt(np.mean(self.gaps(copies[1:], copies[:-1]) ** 2) / 2))
+
     def amount(self, size: float) -> str:
         """A distance along the column, in the user's units."""
         return f"{size * self.scale.factor:.3g} {self.scale.label}".strip()
