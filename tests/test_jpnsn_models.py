@@ -197,7 +197,8 @@ def test_other_units_rescale_the_results_and_change_nothing_else(engine, log):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"y0": [0, -1, *range(1, 59)]}, {}, r"'y0' has 2 zero or negative.*rows 0 .*Add a small"),
+        ({"y0": [0, 0, *range(1, 59)]}, {}, r"'y0' has 2 zero or negative.*rows 0 .*Add a small"),
+        ({"y0": [0, -1, *range(1, 59)]}, {}, r"'y0' has 2 zero or negative.*rows 0 .*is a code"),
         ({"y0": 2.0}, {}, "'y0' is constant"),
         ({"a1": 1.0}, {}, "'a1' is constant"),
         ({"a0": np.nan}, {}, "'a0' is missing in all 60 rows"),

@@ -52,8 +52,6 @@ class Linear(Response):
             remedy = f"{slips.code_remedy(negative)} Else correct it, or {or_else}."
         elif negative.size:
             remedy = f"Make codes for missing values NaN, or {or_else}."
-        if negative.size and (values == 0).any():
-            remedy += " Add a small constant (half the resolution) to zeros that are real."
         tables.reject(
             table[self.column],
             values <= 0,

@@ -40,7 +40,7 @@ _CHECKS: dict[str, Callable[[Sample], Verdict]] = {
 _EXPLAINED_BY = {
     "axes": ("spike",),
     "rounding": ("counts",),
-    "shape": ("counts", "spike", "axes", "rounding"),
+    "shape": ("counts", "spike", "rounding"),
 }
 
 
