@@ -24,7 +24,7 @@ SEEDS = (1, 2, 3)
 
 
 def ours(model, names, engine, seed, **options):
-    posterior = model.fit(engine, seed=seed, progress=False, **options).posterior
+    posterior = model.fit(engine, seed=seed, progress=False, check=False, **options).posterior
     return [posterior[name].to_numpy() for name in names]
 
 
