@@ -39,7 +39,8 @@ class Model(Specification):
         return super().__new__(cls)
 
     def __repr__(self) -> str:
-        return f"<{self.description} on {len(self.data.table)} rows>"
+        counted = "" if self.data.counted_by is None else f"{self.data.total} observations in "
+        return f"<{self.description} on {counted}{len(self.data.table)} rows>"
 
     def fit(
         self,

@@ -52,10 +52,11 @@ class Specification:
         formulas: Sequence[Formula],
         components: int | None,
         /,
+        counts: str | None = None,
         **arguments: Any,
     ) -> None:
         """`arguments` are the public constructor's. A list of responses is kept as its parts."""
-        rows, given = Rows.read(data, response, formulas), copy.copy(arguments["priors"])
+        rows, given = Rows.read(data, response, formulas, counts), copy.copy(arguments["priors"])
         named = given if isinstance(given, Mapping) else {}
         count = 1 if components is None else whole_number("components", components, 1)
         self.profile.require(*_features(rows, count))
@@ -68,8 +69,9 @@ class Specification:
         if isinstance(on_mu := family.priors.get("mu"), VonMises):
             on_mu.require_same_turn(list(response.periods().values()))
         stated = response.parts if isinstance(response, Several) else response
+        counted = {} if counts is None else {"counts": counts}
         vars(self).update(
-            arguments={"response": stated, **arguments, "priors": given},
+            arguments={"response": stated, **arguments, "priors": given, **counted},
             response=response,
             data=rows,
             family=family,
@@ -121,6 +123,8 @@ class Specification:
         parts = [repr(self.response), *map(str, self._details())]
         if self.components > 1:
             parts.append(f"components={self.components}")
+        if self.data.counted_by is not None:
+            parts.append(f"counts={self.data.counted_by!r}".replace("'", '"'))
         return f"{self.family_name}({', '.join(parts)})"
 
     @property

@@ -28,6 +28,8 @@ class VonMisesFisher(GenericModel):
         A dict by parameter (see `sd.priors`). ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    counts
+        A column that says how many observations each row stands for.
     """
 
     profile = Profile(
@@ -50,5 +52,6 @@ class VonMisesFisher(GenericModel):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        counts: str | None = None,
     ) -> None:
-        super().__init__(data, response, priors, components, mu=mu, kappa=kappa)
+        super().__init__(data, response, priors, components, counts, mu=mu, kappa=kappa)

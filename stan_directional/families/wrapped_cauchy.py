@@ -28,6 +28,8 @@ class WrappedCauchy(GenericModel):
         A dict by parameter (see `sd.priors`). ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    counts
+        A column that says how many observations each row stands for.
     """
 
     profile = Profile(
@@ -50,5 +52,6 @@ class WrappedCauchy(GenericModel):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        counts: str | None = None,
     ) -> None:
-        super().__init__(data, angle, priors, components, mu=mu, rho=rho)
+        super().__init__(data, angle, priors, components, counts, mu=mu, rho=rho)

@@ -106,7 +106,7 @@ def _merged_rows(model: Specification, log_lik: bool, prior_only: bool) -> Merge
     part = model.family.program
     if part.is_augmented:
         every = np.arange(len(model.data.table))
-        return MergedRows(every, every)
+        return MergedRows(every, every, model.data.counts)
     averaged = part.is_linear and model.components == 1 and not log_lik
     rows = model.observation.merge(model.data, averaged or prior_only)
     return rows._replace(averaged=averaged, informed=not prior_only)

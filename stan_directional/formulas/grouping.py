@@ -22,13 +22,15 @@ ANY_GROUP = -1
 class Grouping:
     """The combinations of some columns' values that the fitted rows have, numbered from 0."""
 
-    def __init__(self, columns: Sequence[str], table: pd.DataFrame) -> None:
+    def __init__(self, columns: Sequence[str], table: pd.DataFrame, counts: Integers) -> None:
         self.columns, self.label = tuple(columns), ":".join(columns)
         self.kinds = {name: Covariate.as_factor(table[name], MAX_GROUPS) for name in columns}
         each = np.column_stack([kind.codes(table[name]) for name, kind in self.kinds.items()])
         _, first, codes = np.unique(each, axis=0, return_index=True, return_inverse=True)
         self.codes: Integers = codes.ravel()
-        if len(first) == len(table):
+        #: How many observations each fitted row stands for.
+        self.counts = counts
+        if len(first) == counts.sum():
             raise InputError(
                 f"Every row has its own value of {self.label}, so variation between those groups "
                 "cannot be told from variation within them. Remove the group term."
@@ -39,10 +41,10 @@ class Grouping:
     @cached_property
     def _members(self) -> Any:
         rows = np.arange(len(self.codes))
-        return sparse.csr_array((np.ones(len(rows)), (self.codes, rows)))
+        return sparse.csr_array((self.counts.astype(float), (self.codes, rows)))
 
     def sums(self, by_row: Floats) -> Floats:
-        """Totals (group, ...) of values (row, ...)."""
+        """Totals (group, ...) over the observations, of values (row, ...)."""
         return (self._members @ by_row.reshape(len(by_row), -1)).reshape(-1, *by_row.shape[1:])
 
     def is_same(self, other: "Grouping") -> bool:

@@ -11,8 +11,8 @@ from formulae.environment import Environment
 from formulae.matrices import DesignMatrices
 from scipy import linalg
 
-from stan_directional import tables
-from stan_directional.arrays import Floats
+from stan_directional import tables, weighted
+from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError
 from stan_directional.formulas import functions
 from stan_directional.formulas.covariates import Covariate
@@ -31,22 +31,28 @@ class Predictor:
         A label for each column of the design matrix.
     matrix
         The design matrix of the fitted rows, on the scale of the user's covariates.
+    counts
+        How many observations each of those rows stands for.
     rotation
-        Makes the columns of ``matrix @ rotation`` orthogonal, each with mean square 1. Samplers
-        and optimisers work with *rotated* coefficients; the user's are ``rotation @ rotated``.
+        Makes the columns of ``matrix @ rotation`` orthogonal over the observations, each with mean
+        square 1. Samplers and optimisers work with *rotated* coefficients; the user's are
+        ``rotation @ rotated``.
     groups
         The group terms, from the fewest groups to the most. The rest describes the other terms.
     """
 
-    def __init__(self, formula: Formula, table: pd.DataFrame) -> None:
+    def __init__(
+        self, formula: Formula, table: pd.DataFrame, counts: Integers | None = None
+    ) -> None:
         if not formula.description.common_terms:
             outside = " outside its group terms" if formula.groups else ""
             raise InputError(
                 f'The formula {formula} has no terms{outside}. Write "1" for a constant.'
             )
         self.formula, self.name = formula, formula.parameter
+        self.counts = np.ones(len(table), dtype=np.intp) if counts is None else counts
         self._own = {name: Covariate.of(table[name], formula) for name in formula.fixed_columns}
-        self.groups = _group_terms(formula, table)
+        self.groups = _group_terms(formula, table, self.counts)
         #: The columns that it needs, which are all but those that only name groups.
         self.covariates: dict[str, Covariate] = {
             name: kind for term in self.groups for name, kind in term.predictor.covariates.items()
@@ -152,8 +158,9 @@ class Predictor:
                 f"The formula {self.formula} has {terms} terms, but there are only {rows} rows. "
                 "Use fewer terms."
             )
-        size = np.sqrt((self.matrix**2).mean(axis=0))
-        scaled = self.matrix / np.where(size > 0, size, 1) / np.sqrt(rows)
+        size = np.sqrt(weighted.mean(self.matrix**2, self.counts))
+        shares = self.counts[:, None] / self.counts.sum()
+        scaled = self.matrix / np.where(size > 0, size, 1) * np.sqrt(shares)
         triangle = linalg.qr(scaled, mode="r")[0][:terms]
         diagonal = np.diagonal(triangle)
         if (np.abs(diagonal) < _COLLINEAR).any():
@@ -193,10 +200,10 @@ class GroupTerm:
         return np.column_stack([self.grouping.codes_for(table), self.predictor.matrix_for(table)])
 
 
-def _group_terms(formula: Formula, table: pd.DataFrame) -> list[GroupTerm]:
+def _group_terms(formula: Formula, table: pd.DataFrame, counts: Integers) -> list[GroupTerm]:
     group_terms: list[GroupTerm] = []
     for terms, columns in formula.groups:
-        predictor, grouping = Predictor(terms, table), Grouping(columns, table)
+        predictor, grouping = Predictor(terms, table, counts), Grouping(columns, table, counts)
         same = [t for t in group_terms if t.grouping.is_same(grouping)]
         if twice := [name for t in same for name in t.predictor.terms if name in predictor.terms]:
             raise InputError(

@@ -15,12 +15,18 @@ class MergedRows(NamedTuple):
 
     first: Integers
     own: Integers
+    counts: Integers  # of the fitted rows
     averaged: bool = False
     informed: bool = True  # unless the rows count for nothing
 
+    @property
+    def repeats(self) -> Floats:
+        """How many observations each of the program's rows stands for."""
+        return np.bincount(self.own, self.counts).astype(float)
+
     def take(self, values: Floats) -> Floats:
         """Values by fitted row, as values by the program's row."""
-        return means_by(values, self.own) if self.averaged else values[self.first]
+        return means_by(values, self.own, self.counts) if self.averaged else values[self.first]
 
 
 class Exact:
@@ -36,11 +42,13 @@ class Exact:
     def merge(self, data: Rows, averaged: bool) -> MergedRows:
         """Equal rows as one. Where averages are sufficient, so are all with equal covariates."""
         keys = [predictor.key for predictor in data.predictors.values()]
-        return MergedRows(*distinct_rows(data.vectors * (not averaged), *keys), averaged)
+        return MergedRows(
+            *distinct_rows(data.vectors * (not averaged), *keys), data.counts, averaged
+        )
 
     def stan_data(self, rows: MergedRows, log_lik: bool, informed: bool) -> list[Declaration]:
         """Unless `informed`, the rows count for nothing."""
-        repeats = np.bincount(rows.own) * float(informed)
+        repeats = rows.repeats * float(informed)
         heading = "How often each row was observed."
         data = [Declaration("repeats", stan.vector("N", 0), repeats, heading=heading)]
         if log_lik:

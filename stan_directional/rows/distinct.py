@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stan_directional.arrays import Floats, Integers
+from stan_directional.weighted import Counts
 
 #: A design matrix for each parameter. A parameter without covariates may have a single row.
 #: Each group term has one too, under its name.
@@ -29,7 +30,8 @@ def distinct_rows(*matrices: Floats) -> tuple[Integers, Integers]:
     return np.unique(codes, return_index=True)[1], codes
 
 
-def means_by(values: Floats, group: Integers) -> Floats:
-    """The mean row of each group, numbered from 0."""
-    sums = np.column_stack([np.bincount(group, column) for column in values.T])
-    return sums / np.bincount(group)[:, None]
+def means_by(values: Floats, group: Integers, counts: Counts | None = None) -> Floats:
+    """The mean row of each group, numbered from 0. Each row is taken `counts` times."""
+    columns = values.T if counts is None else values.T * counts
+    sums = np.column_stack([np.bincount(group, column) for column in columns])
+    return sums / np.bincount(group, counts)[:, None]

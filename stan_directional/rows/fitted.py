@@ -11,11 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stan_directional import tables
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.formulas import Formula, GroupTerm, Predictor, seams
 from stan_directional.formulas.covariates import Covariate
 from stan_directional.responses import Direction
 from stan_directional.rows import group_means
+from stan_directional.rows.counts import read_counts, require_own_column
 from stan_directional.rows.distinct import Designs
 from stan_directional.rows.settings import covariate_kinds, labelled_settings, reference_settings
 from stan_directional.units import Scale
@@ -23,12 +24,19 @@ from stan_directional.units import Scale
 _COUNT = re.compile(r"(.*[\W_])?(counts?|freq|frequency|tally)|n|n_?obs|number", re.IGNORECASE)
 
 
-def usable_rows(data: Any, covariates: Sequence[str], *responses: Direction) -> pd.DataFrame:
-    """A copy of the columns, without the rows that miss a needed value. Index labels are kept."""
+def usable_rows(
+    data: Any, covariates: Sequence[str], *responses: Direction, counts: str | None = None
+) -> pd.DataFrame:
+    """A copy of the columns, without the rows that miss a needed value. Index labels are kept.
+
+    With a column of `counts`, rows whose count is 0 are left out too.
+    """
     needed = [name for r in responses if not r.takes_gaps for name in r.columns] + list(covariates)
-    table = tables.select(
-        tables.as_table(data), [*(c for r in responses for c in r.columns), *needed]
-    )
+    table, columns = tables.as_table(data), [*(c for r in responses for c in r.columns), *needed]
+    if counts is not None:
+        require_own_column(counts, columns)
+        table, columns = table[read_counts(table, counts) > 0], [*columns, counts]
+    table = tables.select(table, columns)
     return table[tables.complete_rows(table[list(dict.fromkeys(needed))])]
 
 
@@ -41,6 +49,11 @@ class Rows:
     values: Floats
     vectors: Floats
     predictors: dict[str, Predictor]
+    #: How many observations each row stands for: at least 1. Whatever sums or averages over the
+    #: rows must weigh them by this.
+    counts: Integers
+    #: The column of `table` that those came from, if one did.
+    counted_by: str | None
     #: For pilot fits: each row's rough mean vector, and `vectors` without mu's group effects.
     group_means: Floats | None
     aligned: Floats
@@ -50,12 +63,18 @@ class Rows:
     saved_settings: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, data: Any, response: Direction, formulas: Sequence[Formula]) -> "Rows":
+    def read(
+        cls,
+        data: Any,
+        response: Direction,
+        formulas: Sequence[Formula],
+        counted_by: str | None = None,
+    ) -> "Rows":
         covariates = [name for formula in formulas for name in formula.columns]
         whole = tables.as_table(data)
-        table = usable_rows(whole, covariates, response)
-        values = response.read(table)
-        predictors = {formula.parameter: Predictor(formula, table) for formula in formulas}
+        table = usable_rows(whole, covariates, response, counts=counted_by)
+        values, counts = response.read(table), read_counts(table, counted_by)
+        predictors = {formula.parameter: Predictor(formula, table, counts) for formula in formulas}
         response.check_sample(values)
         response.check_columns(table)
         seams.check(list(predictors.values()), table, response.periods())
@@ -63,8 +82,15 @@ class Rows:
         means, aligned = (
             group_means.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)
         )
-        counts = _count_columns(whole, table)
-        return cls(response, table, values, vectors, predictors, means, aligned, counts)
+        unused = _count_columns(whole, table) if counted_by is None else ()
+        return cls(
+            response, table, values, vectors, predictors, counts, counted_by, means, aligned, unused
+        )
+
+    @property
+    def total(self) -> int:
+        """The number of observations."""
+        return int(self.counts.sum())
 
     @property
     def covariates(self) -> list[str]:
@@ -100,8 +126,8 @@ class Rows:
 
     @cached_property
     def digest(self) -> int:
-        """A hash of all the rows, whatever their order."""
-        return int(self.row_hashes.sum())
+        """A hash of all the observations, whatever their order and however they are counted."""
+        return int((self.row_hashes * self.counts.astype(np.uint64)).sum())
 
     @cached_property
     def settings(self) -> pd.DataFrame:

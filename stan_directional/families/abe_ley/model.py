@@ -54,6 +54,8 @@ class AbeLey(Model):
         A dict by parameter (see `sd.priors`), or "paper". ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    counts
+        A column that says how many observations each row stands for.
     """
 
     profile = Profile(
@@ -75,5 +77,8 @@ class AbeLey(Model):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        counts: str | None = None,
     ) -> None:
-        super().__init__(AbeLeyFamily, data, _Cylindrical(response), [], components, priors=priors)
+        super().__init__(
+            AbeLeyFamily, data, _Cylindrical(response), [], components, counts, priors=priors
+        )

@@ -46,6 +46,8 @@ class ESAG(Model):
         weak and scaled to the data; ``model.priors`` shows them.
     components
         The number of components of a finite mixture.
+    counts
+        A column that says how many observations each row stands for.
     coordinates
         "smooth" samples log V, and "paper" the paper's γ. Without covariates both have the same
         posterior. With them, log V or γ is linear in the covariates, which are different models.
@@ -71,6 +73,7 @@ class ESAG(Model):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        counts: str | None = None,
         coordinates: Literal["smooth", "paper"] = "smooth",
     ) -> None:
         if coordinates not in ("smooth", "paper"):
@@ -86,7 +89,7 @@ class ESAG(Model):
         family: FamilyOf = ESAGFamily
         if coordinates == "paper":
             family, arguments["coordinates"] = paper_family, coordinates
-        super().__init__(family, data, response, formulas, components, **arguments)
+        super().__init__(family, data, response, formulas, components, counts, **arguments)
 
     @property
     def centre(self) -> Floats | None:

@@ -24,6 +24,7 @@ class GenericModel(Model):
         response: Direction,
         priors: PriorsArgument,
         components: int | None,
+        counts: str | None = None,
         **texts: str,
     ) -> None:
         if is_angle := self.profile.space is Space.CIRCLE:
@@ -31,4 +32,6 @@ class GenericModel(Model):
         family = partial(GenericFamily, definition=self.definition, is_angle=is_angle)
         formulas = [Formula(name, texts[name]) for name in ("mu", *self.definition.scalars)]
         direction = require_direction(response)
-        super().__init__(family, data, direction, formulas, components, **texts, priors=priors)
+        super().__init__(
+            family, data, direction, formulas, components, counts, **texts, priors=priors
+        )

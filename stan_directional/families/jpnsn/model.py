@@ -43,6 +43,8 @@ class JPNSN(Model):
         A dict by parameter (see `sd.priors`), or "paper". ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    counts
+        A column that says how many observations each row stands for.
     """
 
     response: Joint
@@ -76,6 +78,7 @@ class JPNSN(Model):
         blocks: Mapping[str, Sequence[str]] | None = None,
         priors: PriorsArgument = None,
         components: int | None = None,
+        counts: str | None = None,
     ) -> None:
         joint = Joint(response, "JPNSN")
         block = _block_of_column(blocks, joint.columns)
@@ -86,7 +89,7 @@ class JPNSN(Model):
         if varying := varying_formula(Sigma, components):
             family, formulas = partial(VaryingJointFamily, block=block), [*formulas, varying]
             arguments["Sigma"] = Sigma
-        super().__init__(family, data, joint, formulas, components, **arguments)
+        super().__init__(family, data, joint, formulas, components, counts, **arguments)
 
     def dependence(self, idata: inference_data.InferenceData, *, prob: float = 0.95) -> Dependence:
         """The posterior of the dependence between each pair of columns, with `prob` intervals."""

@@ -39,6 +39,8 @@ class ProjectedPolyaTree(Model):
         Branches at level m are Dirichlet with parameters alpha m^delta.
     priors
         A dict by parameter (see `sd.priors`), or "paper". ``model.priors`` shows the defaults.
+    counts
+        A column that says how many observations each row stands for.
     """
 
     profile = Profile(
@@ -67,6 +69,7 @@ class ProjectedPolyaTree(Model):
         *,
         delta: float = 1.1,
         priors: PriorsArgument = None,
+        counts: str | None = None,
     ) -> None:
         partition = Partition.of(depth, len(require_direction(response).axes))
         partition.require_room(_DEFAULT_DRAWS, f"{_DEFAULT_DRAWS:,} draws")
@@ -74,7 +77,7 @@ class ProjectedPolyaTree(Model):
             raise InputError(f"delta must lie between 0 and 10, such as 1.1, not {delta!r}.")
         family = partial(TreeFamily, partition=partition, delta=float(delta))
         super().__init__(
-            family, data, response, [Formula("mu", mu)], None,
+            family, data, response, [Formula("mu", mu)], None, counts,
             mu=mu, depth=partition.depths, delta=float(delta), priors=priors,
         )  # fmt: skip
 

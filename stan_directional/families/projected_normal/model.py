@@ -44,6 +44,8 @@ class ProjectedNormal(Model):
         ``model.priors`` shows them.
     components
         The number of components of a finite mixture.
+    counts
+        A column that says how many observations each row stands for.
     """
 
     profile = Profile(
@@ -74,6 +76,7 @@ class ProjectedNormal(Model):
         Sigma: str = "1",
         priors: PriorsArgument = None,
         components: int | None = None,
+        counts: str | None = None,
     ) -> None:
         require_direction(response)
         if covariance not in ("full", "diagonal", "identity"):
@@ -93,7 +96,9 @@ class ProjectedNormal(Model):
             _require_defaults(varying, gamma=gamma, covariance=covariance, lengths=lengths)
             family, formulas = VaryingProjectedFamily, [formulas[0], varying]
             arguments["Sigma"] = Sigma
-        super().__init__(family, data, response, formulas, components, **arguments, priors=priors)
+        super().__init__(
+            family, data, response, formulas, components, counts, **arguments, priors=priors
+        )
 
     def _details(self) -> list[object]:
         if not isinstance(self.family, ProjectedFamily):

@@ -39,6 +39,8 @@ class VonMises(Model):
         A dict by parameter (see `sd.priors`). ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    counts
+        A column that says how many observations each row stands for.
     """
 
     profile = Profile(
@@ -59,12 +61,14 @@ class VonMises(Model):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        counts: str | None = None,
     ) -> None:
         angle = require_angle("VonMises", response)
         formulas = [Formula("mu", mu), Formula("kappa", kappa)]
         super().__init__(
-            VonMisesFamily, data, angle, formulas, components, mu=mu, kappa=kappa, priors=priors
-        )
+            VonMisesFamily, data, angle, formulas, components, counts,
+            mu=mu, kappa=kappa, priors=priors,
+        )  # fmt: skip
 
 
 class BivariateVonMises(Model):
@@ -91,6 +95,8 @@ class BivariateVonMises(Model):
         A dict by parameter (see `sd.priors`). ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    counts
+        A column that says how many observations each row stands for.
     """
 
     profile = Profile(
@@ -116,6 +122,7 @@ class BivariateVonMises(Model):
         lam: str = "1",
         priors: PriorsArgument = None,
         components: int | None = None,
+        counts: str | None = None,
     ) -> None:
         is_pair = isinstance(response, Sequence) and len(response) == 2
         if not (is_pair and all(isinstance(part, Angle) for part in response)):
@@ -142,7 +149,7 @@ class BivariateVonMises(Model):
         family = partial(VonMisesFamily, kind=sign.get("interaction", variant), **options)
         super().__init__(
             family, data, Torus(response), [Formula(*item) for item in texts.items()], components,
-            variant=variant, **sign, **options, **texts, priors=priors,
+            counts, variant=variant, **sign, **options, **texts, priors=priors,
         )  # fmt: skip
 
     def _details(self) -> list[object]:
