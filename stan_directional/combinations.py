@@ -63,6 +63,8 @@ class Profile:
     gibbs_takes_groups: bool = False
     #: Whether the unknown is in effect the density, so that DIC plugs in its posterior mean.
     is_nonparametric: bool = False
+    #: Whether its law is already the same at u and −u, so that axes need nothing more of it.
+    is_axial: bool = False
 
     def clashes(self) -> dict[tuple[Feature, Feature], str]:
         """The pairs that do not combine, each with the reason and a remedy."""

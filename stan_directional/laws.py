@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from stan_directional.arrays import Floats
+from stan_directional.stats._scatter import by_quadrature
 
 #: Arrays by variable name, each with one leading axis for the draws.
 Parameters = Mapping[str, Floats]
@@ -22,6 +23,16 @@ class Law(Protocol):
 
     def mean(self) -> Floats:
         """Mean vectors (draws, rows, k)."""
+
+
+def scatter(law: Law) -> Floats:
+    """E[uuᵀ] (draws, rows, k, k), from which axes get their principal axis and their spread.
+
+    A law gives it by a method `scatter`. Without one, a grid over the circle or sphere stands in.
+    """
+    if own := getattr(law, "scatter", None):
+        return own()
+    return by_quadrature(law.logpdf, law.mean().shape[-1])
 
 
 class SphereLaw(Law, Protocol):

@@ -14,6 +14,10 @@ from stan_directional.units import COMPASS_POINTS
 _LETTERED = re.compile(r"([0-9].*?)\s*([NSEW]{1,3})", re.IGNORECASE)
 #: For each coordinate, its positive and negative letters, and its greatest size in degrees.
 _SIGNS = {"latitude": ("N", "S", 90), "longitude": ("E", "W", 180)}
+_FOR_SIDES = (
+    "If that column holds strikes, give dip directions, which lie 90° from them on the letter's "
+    "side. Else correct each. For an upward inclination, write a minus and no letter."
+)
 
 
 class Lettered(NamedTuple):
@@ -98,14 +102,13 @@ def dips(column: pd.Series) -> Floats:
     return _checked(column).sizes
 
 
-def require_sides(column: pd.Series, directions: pd.Series) -> None:
+def require_sides(column: pd.Series, directions: pd.Series, remedy: str = _FOR_SIDES) -> None:
     """Refuse dips whose letters contradict their `directions`, which are in degrees."""
     tables.reject(
         column,
         Lettered.of(column).against(directions.to_numpy(dtype=float)),
         f"has a side that contradicts the direction in {directions.name!r}",
-        "If that column holds strikes, give dip directions, which lie 90° from them on the "
-        "letter's side. Else correct each. For an upward inclination, write a minus and no letter.",
+        remedy,
     )
 
 

@@ -19,6 +19,7 @@ from .responses import DecInc as DecInc
 from .responses import Hyperspherical as Hyperspherical
 from .responses import LatLon as LatLon
 from .responses import Linear as Linear
+from .responses import Plane as Plane
 from .responses import Spherical as Spherical
 from .responses import UnitVector as UnitVector
 from .validation.calibration import calibrate as calibrate

@@ -1,6 +1,13 @@
 """Responses say what the user's columns mean, and map them to unit vectors and back."""
 
-from stan_directional.responses.angles import Angle, DecInc, Hyperspherical, LatLon, Spherical
+from stan_directional.responses.angles import (
+    Angle,
+    DecInc,
+    Hyperspherical,
+    LatLon,
+    Plane,
+    Spherical,
+)
 from stan_directional.responses.base import Direction, Response
 from stan_directional.responses.linear import Linear
 from stan_directional.responses.vectors import Composition, UnitVector
@@ -13,6 +20,7 @@ __all__ = [
     "Hyperspherical",
     "LatLon",
     "Linear",
+    "Plane",
     "Response",
     "Spherical",
     "UnitVector",

@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 from stan_directional import tables
 from stan_directional.arrays import Floats
 from stan_directional.errors import InputError
+from stan_directional.responses.grid import Grid
+from stan_directional.stats._scatter import outer
 from stan_directional.units import Scale
 
 MAX_COLUMNS = 200
+_LEVEL = 1e-9  # a component below this is 0 but for rounding
 
 
 class Response(ABC):
@@ -71,6 +74,21 @@ def switches(**flags: bool) -> list[str]:
     return [f"{name}=True" for name, is_on in flags.items() if is_on]
 
 
+def switch(name: str, value: object) -> bool:
+    """An argument that is on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def upper_side(vectors: Floats) -> Floats:
+    """1 or −1 (..., 1): the sign of each vector's last component that is not 0."""
+    side = np.ones(vectors.shape[:-1])
+    for component in np.moveaxis(vectors, -1, 0):
+        side = np.where(np.abs(component) > _LEVEL, np.sign(component), side)
+    return side[..., None]
+
+
 class Several(Response):
     """A response made of others, which the user gives as a list."""
 
@@ -101,6 +119,8 @@ class Direction(Response):
     axes: tuple[str, ...]
     #: Whether a row with some cells missing can still be used.
     takes_gaps: ClassVar[bool] = False
+    #: Whether u and −u are one observation. Values are then always those of one end: `canonical`.
+    axial: bool = False
 
     def to_vectors(self, data: Any) -> Floats:
         """The unit vector of each row of a table; NaN for a row with a missing value.
@@ -123,11 +143,19 @@ class Direction(Response):
         return self.values_of(vectors, self.scales(np.empty((0, len(self.columns)))))
 
     def values_of(self, vectors: Floats, scales: list[Scale]) -> dict[str, Floats]:
-        coordinates = self.coordinates(vectors)
+        coordinates = self.coordinates(self.canonical(vectors))
         return {
             column: self.shown(position, coordinates[..., position], scale)
             for position, (column, scale) in enumerate(zip(self.columns, scales, strict=True))
         }
+
+    def canonical(self, vectors: Floats) -> Floats:
+        """Of an axis, the end whose last component is positive. A direction stays as it is."""
+        return vectors * upper_side(vectors) + 0.0 if self.axial else vectors
+
+    def grids(self) -> list[Grid | None]:
+        """For each column, the values to which it was rounded, if the user says that it was."""
+        return [None] * len(self.columns)
 
     def shown(self, column: int, coordinate: Floats, scale: Scale) -> Floats:
         """One column's coordinates as values."""
@@ -160,7 +188,7 @@ class Direction(Response):
 
     def for_clustering(self, vectors: Floats) -> Floats:
         """The rows as points whose distances say how alike they are."""
-        return vectors
+        return outer(vectors).reshape(len(vectors), -1) if self.axial else vectors
 
     def arc_scale(self) -> Scale:
         """How to show the angle between two directions."""

@@ -9,6 +9,7 @@ from stan_directional.arrays import Booleans, Floats, pair_angles
 from stan_directional.errors import InputError
 from stan_directional.responses.angles import Angle
 from stan_directional.responses.base import Direction, Several
+from stan_directional.responses.grid import Grid
 from stan_directional.responses.linear import Linear
 from stan_directional.responses.torus import Torus
 from stan_directional.units import Scale
@@ -47,6 +48,9 @@ class Joint(Several, Direction):
         centred, pairs = vectors - np.nanmean(vectors, axis=0), 2 * len(self.angles)
         centred[:, pairs:] /= np.sqrt(2) * np.nanstd(centred[:, pairs:], axis=0)
         return np.nan_to_num(centred)
+
+    def grids(self) -> list[Grid | None]:
+        return [*(angle.grids()[0] for angle in self.angles), *(None for _ in self.linears)]
 
     def embed(self, values: Floats) -> Floats:
         return np.hstack([part.embed(values[:, [j]]) for j, part in enumerate(self.parts)])

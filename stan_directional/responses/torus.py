@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stan_directional.arrays import Floats, pair_angles
+from stan_directional.errors import InputError
 from stan_directional.responses.angles import Angle
 from stan_directional.responses.base import AngleColumns, Several
+from stan_directional.responses.grid import Grid
 from stan_directional.units import Scale
 
 
@@ -16,6 +18,7 @@ class Torus(Several, AngleColumns):
 
     def __init__(self, angles: Sequence[Angle]) -> None:
         super().__init__([angle.columns[0] for angle in angles])
+        refuse_axes(angles)
         self.angles = tuple(angles)
         self.parts = self.angles
         self.axes = tuple(f"{axis} {angle.columns[0]}" for angle in angles for axis in angle.axes)
@@ -25,6 +28,9 @@ class Torus(Several, AngleColumns):
 
     def ranges(self) -> list[tuple[float, float] | None]:
         return [None] * len(self.angles)
+
+    def grids(self) -> list[Grid | None]:
+        return [angle.grids()[0] for angle in self.angles]
 
     def embed(self, values: Floats) -> Floats:
         return np.hstack([angle.embed(own) for angle, own in self._each(values)])
@@ -57,3 +63,13 @@ class Torus(Several, AngleColumns):
 
     def _each(self, values: Floats) -> list[tuple[Angle, Floats]]:
         return [(angle, values[:, [column]]) for column, angle in enumerate(self.angles)]
+
+
+def refuse_axes(angles: Sequence[Angle]) -> None:
+    for angle in angles:
+        if angle.axial:
+            raise InputError(
+                f"An angle in a list cannot have axial=True. For the axes in {angle.column!r}, "
+                f"give half a turn as the units, {angle.unit_system.period / 2:.12g}, which fits "
+                "the doubled angles."
+            )

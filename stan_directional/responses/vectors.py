@@ -7,7 +7,7 @@ import pandas as pd
 
 from stan_directional import slips, tables
 from stan_directional.arrays import Floats, unit
-from stan_directional.responses.base import Direction, switches
+from stan_directional.responses.base import Direction, switch, switches, upper_side
 from stan_directional.stats._checks import UNIT_TOLERANCE
 from stan_directional.units import Scale
 
@@ -35,15 +35,17 @@ class UnitVector(_Components):
     """The components of a unit vector.
 
     Rounded vectors, whose length is within 0.02 of 1, are accepted and rescaled. With
-    `normalize`, any vector but zero is.
+    `normalize`, any vector but zero is. With `axial`, a vector and its negative are one axis.
     """
 
-    def __init__(self, columns: Sequence[str], normalize: bool = False) -> None:
+    def __init__(
+        self, columns: Sequence[str], normalize: bool = False, *, axial: bool = False
+    ) -> None:
         super().__init__(columns)
-        self.normalize = normalize
+        self.normalize, self.axial = normalize, switch("axial", axial)
 
     def _arguments(self) -> list[str]:
-        return [*super()._arguments(), *switches(normalize=self.normalize)]
+        return [*super()._arguments(), *switches(normalize=self.normalize, axial=self.axial)]
 
     def read(self, table: pd.DataFrame) -> Floats:
         values = super().read(table)
@@ -55,7 +57,7 @@ class UnitVector(_Components):
             elif bad.mean() <= 0.5:
                 remedy = "Correct each, or if only its length is off, pass normalize=True."
             tables.reject(table[list(self.columns)], bad, "a vector whose length is not 1", remedy)
-        return values
+        return values * upper_side(self.embed(values)) + 0.0 if self.axial else values
 
     def embed(self, values: Floats) -> Floats:
         return unit(values / np.abs(values).max(axis=1, keepdims=True))  # squares cannot overflow

@@ -11,8 +11,9 @@ from stan_directional import priors, responses
 from stan_directional.errors import InputError
 
 _LISTED = ("Composition", "Hyperspherical", "UnitVector")  # they take their columns as one list
-_RESPONSES = (*_LISTED, "Angle", "DecInc", "LatLon", "Linear", "Spherical")
+_RESPONSES = (*_LISTED, "Angle", "DecInc", "LatLon", "Linear", "Plane", "Spherical")
 _OPTIONS = ("units", "compass", "wrap", "normalize", "log")
+_OPTIONS_IF_SET = ("axial", "resolution", "strike")
 _TIMES = {
     "datetime": (datetime.datetime, pd.Timestamp),
     "date": (datetime.date, datetime.date.fromisoformat),
@@ -41,6 +42,9 @@ def encode(value: Any) -> Any:
         return {"prior": [type(value).__name__, arguments]}
     if type(value).__name__ in _RESPONSES:
         options = {name: encode(getattr(value, name)) for name in _OPTIONS if hasattr(value, name)}
+        options |= {name: x for name in _OPTIONS_IF_SET if (x := getattr(value, name, None))}
+        if isinstance(value, responses.Plane):  # which is always axial
+            del options["axial"]
         return {"response": [type(value).__name__, encode(list(value.columns)), options]}
     if isinstance(value, pd.Interval):
         return {"interval": encode([value.left, value.right, value.closed])}
