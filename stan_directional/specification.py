@@ -43,6 +43,7 @@ class Specification:
     states: Single
     #: Whether engine="auto" means Gibbs, where nothing else rules it out.
     prefers_gibbs: bool
+    _family_of: FamilyOf
 
     def __init__(
         self,
@@ -75,6 +76,7 @@ class Specification:
             response=response,
             data=rows,
             family=family,
+            _family_of=family_of,
             terms=tuple(Groups(GroupEffects.of(p, family.guide(p.name), named)) for p in grouped),
             observation=Exact(),
             states=states,
@@ -167,6 +169,14 @@ class Specification:
         family.data = replace(self.data, saved_settings=tuple(settings))
         family.restore(anchors)
         return self._changed(data=family.data, family=family)
+
+    def started_from(self, clusters: Booleans) -> Self:
+        """A copy with the same posterior, whose samplers start at these clusters (state, row)."""
+        family = self._family_of(self.data, clusters, self.family.priors)
+        states = copy.copy(self.states)
+        family.restore(self.family.anchors())
+        states.clusters = clusters
+        return self._changed(family=family, states=states)
 
     def preferring_stan(self) -> Self:
         """A copy for which engine="auto" means a Stan engine."""

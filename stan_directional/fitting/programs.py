@@ -1,10 +1,11 @@
 """A model as a Stan program with its data and starting values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
+from stan_directional.arrays import Integers
 from stan_directional.codegen import Declaration, render, stan
 from stan_directional.combinations import Feature
 from stan_directional.engines.base import Program
@@ -26,15 +27,23 @@ def program(
     keep_latent: bool = False,
     prior_only: bool = False,
     threads: int = 1,
+    coordinates: Sequence[int] | None = None,
+    counts: Integers | None = None,
 ) -> Program:
-    """With `prior_only`, the rows count for nothing."""
+    """With `prior_only`, the rows count for nothing.
+
+    Given `coordinates`, it has a state for each, sampled in the coordinates of the model's state of
+    that number. Given `counts`, each fitted row counts so often, and it may lack those with none.
+    """
     if log_lik:
         model.require(Feature.LOG_LIK)
     part, states, rng = model.family.program, model.states, np.random.default_rng(0)
     rows = _merged_rows(model, log_lik, prior_only)
+    rows = rows if counts is None else rows.recounted(counts)
+    coordinates = coordinates or range(model.components)
     read_by_rows = [datum for own in part.coefficients for datum in own.design_data(rows.first)]
     read_by_rows += part.data(rows)
-    read_by_rows += states.stan_data([part.own_data(j) for j in range(model.components)])
+    read_by_rows += states.stan_data([part.own_data(j) for j in coordinates])
     data = [Declaration("N", stan.integer(1), len(rows.first), "rows"), *read_by_rows]
     if not part.is_augmented:
         data += model.observation.stan_data(rows, log_lik, not prior_only)

@@ -24,6 +24,12 @@ class MergedRows(NamedTuple):
         """How many observations each of the program's rows stands for."""
         return np.bincount(self.own, self.counts).astype(float)
 
+    def recounted(self, counts: Integers) -> "MergedRows":
+        """With other counts of the fitted rows, and without the rows that then have none."""
+        repeats = np.bincount(self.own, counts).astype(int)
+        kept = np.flatnonzero(repeats)
+        return self._replace(first=self.first[kept], own=np.arange(len(kept)), counts=repeats[kept])
+
     def take(self, values: Floats) -> Floats:
         """Values by fitted row, as values by the program's row."""
         return means_by(values, self.own, self.counts) if self.averaged else values[self.first]

@@ -48,7 +48,7 @@ class Mixture(Single):
         return f"{name}_each"
 
     def stan_data(self, by_state: list[list[Declaration]]) -> list[Declaration]:
-        return [*self.plain_data(), *self._renamed(_stacked(by_state))]
+        return [*self._own_data(len(by_state)), *self._renamed(_stacked(by_state))]
 
     def stan_parameters(
         self, by_state: list[list[Declaration]], rng: np.random.Generator
@@ -57,11 +57,7 @@ class Mixture(Single):
         return [weight, *self._renamed(own)]
 
     def plain_data(self) -> list[Declaration]:
-        count = len(self.clusters)
-        return [
-            Declaration("J", stan.integer(2), count, heading="The mixture's components."),
-            Declaration("weight_prior_concentration", stan.real(0), self._concentration),
-        ]
+        return self._own_data(len(self.clusters))
 
     def plain_parameters(
         self, by_state: list[list[Declaration]], rng: np.random.Generator
@@ -80,6 +76,12 @@ class Mixture(Single):
 
     def from_sampler(self, variables: dict[str, Floats]) -> dict[str, Floats]:
         return variables
+
+    def _own_data(self, count: int) -> list[Declaration]:
+        return [
+            Declaration("J", stan.integer(1), count, heading="The mixture's components."),
+            Declaration("weight_prior_concentration", stan.real(0), self._concentration),
+        ]
 
     def _starting_weights(self, rng: np.random.Generator) -> Floats:
         return rng.dirichlet(1 + self.clusters.sum(axis=1) / 4)
