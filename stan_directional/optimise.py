@@ -21,8 +21,11 @@ class Minimum(NamedTuple):
     converged: Booleans
 
 
-def minimise(loss: Loss, start: Floats, inverse_hessian: Floats) -> Minimum:
-    """Minimise losses of about unit curvature, given a first guess at their inverse Hessians."""
+def minimise(loss: Loss, start: Floats, inverse_hessian: Floats, done: float = _DONE) -> Minimum:
+    """Minimise losses of about unit curvature, given a first guess at their inverse Hessians.
+
+    A search is `done` when twice the decrease that a further step promises is less than that.
+    """
     count, size = start.shape
     point, inverse = start.copy(), np.broadcast_to(inverse_hessian, (count, size, size)).copy()
     active, reach, promise = np.arange(count), np.ones(count), np.full(count, np.inf)
@@ -31,7 +34,7 @@ def minimise(loss: Loss, start: Floats, inverse_hessian: Floats) -> Minimum:
         for _ in range(300 + 5 * size):
             direction = -(inverse[active] @ gradient[active, :, None])[..., 0]
             promise[active] = -dot(direction, gradient[active])
-            going = (promise[active] > _DONE) & (reach[active] > 1e-9)
+            going = (promise[active] > done) & (reach[active] > 1e-9)
             active, direction = active[going], direction[going]
             if not active.size:
                 break

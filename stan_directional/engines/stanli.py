@@ -1,5 +1,6 @@
 """Stan embedded in a wheel: no compiler needed."""
 
+import functools
 from collections.abc import Mapping
 from importlib import metadata, util
 from typing import Any
@@ -87,4 +88,12 @@ def load(program: Program) -> Any:
     import stanli
 
     data = dict(program.data)
-    return stanli.Model(stan_code=program.code, data=data, threads_per_chain=program.threads)
+    return stanli.Model(mir=_translated(program.code), data=data, threads_per_chain=program.threads)
+
+
+@functools.lru_cache(maxsize=4)
+def _translated(code: str) -> str:
+    """With few rows, this is nearly all the cost of loading a program."""
+    import stanli
+
+    return stanli.stan_to_mir(code)
