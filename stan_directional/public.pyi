@@ -7,6 +7,9 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import MisfitWarning as MisfitWarning
 from .families.loading import load as load
+from .posterior.activity.measures import activity_level as activity_level
+from .posterior.activity.measures import overlap as overlap
+from .posterior.activity.measures import share as share
 from .posterior.checks.run import check as check
 from .posterior.composition import mean_composition as mean_composition
 from .posterior.crps import crps as crps

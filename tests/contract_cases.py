@@ -161,6 +161,11 @@ class Case:
         return [name for name in self.profile.formulas if name != "Sigma"]
 
     @property
+    def locator(self):
+        """The parameter whose formula turns the law."""
+        return "mu" if "mu" in self.formulas or not self.formulas else self.formulas[0]
+
+    @property
     def can_concentrate(self):
         """Whether its law can be as tight as the rows. A cardioid, for one, cannot."""
         if (definition := getattr(self.family, "definition", None)) is None:
@@ -177,9 +182,9 @@ class Case:
         """Every parameter that can have a formula gets one, in the forms that have formulas."""
         features, arguments = FORMS[form], self._options()
         if Feature.GROUPS in features:
-            arguments |= dict.fromkeys(["mu", *self.formulas], "(1 | s)")
+            arguments |= dict.fromkeys([self.locator, *self.formulas], "(1 | s)")
         elif Feature.FORMULAS in features:
-            arguments |= dict.fromkeys(self.formulas, "x") | {"mu": "g"}
+            arguments |= dict.fromkeys(self.formulas, "x") | {self.locator: "g"}
         if Feature.MIXTURES in features:
             arguments["components"] = len(COMPONENTS)
         table = self.domain.rows(features, **design) if table is None else table

@@ -54,6 +54,7 @@ MODELS = {
     "polya_tree": lambda: sd.ProjectedPolyaTree(pairs(rows=24), PAIR[0], "x", 2),
     "wrapped_cauchy": _variant("WrappedCauchy", "circle", mu="x + (1 | s)", rho="g"),
     "von_mises_fisher": _variant("VonMisesFisher", "sphere", mu="g + (1 | s)", kappa="x"),
+    "smooth_density": _variant("SmoothDensity", "circle", shape="g + x + (1 | s)", harmonics=4),
 }
 #: The families with and without formulas, groups and components, where MODELS leaves a gap.
 VARIANTS = {
@@ -86,6 +87,7 @@ VARIANTS = {
     "polya_tree_groups": _variant("ProjectedPolyaTree", "circle", mu="(1 | s)", depth=2),
     "wrapped_cauchy_mixture": _variant("WrappedCauchy", "circle", components=2),
     "von_mises_fisher_plain": _variant("VonMisesFisher", "sphere"),
+    "smooth_density_plain": _variant("SmoothDensity", "circle"),
 }
 
 

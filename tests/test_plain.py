@@ -123,6 +123,9 @@ VARIETY = {
     "JPNSN, linear": lambda: sd.JPNSN(few(CYLINDER), [sd.Linear("y"), sd.Linear("x")]),
     "tree, paper": on(sd.ProjectedPolyaTree, CIRCLE, depth=1, priors="paper", count=8),
     "tree, regression": on(sd.ProjectedPolyaTree, CIRCLE, mu="g", depth=[2, 1], count=8),
+    "smooth, gamma": on(sd.SmoothDensity, CIRCLE, harmonics=3, priors={"roughness": p.Gamma(3, 2)}),
+    "smooth, regression": on(sd.SmoothDensity, CIRCLE, shape="g + x", harmonics=3, count=16),
+    "smooth, slopes": on(sd.SmoothDensity, CIRCLE, shape="g + (0 + x | g)", harmonics=3),
 }  # fmt: skip
 #: Every family, and every fragment of Stan.
 ON_CMDSTAN = {
@@ -136,7 +139,7 @@ ON_CMDSTAN = {
     for name in (
         "von Mises, slopes", "cosine, negative", "projected, whole", "projected, shared centre",
         "Abe-Ley, gaps", "JPNSN, gaps", "tree, regression", "hybrid, skew", "full",
-        "ESAG, log V", "ESAG, paper",
+        "ESAG, log V", "ESAG, paper", "smooth, slopes",
     )
 }  # fmt: skip
 

@@ -5,6 +5,7 @@ from .esag.model import ESAG as ESAG
 from .jpnsn.model import JPNSN as JPNSN
 from .polya_tree.model import ProjectedPolyaTree as ProjectedPolyaTree
 from .projected_normal.model import ProjectedNormal as ProjectedNormal
+from .smooth.model import SmoothDensity as SmoothDensity
 from .von_mises.model import BivariateVonMises as BivariateVonMises
 from .von_mises.model import VonMises as VonMises
 from .von_mises_fisher import VonMisesFisher as VonMisesFisher

@@ -42,6 +42,20 @@ def log_density(own: Floats, log: Floats) -> Floats:
     )
 
 
+def slope(own: Floats, log: Floats) -> Floats:
+    """The derivative of `log_density`."""
+    power, rate, scale, loc, precision = own.T
+    return power - rate * np.exp(log) + scale * np.exp(-log) - precision * (log - loc)
+
+
+def draw(own: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Random values of the number, given its `numbers`."""
+    power, rate, scale, loc, precision = own
+    if precision:
+        return rng.lognormal(loc, precision**-0.5, shape)
+    return rng.gamma(power, 1 / rate, shape) if rate else scale / rng.gamma(-power, 1, shape)
+
+
 def single_numbers(name: str, *values: ArrayLike) -> list[float]:
     """A prior's arguments, each of which must be one number."""
     return [float(broadcast_argument(name, x, (1,), "one number")[0]) for x in values]

@@ -38,7 +38,11 @@ class Grid(NamedTuple):
     def table(self, rows: Integers) -> pd.DataFrame:
         """Each case in turn, with the given rows of the population."""
         case, row = np.divmod(np.arange(len(self.cases.cell) * len(rows)), len(rows))
-        return side_by_side(self.cases.table.iloc[case], self.population.table.iloc[rows[row]])
+        return self.pairs(case, rows[row])
+
+    def pairs(self, cases: Integers, rows: Integers) -> pd.DataFrame:
+        """Each of some cases, with one row of the population."""
+        return side_by_side(self.cases.table.iloc[cases], self.population.table.iloc[rows])
 
     def designs(self, table: pd.DataFrame) -> Designs:
         designs = self.data.designs(table)
@@ -54,35 +58,110 @@ class Grid(NamedTuple):
         return np.add.reduceat(by_case * self.cases.shares[:, None], starts, axis=1)
 
 
-class Variation:
-    """Along `term`. Columns in `at` are fixed. A group or level that either names keeps its own
-    columns. Other numbers are at their means, and the rest are averaged over as the rows have them.
+class Averaging:
+    """Columns in `at` are fixed, and a group or level that it names keeps its own columns. Other
+    numbers are at their means, and the rest are averaged over as the rows have them.
     """
 
-    def __init__(self, data: Rows, term: object, at: Mapping[str, Any]) -> None:
-        if not data.columns:
-            raise InputError("The model has no covariates, so it has no effects. Use sd.summary.")
+    #: The column that varies, if one does.
+    name: str = ""
+
+    def __init__(self, data: Rows, at: Mapping[str, Any]) -> None:
         if not isinstance(at, Mapping) or any(np.ndim(value) for value in at.values()):
             raise InputError(f"at must be a dict with one value for each column, not {at!r}.")
-        bare = str(term).removeprefix("C(").removesuffix(")")
-        self.name = str(term) if term in data.columns else bare
-        for name in (self.name, *at):
-            if name not in data.columns:
-                raise InputError(
-                    f"{name!r} is not a column in the model's formulas. "
-                    f"{tables.suggest(name, data.columns)}"
-                )
-        if self.name in at:
-            raise InputError(f"{self.name!r} is the term, so it cannot be in at. Use values=.")
-        self._data, self._at, self._column = data, dict(at), data.table[self.name]
+        for name in at:
+            _require_column(data, name)
+        self._data, self._at = data, dict(at)
         self._groups = {n: kind for t in data.group_terms for n, kind in t.grouping.kinds.items()}
         self._kinds = self._groups | data.kinds
-        self._kind = self._kinds[self.name]
         self._factors = [
             name
             for name in data.covariates
             if self._kinds[name].levels is not None or data.table[name].nunique() == 2
         ]
+
+    def as_one(self) -> Grid:
+        """One cell."""
+        grid = self._grid(pd.DataFrame(index=[0]), list(self._at), False)
+        self._warn_of_unused(grid)
+        return grid
+
+    def _warn_of_unused(self, grid: Grid) -> None:
+        for name in self._at:
+            if unused := self._unused(grid, name):
+                warn(f"at[{name!r}] names no group, so it changes nothing. {unused}", InputWarning)
+
+    def _grid(self, cells: pd.DataFrame, chosen: list[str], numbers_vary: bool) -> Grid:
+        """The `chosen` columns may name groups and levels."""
+        data, kinds = self._data, self._kinds
+        free = [name for name in data.columns if name != self.name and name not in self._at]
+        owned = own_columns(data.table, self._units(chosen), data.covariates, self._factors, free)
+        cases = Cases(cells.assign(**self._at), np.arange(len(cells)), np.ones(len(cells)))
+        for unit, names in owned.items():
+            cases = with_own_rows(cases, unit, data.table[[*unit.columns, *names]], kinds)
+
+        averaged = []
+        for name in data.covariates:
+            if name in cases.table:
+                continue
+            if numbers_vary or name in self._factors or kinds[name].cycle is not None:
+                averaged.append(name)
+            else:
+                cases.table[name] = kinds[name].typical(data.table[name])
+
+        # A number that is moved or held at its mean names no group, nor do crossed columns.
+        fixed = set(chosen).union(*owned.values())
+        named = [
+            term.name
+            for term in data.group_terms
+            if fixed.issuperset(term.grouping.columns)
+            or (set(averaged) - {self.name}).issuperset(term.grouping.columns)
+        ]
+        return Grid(data, cases, Population.of(data.table[averaged], kinds), named)
+
+    def _units(self, chosen: list[str]) -> list[Unit]:
+        units = {Unit((name,), False) for name in chosen if name in self._factors}
+        for term in self._data.group_terms:
+            columns = sorted(set(term.grouping.columns) & set(chosen))
+            count = len(self._data.table[columns].drop_duplicates()) if columns else 0
+            if count == len(term.grouping.levels):
+                units.add(Unit(tuple(columns), True))
+        return sorted(units)
+
+    def _parents(self, name: str) -> list[str]:
+        """The other columns that are written with a grouping column, as a is with b in a/b."""
+        if name in self._data.covariates:
+            return []
+        groupings = [t.grouping for t in self._data.group_terms if name in t.grouping.columns]
+        columns = min((sorted(g.columns) for g in groupings), key=lambda own: (len(own), own))
+        return [other for other in columns if other != name]
+
+    def _unused(self, grid: Grid, name: str) -> str | None:
+        """Why a grouping column's value chooses no group, if it does not."""
+        named = [t.grouping.columns for t in self._data.group_terms if t.name in grid.named]
+        if name in self._data.covariates or any(name in columns for columns in named):
+            return None
+        parents = self._parents(name)
+        parent = next((other for other in parents if other not in self._at), parents[0])
+        return (
+            f"The groups of {name!r} lie within those of {parent!r}. Choose one with "
+            f"at={{{parent!r}: ...}}."
+        )
+
+
+class Variation(Averaging):
+    """Along `term`. A group or level that it names keeps its own columns too."""
+
+    def __init__(self, data: Rows, term: object, at: Mapping[str, Any]) -> None:
+        if not data.columns:
+            raise InputError("The model has no covariates, so it has no effects. Use sd.summary.")
+        bare = str(term).removeprefix("C(").removesuffix(")")
+        self.name = str(term) if term in data.columns else bare
+        _require_column(data, self.name)
+        super().__init__(data, at)
+        if self.name in at:
+            raise InputError(f"{self.name!r} is the term, so it cannot be in at. Use values=.")
+        self._column, self._kind = data.table[self.name], self._kinds[self.name]
 
     @property
     def is_number(self) -> bool:
@@ -159,56 +238,6 @@ class Variation:
         low, high = (np.clip(numbers + h, fitted.min(), fitted.max()) for h in (-reach, reach))
         return low, high
 
-    def _warn_of_unused(self, grid: Grid) -> None:
-        for name in self._at:
-            if unused := self._unused(grid, name):
-                warn(f"at[{name!r}] names no group, so it changes nothing. {unused}", InputWarning)
-
-    def _grid(self, cells: pd.DataFrame, chosen: list[str], numbers_vary: bool) -> Grid:
-        """The `chosen` columns may name groups and levels."""
-        data, kinds = self._data, self._kinds
-        free = [name for name in data.columns if name != self.name and name not in self._at]
-        owned = own_columns(data.table, self._units(chosen), data.covariates, self._factors, free)
-        cases = Cases(cells.assign(**self._at), np.arange(len(cells)), np.ones(len(cells)))
-        for unit, names in owned.items():
-            cases = with_own_rows(cases, unit, data.table[[*unit.columns, *names]], kinds)
-
-        averaged = []
-        for name in data.covariates:
-            if name in cases.table:
-                continue
-            if numbers_vary or name in self._factors or kinds[name].cycle is not None:
-                averaged.append(name)
-            else:
-                cases.table[name] = kinds[name].typical(data.table[name])
-
-        # A number that is moved or held at its mean names no group, nor do crossed columns.
-        fixed = set(chosen).union(*owned.values())
-        named = [
-            term.name
-            for term in data.group_terms
-            if fixed.issuperset(term.grouping.columns)
-            or (set(averaged) - {self.name}).issuperset(term.grouping.columns)
-        ]
-        return Grid(data, cases, Population.of(data.table[averaged], kinds), named)
-
-    def _units(self, chosen: list[str]) -> list[Unit]:
-        units = {Unit((name,), False) for name in chosen if name in self._factors}
-        for term in self._data.group_terms:
-            columns = sorted(set(term.grouping.columns) & set(chosen))
-            count = len(self._data.table[columns].drop_duplicates()) if columns else 0
-            if count == len(term.grouping.levels):
-                units.add(Unit(tuple(columns), True))
-        return sorted(units)
-
-    def _parents(self, name: str) -> list[str]:
-        """The other columns that are written with a grouping column, as a is with b in a/b."""
-        if name in self._data.covariates:
-            return []
-        groupings = [t.grouping for t in self._data.group_terms if name in t.grouping.columns]
-        columns = min((sorted(g.columns) for g in groupings), key=lambda own: (len(own), own))
-        return [other for other in columns if other != name]
-
     def _within_parents(self, levels: list[Any]) -> list[Any]:
         parents = [name for name in self._parents(self.name) if name in self._at]
         within = (self._data.table[parents] == [self._at[name] for name in parents]).all(axis=1)
@@ -218,14 +247,10 @@ class Variation:
         present = set(self._column[within].tolist())
         return [level for level in levels if level in present]
 
-    def _unused(self, grid: Grid, name: str) -> str | None:
-        """Why a grouping column's value chooses no group, if it does not."""
-        named = [t.grouping.columns for t in self._data.group_terms if t.name in grid.named]
-        if name in self._data.covariates or any(name in columns for columns in named):
-            return None
-        parents = self._parents(name)
-        parent = next((other for other in parents if other not in self._at), parents[0])
-        return (
-            f"The groups of {name!r} lie within those of {parent!r}. Choose one with "
-            f"at={{{parent!r}: ...}}."
+
+def _require_column(data: Rows, name: str) -> None:
+    if name not in data.columns:
+        raise InputError(
+            f"{name!r} is not a column in the model's formulas. "
+            f"{tables.suggest(name, data.columns)}"
         )
