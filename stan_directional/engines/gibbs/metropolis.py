@@ -139,7 +139,8 @@ def information(target: Target, point: Floats, members: Booleans) -> Floats:
     for axis in np.eye(point.shape[-1]):
         step = 1e-5 * (1 + np.abs(point @ axis))[..., None]
         above, below = (target.log_density(point + h * axis) for h in (step, -step))
-        scores.append((above - below) / (2 * step) * members)
+        with np.errstate(invalid="ignore"):  # another component's rows may have no density here
+            scores.append(np.where(members, (above - below) / (2 * step), 0))
         a, b, c = (target.log_prior(point + h * 100 * step * axis) for h in (1, 0, -1))
         curvatures.append(np.abs(a - 2 * b + c) / (100 * step[..., 0]) ** 2)
     by_row = np.nan_to_num(np.stack(scores, axis=-2))
