@@ -37,6 +37,28 @@ def simulated(family, response, rows):
     return functools.partial(family, table, response, "x + z")
 
 
+def angle_pairs(rows):
+    """Two covariates move both means of a sine model."""
+    rng = np.random.default_rng(0)
+    x, z = rng.standard_normal((2, rows))
+    phi, psi = sd.stats.sine_von_mises(0, 0, 3, 2, 1).rvs(rows, rng).T
+    phi, psi = phi + 1 + np.arctan(0.6 * x - 0.3 * z), psi - 2 + np.arctan(0.2 * x + 0.5 * z)
+    table = pd.DataFrame({"phi": wrapped(phi), "psi": wrapped(psi), "x": x, "z": z})
+    response = [sd.Angle("phi", "radians"), sd.Angle("psi", "radians")]
+    return functools.partial(sd.BivariateVonMises, table, response, mu="x + z")
+
+
+def steps(rows):
+    """The model takes no covariates, but no two rows are alike."""
+    angle, step = sd.stats.abe_ley(2, 1, 3, 1.5, 0.3).rvs(rows, 0).T
+    table = pd.DataFrame({"angle": angle, "step": step})
+    return functools.partial(sd.AbeLey, table, [ANGLE, sd.Linear("step")])
+
+
+def wrapped(angles):
+    return angles % (2 * np.pi)
+
+
 PROBLEMS = {
     "camera": camera,
     "ProjectedNormal": functools.partial(simulated, sd.ProjectedNormal, ANGLE),
@@ -44,6 +66,8 @@ PROBLEMS = {
     "VonMises": functools.partial(simulated, sd.VonMises, ANGLE),
     "WrappedCauchy": functools.partial(simulated, sd.WrappedCauchy, ANGLE),
     "VonMisesFisher": functools.partial(simulated, sd.VonMisesFisher, VECTOR),
+    "BivariateVonMises": angle_pairs,
+    "AbeLey": steps,
 }
 
 

@@ -70,7 +70,7 @@ class Model(Specification):
             options or there are group terms.
         chains, draws, warmup
             The number of chains, and of kept and warm-up iterations in each. Warm-up is 1000 by
-            default, or 100 where many rows make more needless.
+            default, or less where many rows or groups make more needless.
         seed
             The same seed gives the same draws on the same engine and machine. If omitted, one is
             chosen and recorded in the result's ``attrs``.
@@ -80,7 +80,7 @@ class Model(Specification):
             Run the chains on this executor or Dask client rather than in local worker processes.
         target_accept, max_treedepth
             NUTS's options. A higher `target_accept` takes smaller steps. It is 0.95 by default,
-            or 0.8 where the posterior is nearly normal.
+            0.9 with many groups, or 0.8 where the posterior is nearly normal.
         threads
             How many threads share the rows in each chain of NUTS.
         scale_move, thin

@@ -52,6 +52,29 @@ def test_its_draws_follow_that_density():
     assert_mean(squares[:, None] > cuts, beyond)
 
 
+def test_skewed_draws_follow_their_density():
+    """Weighted by a normal over that density, they have the normal's moments."""
+    rng = np.random.default_rng(0)
+    plain = Proposal(np.array([1.0, -2]), np.array([[2.0, 0], [1, 0.5]]))
+    skewed = replace(plain, skew=rng.normal(size=(2, 2, 2)))
+    points = skewed.draw(200_000, rng)
+    z = np.linalg.solve(plain.root, (points - plain.mode).T).T
+    weights = np.exp(-(z**2).sum(axis=1) / 2 - skewed.log_density(points))
+    assert np.abs(z.mean(axis=0)).max() > 0.1
+    moments = np.column_stack([np.ones(len(z)), z, z**2, z**3, z[:, 0] ** 2 * z[:, 1]])
+    assert_mean(weights[:, None] * moments, [1, 0, 0, 1, 1, 0, 0, 0])
+
+
+def test_a_skewed_posterior_gets_skewed_proposals():
+    def log_gamma(x):
+        return 30 * np.sum(x - np.exp(x)), 30 * (1 - np.exp(x))
+
+    found = proposals.tried(log_gamma, np.zeros(3), np.eye(3) / 30)
+    exact = -np.eye(3)[:, None] * np.eye(3) / np.sqrt(30)
+    assert found.skew == pytest.approx(exact, abs=0.003)
+
+
+@pytest.mark.parametrize("skew", [None, np.full((1, 1, 1), -0.7)], ids=["normal", "tilted"])
 @pytest.mark.parametrize(
     ("statement", "law"),
     [
@@ -61,8 +84,8 @@ def test_its_draws_follow_that_density():
     ],
     ids=["skewed", "heavy tails", "undefined in part"],
 )
-def test_draws_are_exact_even_from_rough_proposals(statement, law):
-    rough = Proposal(np.zeros(1), np.full((1, 1), 0.6), thin=2)
+def test_draws_are_exact_even_from_rough_proposals(statement, law, skew):
+    rough = Proposal(np.zeros(1), np.full((1, 1), 0.6), thin=2, skew=skew)
     draws = proposals.sample(program(statement), rough, 100, 8000, {"x": 1.0}, 1).variables["x"]
     exact = law.rvs((2, 20_000, 1), random_state=1)
     assert_same_distribution(draws.reshape(2, -1, 1), exact)
@@ -86,7 +109,7 @@ def test_only_a_nearly_normal_posterior_gets_proposals(statement, is_proposed):
 def test_worse_proposals_are_thinned_and_poor_ones_refused():
     def thinning(size):
         """Each axis has an sd of 1.1, and the proposals have 1."""
-        found = proposals.tried(lambda x: -x @ x / 2.42, np.zeros(size), np.eye(size))
+        found = proposals.tried(lambda x: (-x @ x / 2.42, -x / 1.21), np.zeros(size), np.eye(size))
         return found and found.thin
 
     assert [thinning(size) for size in (2, 40, 300)] == [1, 2, None]

@@ -55,7 +55,7 @@ SAMPLING: dict[str, dict[str, Any]] = {
     "engine": {"choices": ("auto", "cmdstan", "stanli", "gibbs"), "help": "by default, auto"},
     "chains": {**_WHOLE, "help": "by default, 4"},
     "draws": {**_WHOLE, "help": "kept from each chain; by default, 1000"},
-    "warmup": {**_WHOLE, "help": "by default, 1000 or, where that is needless, 100"},
+    "warmup": {**_WHOLE, "help": "by default, 1000, or less where that is needless"},
     "target_accept": {"type": float, "metavar": "P", "help": "for NUTS; usually 0.95"},
     "max_treedepth": {**_WHOLE, "help": "for NUTS"},
     "threads": {**_WHOLE, "help": "for each chain of NUTS, on large data"},

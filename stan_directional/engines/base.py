@@ -74,6 +74,14 @@ class Nuts:
     max_treedepth: int = MAX_TREEDEPTH
     #: With this, Stan adapts nothing, and warm-up only leaves the start behind.
     tuning: Tuning | None = None
+    #: Variances for the adaptation of a diagonal metric to start from.
+    starting_metric: Floats | None = None
+
+    def adaptation(self, name_of_target: str) -> dict[str, Any]:
+        """Arguments for stanli or cmdstanpy, which have their own names for `target_accept`."""
+        if self.tuning:
+            return self.tuning.arguments()
+        return {name_of_target: self.target_accept, "inv_metric": self.starting_metric}
 
     @property
     def refresh(self) -> int:

@@ -62,7 +62,6 @@ class CmdStan(StanEngine):
             model, version = _started(self._executable(program))
         except EngineError as error:
             raise CannotStart(f"On {platform.node()}, where a chain was to run: {error}") from error
-        adaptation = nuts.tuning.arguments() if nuts.tuning else {"adapt_delta": nuts.target_accept}
         with _quiet(), tempfile.TemporaryDirectory() as output:
             fit = model.sample(
                 data=dict(program.data),
@@ -79,7 +78,7 @@ class CmdStan(StanEngine):
                 refresh=nuts.refresh,
                 show_console=True,
                 show_progress=False,
-                **adaptation,
+                **nuts.adaptation("adapt_delta"),
             )
             columns = fit.method_variables()
             return Draws(

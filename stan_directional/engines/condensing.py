@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from stan_directional.arrays import Floats
 
@@ -37,6 +36,8 @@ def candidates(data: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 def condense(vectors: Floats, weights: Floats, nodes: int) -> tuple[Floats, Floats]:
     """Unit vectors and weights with the same trigonometric moments of every order below `nodes`."""
+    from scipy import linalg  # here, as it would double the time that a worker takes to start
+
     if len(vectors) <= nodes:
         return vectors, weights
     z = vectors @ np.array([1, 1j])

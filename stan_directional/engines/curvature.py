@@ -1,4 +1,7 @@
-"""Shortcuts from a Laplace fit, for nearly normal posteriors: fewer rows, and quick samplers."""
+"""Shortcuts from the posterior's curvature.
+
+A nearly normal posterior gets fewer rows and quick samplers. Others can get a starting metric.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -26,6 +29,7 @@ _CONDENSING_ERROR = 1e-6
 # Stan's own adaptation finds on a normal posterior.
 _STEP_SIZES = 1.22 * 0.85 ** np.arange(8)
 _TRIAL_ITERATIONS = 30
+_SCALING_PROBES = (4, 4, 8, 8, 16, 32)  # in each round
 
 
 def of_program(
@@ -45,7 +49,7 @@ def of_program(
             return None
         program, model = _condensed(program, model, modes[0], cov)
         if may_propose and program.data["N"] >= proposals.MANY_ROWS:
-            proposal = proposals.tried(lambda point: model.log_prob_grad(point)[0], modes[0], cov)
+            proposal = proposals.tried(model.log_prob_grad, modes[0], cov)
             if proposal:
                 return program, proposal
         tuning = _tuning(model, points, cov)
@@ -110,3 +114,26 @@ def covariance(gradient: Callable[[Floats], Floats], modes: Floats) -> Floats | 
         )
     cov = root @ root.T
     return (cov + cov.T) / 2 if is_normal else None
+
+
+def starting_metric(program: Program, start: Mapping[str, Any]) -> Floats | None:
+    """Rough variances of the unconstrained parameters, for NUTS's adaptation to start from."""
+    try:
+        model = load(program)
+        found = scales(lambda point: model.log_prob_grad(point)[1], model.unconstrain(dict(start)))
+    except RuntimeError:
+        return None
+    return found**2 if np.isfinite(found).all() else None
+
+
+def scales(gradient: Callable[[Floats], Floats], point: Floats) -> Floats:
+    """Units of at most 1, in which each row of the Hessian has a length of about 1.
+
+    Random probes measure all rows at once, so thousands of unknowns take no more gradients.
+    """
+    rng, here, units = np.random.default_rng(0), gradient(point), np.ones(len(point))
+    for count in _SCALING_PROBES:
+        steps = _STEP * units * rng.choice([-1, 1], (count, len(point)))
+        changes = np.array([gradient(point + step) - here for step in steps]) * units / _STEP
+        units = np.minimum(1, units / (np.mean(changes**2, axis=0) + _STEP) ** 0.25)
+    return units

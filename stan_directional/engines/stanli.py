@@ -1,6 +1,7 @@
 """Stan embedded in a wheel: no compiler needed."""
 
 import functools
+import pickle
 from collections.abc import Mapping
 from importlib import metadata, util
 from typing import Any
@@ -27,7 +28,6 @@ class Stanli(StanEngine):
 
     def sample(self, program: Program, nuts: Nuts, init: Mapping[str, Any], seed: int) -> Draws:
         model = load(program)
-        adaptation = nuts.tuning.arguments() if nuts.tuning else {"delta": nuts.target_accept}
         fit = model.sample(
             chains=1,
             seed=seed,
@@ -38,7 +38,7 @@ class Stanli(StanEngine):
             metric=program.metric,
             threads_per_chain=program.threads,
             refresh=nuts.refresh,
-            **adaptation,
+            **nuts.adaptation("delta"),
         )
         return Draws(
             {name: fit.draws(stan) for name, stan in program.outputs.items()},
@@ -53,11 +53,16 @@ class Density:
     stanli offers that through BridgeStan's interface. Use it only on the main thread of a process.
     """
 
-    def __init__(self, program: Program, seed: int) -> None:
+    def __init__(self, program: Program) -> None:
         import stanli
 
         self._model = stanli.bridgestan_model(stan_code=program.code, data=dict(program.data))
-        self._outputs, self._rng = program.outputs, self._model.new_rng(seed)
+        self._outputs = program.outputs
+
+    @staticmethod
+    def of(program: Program) -> "Density":
+        """Chains in one process share it: reading the data costs as much as half a chain."""
+        return _last_density(pickle.dumps(program))
 
     def unconstrain(self, init: Mapping[str, Any]) -> Floats:
         return self._model.param_unconstrain_json(stanio.dump_stan_json(init))
@@ -70,12 +75,18 @@ class Density:
             return -np.inf
         return height if np.isfinite(height) else -np.inf
 
-    def outputs(self, points: Floats) -> dict[str, Floats]:
+    def outputs(self, points: Floats, seed: int) -> dict[str, Floats]:
         """The program's outputs at each point."""
         model, everything = self._model, {"include_tp": True, "include_gq": True}
-        table = np.array([model.param_constrain(x, rng=self._rng, **everything) for x in points])
+        rng = model.new_rng(seed)
+        table = np.array([model.param_constrain(x, rng=rng, **everything) for x in points])
         variables = stanio.parse_header(",".join(model.param_names(**everything)))
         return {name: variables[own].extract_reshape(table) for name, own in self._outputs.items()}
+
+
+@functools.lru_cache(maxsize=1)
+def _last_density(pickled_program: bytes) -> Density:
+    return Density(pickle.loads(pickled_program))
 
 
 def is_installed() -> bool:

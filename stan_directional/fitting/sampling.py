@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stan_directional.arrays import Floats
 from stan_directional.engines import curvature, processes, proposals, running, stanli
-from stan_directional.engines.base import CannotStart, Draws, Nuts, Program, Tuning
+from stan_directional.engines.base import TARGET_ACCEPT, CannotStart, Draws, Nuts, Program, Tuning
 from stan_directional.engines.gibbs import chains as gibbs
 from stan_directional.family import Start
 from stan_directional.fitting import programs
@@ -22,6 +23,8 @@ _WARMUP = 1000
 _SHORT_WARMUP = 100  # for a sampler with nothing to learn, which need only leave its start
 _MANY_ROWS = 200  # with fewer, the long warm-up costs too little to matter
 _MAX_LAPLACE_UNKNOWNS = 300
+# So many groups fix their own spread. That leaves no funnel, for which NUTS would need small steps.
+_MANY_GROUPS, _BRISK_WARMUP, _BRISK_ACCEPT = 50, 500, 0.9
 # Automatic thinning stops where the default 1,000 draws would take about a minute for each chain.
 _VALUES_PER_DRAW = 1_000_000
 
@@ -33,6 +36,8 @@ class _Job(NamedTuple):
     iterations: int
     finish: Callable[[Draws], Draws]
     record: dict[str, Any]
+    #: Whether the draws show that the job's shortcut did not suit the posterior.
+    went_wrong: Callable[[Draws], bool] = lambda sampled: False
 
 
 def sample(models: Sequence[Specification], options: Options) -> list[tuple[Draws, dict[str, Any]]]:
@@ -64,18 +69,19 @@ def _without_cmdstan(options: Options) -> Options:
 def _run_plans(
     plans: Sequence[tuple[Specification, Options]], options: Options
 ) -> list[tuple[Draws, dict[str, Any]]]:
-    """A fit whose proposals turn out to be poor starts again, with NUTS."""
-    results = _run([_job(model, own) for model, own in plans], options)
-    for number, (sampled, record) in enumerate(results):
-        if record["sampler"] == "laplace_metropolis" and proposals.got_stuck(sampled):
-            (results[number],) = _run([_by_stan(*plans[number], may_propose=False)], options)
+    """A fit whose shortcut turns out to be poor starts again, with a careful NUTS."""
+    jobs = [_job(model, own) for model, own in plans]
+    results = _run(jobs, options)
+    for number, (sampled, _) in enumerate(results):
+        if jobs[number].went_wrong(sampled):
+            (results[number],) = _run([_by_stan(*plans[number], is_careful=True)], options)
     return results
 
 
 def _job(model: Specification, options: Options) -> _Job:
     if options.engine == "gibbs":
         return _by_gibbs(model, options)
-    return _by_stan(model, options, options.leaves_sampler_open)
+    return _by_stan(model, options)
 
 
 def _run(jobs: Sequence[_Job], options: Options) -> list[tuple[Draws, dict[str, Any]]]:
@@ -94,26 +100,29 @@ def _run(jobs: Sequence[_Job], options: Options) -> list[tuple[Draws, dict[str, 
     return results
 
 
-def _by_stan(model: Specification, options: Options, may_propose: bool) -> _Job:
+def _by_stan(model: Specification, options: Options, is_careful: bool = False) -> _Job:
     program = programs.program(model, keep_latent=options.keep_latent, threads=options.threads)
-    is_default = options.warmup is None and options.target_accept is None
-    shortcut = None
-    if is_default and (quicker := _laplace_shortcut(model, program, may_propose)):
+    part, may_propose = model.family.program, options.leaves_sampler_open and not is_careful
+    accept, draws = options.target_accept or part.target_accept, options.draws * part.thinning
+    nuts = Nuts(options.warmup or _WARMUP, draws, accept, options.max_treedepth)
+    if options.warmup or options.target_accept:
+        return _by_nuts(model, options, program, nuts)
+    if quicker := _laplace_shortcut(model, program, may_propose):
         program, shortcut = quicker
-    if isinstance(shortcut, proposals.Proposal):
-        return _by_proposals(model, options, program, shortcut)
-    return _by_nuts(model, options, program, shortcut)
+        if isinstance(shortcut, proposals.Proposal):
+            return _by_proposals(model, options, program, shortcut)
+        nuts = Nuts(_SHORT_WARMUP, draws, curvature.TARGET_ACCEPT, nuts.max_treedepth, shortcut)
+    elif (metric := _starting_metric(model, program)) is not None:
+        nuts = replace(nuts, starting_metric=metric)
+        if _has_many_groups(model) and accept == TARGET_ACCEPT and not is_careful:
+            brisk = replace(nuts, warmup=_BRISK_WARMUP, target_accept=_BRISK_ACCEPT)
+            return _by_nuts(model, options, program, brisk)._replace(went_wrong=_diverged)
+    return _by_nuts(model, options, program, nuts)
 
 
-def _by_nuts(
-    model: Specification, options: Options, program: Program, tuning: Tuning | None
-) -> _Job:
+def _by_nuts(model: Specification, options: Options, program: Program, nuts: Nuts) -> _Job:
     stan = running.ready_engine(options.stan_engine, program, options.progress)
-    part = model.family.program
-    thin, accept = part.thinning, options.target_accept or part.target_accept
-    nuts = Nuts(options.warmup or _WARMUP, options.draws * thin, accept, options.max_treedepth)
-    if tuning:
-        nuts = Nuts(_SHORT_WARMUP, nuts.draws, curvature.TARGET_ACCEPT, nuts.max_treedepth, tuning)
+    thin = model.family.program.thinning
     starts = programs.starts(model, options.seed, options.chains)
     record = {name: getattr(nuts, name) for name in ("warmup", "target_accept", "max_treedepth")}
     record |= {"thin": thin, "threads": options.threads, "program_rows": program.data["N"]}
@@ -141,7 +150,27 @@ def _by_proposals(
             "program_rows": program.data["N"],
             **record,
         },
+        proposals.got_stuck,
     )
+
+
+def _diverged(sampled: Draws) -> bool:
+    return bool(sampled.stats["diverging"].any())
+
+
+def _has_many_groups(model: Specification) -> bool:
+    """In every term, and no other unknowns that grow with the rows."""
+    counts = [len(term.grouping.levels) for term in model.data.group_terms]
+    is_simple = not (model.family.program.is_augmented or model.profile.is_nonparametric)
+    return is_simple and min(counts, default=0) >= _MANY_GROUPS
+
+
+def _starting_metric(model: Specification, program: Program) -> Floats | None:
+    """Beside a term's effects, the other unknowns are far narrower than Stan first assumes."""
+    if not model.terms or program.data["N"] < _MANY_ROWS or not stanli.is_installed():
+        return None
+    start, _ = programs.starts(model, 0, 1)[0]
+    return processes.run([functools.partial(curvature.starting_metric, program, start)])[0]
 
 
 def _is_large_and_simple(model: Specification) -> bool:

@@ -22,12 +22,20 @@ _DF = 3
 _ALL = slice(None)
 
 
+class Information(NamedTuple):
+    """A row's precision matrix is `shared`, less the outer product of its row of `lost`."""
+
+    shared: Floats
+    lost: Floats
+
+
 class Guide(NamedTuple):
     """What a family knows of a parameter before sampling.
 
     `scale` is a large standard deviation between groups. The rest only shapes Stan's coordinates:
     each row is roughly a measurement `target` (row, axis) of the whole predictor, with `precision`
-    along each column of the orthogonal `turn`.
+    along each column of the orthogonal `turn`. Where that differs between rows, `information` has
+    the whole of it.
     """
 
     dim: str
@@ -36,6 +44,7 @@ class Guide(NamedTuple):
     target: Floats | None = None
     precision: Floats | None = None
     turn: Floats | None = None
+    information: Information | None = None
 
     @classmethod
     def of_normal(
@@ -47,9 +56,12 @@ class Guide(NamedTuple):
         k, omega, size = len(axes), np.linalg.inv(cov), dot(mu, mu) + np.trace(cov)
         squares, turn = np.linalg.eigh(means.T @ means / len(means))
         reach = np.mean(dot(mu @ omega, mu))  # a row tells little of a long mean's length
-        precision = dot(turn.T @ omega, turn.T) * (1 - squares * reach / (reach + 2 * k - 2))
+        share = reach / (reach + 2 * k - 2)
+        precision = dot(turn.T @ omega, turn.T) * (1 - squares * share)
+        lost = means @ omega * np.sqrt(share / dot(means @ omega, means))[:, None]
         target = np.where(np.isnan(vectors), means, vectors) * np.sqrt(size)[:, None]
-        return cls("axis", axes, float(np.sqrt(size.mean() / k)), target, precision, turn)
+        scale = float(np.sqrt(size.mean() / k))
+        return cls("axis", axes, scale, target, precision, turn, Information(omega, lost))
 
 
 class Variables(NamedTuple):

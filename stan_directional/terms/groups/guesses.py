@@ -42,9 +42,51 @@ def guess(
     return estimates.reshape(groups, -1), 1 / variance.reshape(groups, -1)
 
 
+def own_axes(effects: GroupEffects, term: GroupTerm, informed: bool) -> Floats:
+    """A map (group, term × axis, term × axis) for each group, that makes its raw effects round.
+
+    `guess` has a precision for each term and axis. But a group's slope and intercept are
+    correlated, and its rows fix a mean vector far less along itself than across.
+    """
+    estimates, precision = guess(effects, term)
+    size = precision.shape[1]
+    if not (informed and precision.any()):
+        return np.tile(np.eye(size), (len(precision), 1, 1))
+    if _is_finest(effects, term):
+        rough = _information(effects, term)
+    else:  # other terms' noise is in `precision`, and hides the rows' own
+        rough = precision[:, None] * np.eye(size)
+    prior = _rough_sd(estimates, precision) ** -2
+    values, vectors = np.linalg.eigh(rough + np.diag(prior))
+    return np.sqrt(precision + prior)[:, :, None] * vectors / np.sqrt(values)[:, None]
+
+
+def _is_finest(effects: GroupEffects, term: GroupTerm) -> bool:
+    terms = effects.predictor.groups
+    return all(t.grouping.columns == term.grouping.columns for t in terms[terms.index(term) :])
+
+
+def _information(effects: GroupEffects, term: GroupTerm) -> Floats:
+    """The precision matrix of each group's estimate, on the sampler's axes."""
+    guide, frame, basis = effects.guide, effects.frame, term.basis
+    grams = term.grouping.sums(basis[:, :, None] * basis[:, None])
+    if guide.information is None:
+        assert guide.precision is not None
+        return np.kron(grams, np.diag(guide.precision * (frame**2).sum(axis=0)))
+    shared, lost = guide.information
+    lost = (basis[:, :, None] * (lost @ frame)[:, None]).reshape(len(basis), -1)
+    losses = np.stack([term.grouping.sums(lost * column[:, None]) for column in lost.T], axis=1)
+    return np.kron(grams, frame.T @ shared @ frame) - losses
+
+
+def _rough_sd(guesses: Floats, precision: Floats) -> Floats:
+    excess = guesses.var(axis=0) - 1 / np.maximum(precision.mean(axis=0), 1e-9)
+    return np.sqrt(np.maximum(excess, 0.04))
+
+
 def random_sd(
     guesses: Floats, precision: Floats, lead: tuple[int, ...], rng: np.random.Generator
 ) -> Floats:
     """Starting values (*lead, term × axis) for the effects' standard deviations."""
-    excess = guesses.var(axis=0) - 1 / np.maximum(precision.mean(axis=0), 1e-9)
-    return np.sqrt(np.maximum(excess, 0.04)) * np.exp(rng.uniform(-0.3, 0.3, (*lead, len(excess))))
+    sd = _rough_sd(guesses, precision)
+    return sd * np.exp(rng.uniform(-0.3, 0.3, (*lead, len(sd))))

@@ -22,8 +22,8 @@ _SAMPLED = (
     "scales by the prior and turns."
 )
 _FOR_SPEED = (
-    "For speed only: each group's own estimate, with its precision, and the weights that make such "
-    "estimates from the settings, sorted by group."
+    "For speed only: each group's own estimate, with its precision and principal axes, and the "
+    "weights that make such estimates from the settings, sorted by group."
 )
 
 
@@ -96,16 +96,19 @@ class Groups(Term):
             order = np.argsort(level, kind="stable")
             guess, precision = guesses.guess(effects, term)
             weights = guesses.weights(term)[first] * np.bincount(setting)[setting[first], None]
-            by_group = stan.matrix(levels, f"{terms} * {axes}")
+            by_group = stan.matrix(levels, f"{prefix}_D")
+            own_axes = guesses.own_axes(effects, term, informed).swapaxes(0, 1)
             data += stan.prefixed(
                 prefix,
                 Declaration("levels", stan.integer(2), len(guess), heading="One group term."),
                 Declaration("terms", stan.integer(1), term.basis.shape[1]),
+                Declaration("D", stan.integer(1), guess.shape[1], "terms times axes"),
                 Declaration("level", stan.indices(settings, levels), level + 1),
                 Declaration("basis", stan.matrix(settings, terms), term.basis[first]),
                 Declaration("rotation", stan.matrix(terms, terms), term.predictor.rotation),
                 Declaration("guess", by_group, guess, heading=_FOR_SPEED),
                 Declaration("precision", replace(by_group, lower=0), precision * informed),
+                Declaration("own_axes", stan.array(f"{prefix}_D", by_group), own_axes),
                 Declaration("order", stan.indices(settings, settings), order + 1),
                 Declaration("last", stan.indices(levels, settings), np.cumsum(np.bincount(level))),
                 Declaration("weight", stan.matrix(settings, terms), weights[order]),
