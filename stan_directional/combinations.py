@@ -25,6 +25,7 @@ class Space(Enum):
     CIRCLE = "one angle"
     SPHERE = "any direction"
     BEYOND_CIRCLE = "a direction in three or more dimensions"
+    AXES = "an axis in three dimensions"
     TORUS = "two angles"
     CYLINDER = "an angle and a positive variable"
     JOINT = "angles and linear variables"

@@ -19,6 +19,7 @@ from stan_directional.stats import _checks
 from stan_directional.units import Units
 
 __all__ = [
+    "AxialConcentration",
     "Beta",
     "Concentration",
     "Dirichlet",
@@ -300,6 +301,17 @@ class Concentration(Prior):
     """
 
     scale: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AxialConcentration(Prior):
+    """The shape of `sd.Bingham`, with uniformly random axes.
+
+    It is flat near the uniform law, flat in the logarithms of larger concentrations, and fades out
+    beyond `scale`. With covariates it applies at each of their settings.
+    """
+
+    scale: float
 
 
 Kind = TypeVar("Kind", bound=Prior)

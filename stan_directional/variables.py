@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from stan_directional.formulas import Predictor
+from stan_directional.units import Scale
 
 #: Appended to a dimension's name to make the second dimension of a symmetric matrix.
 SECOND = "_2"
@@ -18,6 +19,8 @@ class Variable(NamedTuple):
     angle: bool = False
     #: Whether it has too many entries for summaries and checks. Samplers give it with the latents.
     bulky: bool = False
+    #: If its last dimension has a direction's coordinates, how to show each.
+    scales: tuple[Scale, ...] = ()
 
     @classmethod
     def of(cls, predictor: Predictor, dim: str, meaning: str) -> "Variable":

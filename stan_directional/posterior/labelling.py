@@ -41,6 +41,10 @@ def labelled(model: Specification, variables: Parameters) -> xr.Dataset:
     for name in (variable.name for variable in declared if variable.angle):
         values[name] = unwrap(values[name])
         attrs[name] = display_attrs([s for s in model.data.scales if s.goes_round])
+    for variable in (variable for variable in declared if variable.scales):
+        own, goes_round = values[variable.name], [s.goes_round for s in variable.scales]
+        values[variable.name] = np.where(goes_round, unwrap(own), own)
+        attrs[variable.name] = display_attrs(variable.scales)
     return xr.Dataset(
         {name: (dims[name], values[name], attrs[name]) for name in dims},
         coords={dim: coords[dim] for used in dims.values() for dim in used},

@@ -1,6 +1,7 @@
 """Distributions of directions, in SciPy's style. Densities are per unit surface area."""
 
 from stan_directional.stats._abe_ley import abe_ley
+from stan_directional.stats._bingham import bingham, watson
 from stan_directional.stats._bivariate_von_mises import (
     cosine_von_mises,
     full_von_mises,
@@ -18,6 +19,7 @@ from stan_directional.stats._wrapped_cauchy import wrapped_cauchy
 
 __all__ = [
     "abe_ley",
+    "bingham",
     "cosine_von_mises",
     "esag",
     "full_von_mises",
@@ -29,5 +31,6 @@ __all__ = [
     "skew_normal",
     "von_mises",
     "von_mises_fisher",
+    "watson",
     "wrapped_cauchy",
 ]

@@ -1,0 +1,1 @@
+"""Bingham's law for axes, and Watson's symmetric case of it."""
