@@ -159,7 +159,9 @@ def test_the_priors_draws_follow_its_density(form):
     """For any smooth density, the mean of x times the slope of its logarithm is −I."""
     x = form.draw_prior(30, 20_000, np.random.default_rng(1))
     steps = 1e-5 * np.eye(form.size)
-    slopes = (form.log_prior(x[:, None] + steps, 30) - form.log_prior(x[:, None] - steps, 30)) / 2e-5
+    slopes = (
+        form.log_prior(x[:, None] + steps, 30) - form.log_prior(x[:, None] - steps, 30)
+    ) / 2e-5
     assert_mean(x[:, :, None] * slopes[:, None], -np.eye(form.size))
     # That leaves open how the mass is shared between sizes, which these weights settle.
     square = (x**2).sum(axis=1, keepdims=True)
