@@ -27,6 +27,7 @@ SAMPLES = {
     "motor": ("motor_resonance", sd.Angle("phase_diff_deg", "degrees"), "condition"),
     "argentina": ("fle_b2_argentina_remanence", DEC_INC, "1"),
     "poles": ("fle_b1_laterite_poles", sd.DecInc("lon_deg", "lat_deg", "degrees"), "1"),
+    "precambrian": ("fle_b6_precambrian_remanence", DEC_INC, "1"),
     "folds": ("fle_b12_turbidite_folds", sd.DecInc("dip_direction_deg", "dip_deg", "degrees"), "1"),
 }
 

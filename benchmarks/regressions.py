@@ -20,7 +20,7 @@ ANGLE, VECTOR = sd.Angle("angle", "radians"), sd.UnitVector(["u0", "u1", "u2"])
 def camera(rows):
     """It has its own number of rows."""
     table = real_data("bci_camera_trap_times")
-    table["day"] = pd.to_datetime(table["date_time"]).dt.dayofyear
+    table["day"] = pd.to_datetime(table["date_time"]).dt.day_of_year
     table["angle"] = 2 * np.pi * table["time_day_fraction"]
     formula = "species + harmonic(day, 365.25)"
     return functools.partial(sd.ProjectedNormal, table, ANGLE, formula, covariance="identity")
