@@ -16,6 +16,7 @@ from stan_directional.families.smooth.likelihood import Likelihood
 from stan_directional.families.smooth.pilot import Pilot, wave_scales
 from stan_directional.families.smooth.plain import PlainSmooth
 from stan_directional.families.smooth.program import SmoothPart
+from stan_directional.families.smooth.records import Waves
 from stan_directional.families.smooth.sampler import SmoothSampler
 from stan_directional.family import Family, Gibbs, StanPart, Start
 from stan_directional.laws import Parameters
@@ -37,12 +38,12 @@ _TIES = 4  # observations for each distinct value, beyond which spikes can outwe
 class SmoothFamily(Family):
     def __init__(self, data: Rows, clusters: Booleans, given: Any, harmonics: int) -> None:
         super().__init__(data, clusters)
-        self._shape, self._harmonics = data.predictors["shape"], harmonics
+        self._shape, self._waves = data.predictors["shape"], Waves(harmonics, self.response.axial)
         default: dict[str, Prior] = {"roughness": LogNormal(0, 1.5)}
         self.priors = choose_priors(given, default, default)
         self._prior = np.array(positive.numbers("roughness", self.priors["roughness"]))
         self.curves = Curves.of(self._shape, data.table)
-        self._likelihood = Likelihood.of(data, self.curves, harmonics)
+        self._likelihood = Likelihood.of(data, self.curves, self._waves)
         self.pilot = Pilot.of(self._likelihood, self.curves.owner, self._prior)
         self.gibbs = Gibbs(in_step_up_to=10**9, sweep_size=self.pilot.pull.size, max_thin=8)
         self._require_width()
@@ -50,7 +51,7 @@ class SmoothFamily(Family):
     def _require_width(self) -> None:
         """The trapezoid rule must give the same normaliser half a step further round."""
         series = self._likelihood.weights @ self.pilot.curves
-        heights = [series @ _fourier.grid(self._harmonics, shift) for shift in (0.0, 0.5)]
+        heights = [series @ _fourier.grid(self._waves.harmonics, shift) for shift in (0.0, 0.5)]
         first, second = (_fourier.masses(own)[1] for own in heights)
         narrow = (np.abs(first - second) > _ALIASING) | (heights[0].max(axis=1) > _HIGHEST)
         if narrow.any():
@@ -63,10 +64,12 @@ class SmoothFamily(Family):
 
     def doubts(self) -> list[str]:
         """A series can have as many equal spikes as it has harmonics."""
+        if any(self.response.grids()):
+            return []
         setting, counts = self._likelihood.setting, self._likelihood.counts
         first = distinct_rows(setting[:, None] * 1.0, self.data.vectors.round(9))[0]
         values = np.bincount(setting[first])
-        tied = (values <= self._harmonics) & (counts > _TIES * np.maximum(values, 2))
+        tied = (values <= self._waves.harmonics) & (counts > _TIES * np.maximum(values, 2))
         if not tied.any():
             return []
         return [
@@ -87,12 +90,10 @@ class SmoothFamily(Family):
         ]
 
     def axes(self) -> dict[str, Sequence[Any]]:
-        orders = range(1, self._harmonics + 1)
-        waves = [f"{kind}{order}" for order in orders for kind in ("cos", "sin")]
-        return {"wave": waves, "curve": self.curves.labels}
+        return {"wave": self._waves.labels(), "curve": self.curves.labels}
 
     def law(self, parameters: Parameters, designs: Designs) -> SmoothLaw:
-        return SmoothLaw.of(self._shape, parameters, designs)
+        return SmoothLaw.of(self._shape, self._waves, parameters, designs)
 
     def row_parameters(self, parameters: Parameters, designs: Designs) -> dict[Variable, Floats]:
         law, meaning = self.law(parameters, designs), self.variables()[1].meaning
@@ -100,7 +101,9 @@ class SmoothFamily(Family):
 
     @property
     def program(self) -> StanPart:
-        return SmoothPart(self.data, self.curves, self.pilot, self._prior, self._as_offset)
+        return SmoothPart(
+            self.data, self._waves, self.curves, self.pilot, self._prior, self._as_offset
+        )
 
     @property
     def plain(self) -> PlainPart:
@@ -116,7 +119,7 @@ class SmoothFamily(Family):
     def draw_prior(self, lead: tuple[int, ...], rng: np.random.Generator) -> Parameters:
         curves = self.curves
         roughness = positive.draw(self._prior, (*lead, len(curves.labels)), rng)
-        scales = roughness[..., curves.owner, None] * wave_scales(self._harmonics)
+        scales = roughness[..., curves.owner, None] * wave_scales(self._waves.harmonics)
         coefficients = curves.to_terms @ rng.normal(0, scales)
         if self._shape.is_constant:
             roughness, coefficients = roughness[..., 0], coefficients[..., 0, :]
@@ -126,7 +129,8 @@ class SmoothFamily(Family):
         """Each row's measurement is one Newton step from the pilot, which has no groups."""
         likelihood, own = self._likelihood, slice(GROUP_WAVES)
         expected = likelihood.masses(self.pilot.curves)[0] @ likelihood.grid[own].T
-        scores = _fourier.waves(self.data.vectors, GROUP_WAVES // 2) - expected[likelihood.setting]
+        seen = Waves(GROUP_WAVES // 2, self._waves.axial)(self.data.aligned)
+        scores = seen - expected[likelihood.setting]
         fixed = likelihood.weights @ self.pilot.curves @ self._as_offset
         target = (
             fixed[likelihood.setting] + np.linalg.solve(self._information[own, own], scores.T).T

@@ -43,7 +43,7 @@ class Pilot:
     @classmethod
     def of(cls, likelihood: Likelihood, owner: Integers, prior: Floats) -> "Pilot":
         """Newton's steps for one curve at a time, in turn with estimates of the roughness."""
-        count, size = len(owner), likelihood.sums.shape[1]
+        count, size = len(owner), len(likelihood.grid)
         pull, precision, curves = np.zeros((3, count, size))
         pilot = cls(np.zeros((count, size, size)), pull, precision, curves, np.zeros(owner[-1] + 1))
         reached = [likelihood.reached_by(curve) for curve in range(count)]

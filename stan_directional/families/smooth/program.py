@@ -8,6 +8,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.codegen import Declaration, stan
 from stan_directional.families.smooth.curves import Curves
 from stan_directional.families.smooth.pilot import Pilot
+from stan_directional.families.smooth.records import Waves
 from stan_directional.family import StanPart
 from stan_directional.formulas import Predictor
 from stan_directional.observation.exact import MergedRows
@@ -45,16 +46,22 @@ class SmoothPart(StanPart):
     takes_threads = False
 
     def __init__(
-        self, data: Rows, curves: Curves, pilot: Pilot, prior: Floats, as_offset: Floats
+        self,
+        data: Rows,
+        waves: Waves,
+        curves: Curves,
+        pilot: Pilot,
+        prior: Floats,
+        as_offset: Floats,
     ) -> None:
         self._vectors, self._curves, self._pilot = data.vectors, curves, pilot
-        self._prior, self._as_offset = prior, as_offset
+        self._waves, self._prior, self._as_offset = waves, prior, as_offset
         self._shape = _ByCurve(data.predictors["shape"], curves)
         self.coefficients, self.sizes = [self._shape], {"wave": "W", "curve": "R"}
 
     def data(self, rows: MergedRows) -> list[Declaration]:
         pilot, terms, size = self._pilot, self._shape.terms, self._pilot.pull.shape[1]
-        waves, grid = rows.take(_fourier.waves(self._vectors, size // 2)), _fourier.grid(size // 2)
+        waves, grid = rows.take(self._waves(self._vectors)), _fourier.grid(size // 2)
         by_curve, heading = (
             stan.matrix(terms, "W"),
             "The waves: cos(angle), sin(angle), cos(2 angle), ...",
