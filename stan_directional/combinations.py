@@ -66,6 +66,8 @@ class Profile:
     is_nonparametric: bool = False
     #: Whether its law is already the same at u and −u, so that axes need nothing more of it.
     is_axial: bool = False
+    #: Whether its one formula is for the whole density, which need not have a mean direction.
+    is_free_form: bool = False
 
     def clashes(self) -> dict[tuple[Feature, Feature], str]:
         """The pairs that do not combine, each with the reason and a remedy."""

@@ -39,6 +39,13 @@ def paper_regression():
     return model_of("ESAG", 3, 20, gamma="x", priors=priors, coordinates="paper")
 
 
+def smooth_density(shape):
+    """Few harmonics, and a narrower prior than the default, keep it quick."""
+    table, angle = rows_of("VonMises", 1, 20, 3)
+    priors = {"roughness": sd.priors.LogNormal(0, 1)}
+    return sd.SmoothDensity(table.eval("is_high = x > 0"), angle, shape, harmonics=6, priors=priors)
+
+
 #: "Laplace" has enough rows for NUTS's short warm-up, wherever the posterior is nearly normal,
 #: and "proposals" enough for engine="auto" to do without NUTS.
 CASES = {
@@ -58,6 +65,9 @@ CASES = {
     "Fisher": lambda: model_of("VonMisesFisher", 3, 20),
     "Fisher-x": lambda: model_of("VonMisesFisher", 3, 20, mu="x"),
     "Fisher-groups": fisher_with_groups,
+    "Smooth": lambda: sd.SmoothDensity(*rows_of("VonMises", 1, 20, 3)),
+    "Smooth-x": lambda: smooth_density("is_high + g"),
+    "Smooth-groups": lambda: smooth_density("(1 | g)"),
     "groups": lambda: model_of("ProjectedNormal", rows=20, mu="(1 | g)", covariance="identity"),
     "mixture": lambda: model_of("ProjectedNormal", rows=20, components=2, covariance="identity"),
     "Laplace": lambda: model_of("ProjectedNormal", rows=200, concentration=1),
@@ -84,7 +94,7 @@ def main():
     print("|---" * 8 + "|")
     for case in asked.cases:
         for engine in ["auto"] if case == "proposals" else asked.engines:
-            if (case, engine) == ("Fisher-groups", "gibbs"):  # it takes no group terms there
+            if engine == "gibbs" and case in ("Fisher-groups", "Smooth-groups"):  # it takes none
                 continue
             started, path = time.monotonic(), asked.out / f"{case}-{engine}.jsonl"
             options = {"resume": path, "progress": False, **settings(case, engine)}

@@ -235,7 +235,7 @@ def test_a_peak_that_is_too_narrow_is_refused():
 
 def test_whole_hours_are_refused_or_doubted_unless_they_are_said_to_be_rounded():
     table = animals().round()
-    with pytest.raises(sd.InputError, match="too narrow.*resolution="):
+    with pytest.raises(sd.InputError, match=r"too narrow.*resolution="):
         sd.SmoothDensity(table, HOUR)
     held = sd.SmoothDensity(table, HOUR, priors={"roughness": sd.priors.LogNormal(0, 0.1)})
     assert "repeats a few values" in held.family.doubts()[0]
@@ -293,3 +293,29 @@ def test_thirteen_species_fit_at_once(real_data):
     days = table.loc[table["species"] == "agouti", "time_day_fraction"]
     night = sd.share(model, idata, "18:00", "6:00", "species").loc["agouti", "mean"]
     assert night == pytest.approx(1 - days.between(0.25, 0.75).mean(), abs=0.01)
+
+
+# The checks
+
+
+def messages(model):
+    verdicts = sd.check(model, short_fit(model, chains=1, warmup=100, draws=100, check=False))
+    return verdicts.loc[verdicts["failed"], "message"]
+
+
+def test_it_is_the_remedy_for_a_wrong_shape_and_needs_no_mean_direction():
+    table = animals(200).sample(frac=1, random_state=0)
+    wrong = messages(sd.VonMises(table, HOUR, "species", "species"))
+    assert wrong["shape"].endswith('use sd.SmoothDensity, with shape="species".')
+    assert messages(sd.SmoothDensity(table, HOUR, "species")).empty
+    even = {"hour": np.random.default_rng(0).permutation(np.linspace(0, 23.9, 200) ** 1.001)}
+    assert "direction" in messages(sd.VonMises(even, HOUR))
+    assert "direction" not in messages(sd.SmoothDensity(even, HOUR))
+
+
+@pytest.mark.slow
+def test_groups_that_differ_in_detail_are_sent_to_a_factor():
+    rng, site = np.random.default_rng(0), np.arange(600) % 3
+    hours = rng.normal(8 * rng.integers(3, size=600) + 2.7 * site, 0.7) % 24
+    model = sd.SmoothDensity({"hour": hours, "site": site}, HOUR, "(1 | site)", harmonics=12)
+    assert messages(model)["shape"].endswith("write C(site) instead.")

@@ -53,6 +53,8 @@ class SmoothDensity(Model):
             Feature.THREADS: "Leave out threads.",
         },
         is_nonparametric=True,
+        is_axial=True,
+        is_free_form=True,
     )
 
     def __init__(

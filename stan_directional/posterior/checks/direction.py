@@ -20,6 +20,8 @@ _CANCELLING = 0.05  # uniform rows cancel more exactly with this chance
 def judge(sample: Sample) -> Verdict:
     if sample.model.components > 1:
         return passed("Not judged: each of a mixture's components has its own direction.")
+    if sample.model.profile.is_free_form:
+        return passed("Not judged: a density of any shape need not have a mean direction.")
     cells = sample.splits.cells
     for part in (part for part in sample.parts if part.is_direction):
         codes, places = cells.codes[part.rows], []
@@ -36,7 +38,7 @@ def judge(sample: Sample) -> Verdict:
                 "The mean direction that is printed there is arbitrary, as are its contrasts and "
                 "slopes.",
                 "Do not report it. Show the density; if that has several peaks, fit a mixture with "
-                "components=2 or more.",
+                "components=2 or more, or for one angle a smooth density.",
             )
     return passed("Nothing shows that the rows lack a mean direction.")
 

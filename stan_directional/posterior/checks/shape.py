@@ -13,7 +13,9 @@ from stan_directional.posterior.checks.columns import Column
 from stan_directional.posterior.checks.histograms import Comparison, Range
 from stan_directional.posterior.checks.residuals import Part
 from stan_directional.posterior.checks.sample import Sample
+from stan_directional.posterior.checks.splits import Split
 from stan_directional.posterior.checks.verdict import FALSE_ALARM, Verdict, failed, passed
+from stan_directional.responses import Angle
 
 _FEWEST_ROWS = 20
 _MOST_COLUMNS = 12
@@ -49,9 +51,10 @@ def judge(sample: Sample) -> Verdict:
 
 def _misfits(sample: Sample, view: _View, level: float) -> Iterator[tuple[str, Range]]:
     """The subsets whose misfit is both beyond chance and large, with their worst ranges."""
+    by_group = sample.model.profile.is_free_form  # its groups' densities are results themselves
     each = {
         where: Comparison(view.observed[rows], view.simulated[:, rows], view.goes_round)
-        for where, rows in sample.splits.subsets(view.rows, _FEWEST_ROWS)
+        for where, rows in sample.splits.subsets(view.rows, _FEWEST_ROWS, by_group)
     }
     chances = {where: smooth_test.chance(own.scores) for where, own in each.items()}
     levels = [where for where in each if where]
@@ -97,13 +100,29 @@ def _around_centres(part: Part) -> Iterator[_View]:
 
 
 def _explain(sample: Sample, misfits: dict[str, tuple[_View, Range]]) -> Verdict:
-    model, levels = sample.model, [where for where in misfits if where]
+    levels = [where for where in misfits if where]
     where = levels[0] if levels else ""
     view, misfit = misfits[where]
     others = [other.removeprefix(" for ") for other in levels[1:]]
     seen = f"The model misses the shape of {view.name}{where}: {_shares(view, misfit)}."
     if others:
         seen += f" It also misses it for {tables.listing(others, 5)}."
+    splits = [*sample.splits.factors, *sample.splits.groupings]
+    at_fault = next((x for x in splits if where.removeprefix(" for ") in x.labels), None)
+    return failed(
+        seen,
+        "So densities and predictions are wrong, and means, contrasts and their intervals may be.",
+        _remedy(sample, at_fault),
+    )
+
+
+def _remedy(sample: Sample, split: Split | None) -> str:
+    model, cells = sample.model, sample.splits.cells.term
+    if model.profile.is_free_form:
+        if split and split.term != split.column:
+            return f"{own_curves(split)}."
+        crossed = f", or write {cells} in its formula" if len(sample.splits.factors) > 1 else ""
+        return f"Give the smooth density more harmonics{crossed}."
     if model.profile.is_nonparametric:
         remedy = "Give the tree a greater depth, or fit a mixture of another family"
     elif model.components > 1:
@@ -112,15 +131,21 @@ def _explain(sample: Sample, misfits: dict[str, tuple[_View, Range]]) -> Verdict
         remedy = "Fit a mixture with components=2 or more"
         if len(model.response.slices()) == 1:
             remedy += ", or a projected Pólya tree"
-    remedy += ", to each level apart if levels differ in shape." if levels else "."
-    at_fault = (f for f in sample.splits.factors if where.removeprefix(" for ") in f.labels)
-    if (factor := next(at_fault, None)) and (first := covariance.remedy(model, factor)):
+    remedy += ", to each level apart if levels differ in shape." if split else "."
+    if split and (first := covariance.remedy(model, split)):
         remedy = f"{first}. If that is not enough, {remedy[0].lower()}{remedy[1:]}"
-    return failed(
-        seen,
-        "So densities and predictions are wrong, and means, contrasts and their intervals may be.",
-        remedy,
-    )
+    if isinstance(model.response, Angle):
+        by_level = f', with shape="{split.column}"' if split else ""
+        remedy += f" For a density of any shape, use sd.SmoothDensity{by_level}."
+    return remedy
+
+
+def own_curves(split: Split) -> str:
+    """The start of a sentence, for a smooth density that does not follow a split's classes."""
+    if split.term == split.column:
+        return f"Let the whole density follow {split.column}, by a spline or an interaction"
+    factor = ":".join(f"C({name})" for name in split.column.split(":"))
+    return f"Group terms change only the broad outline of a smooth density: write {factor} instead"
 
 
 def _shares(view: _View, misfit: Range) -> str:

@@ -75,11 +75,13 @@ class Splits:
         names = [factor.column for factor in self.factors]
         return Split(" and ".join(names), " * ".join(names), codes, labels)
 
-    def subsets(self, rows: Integers, fewest: int) -> Iterator[tuple[str, Integers | slice]]:
+    def subsets(
+        self, rows: Integers, fewest: int, groups_too: bool = False
+    ) -> Iterator[tuple[str, Integers | slice]]:
         """All of `rows`, then each level's: words such as " for site A", and places in `rows`."""
         if len(rows) >= fewest:
             yield "", slice(None)
-        for factor in self.factors:
+        for factor in [*self.factors, *self.groupings] if groups_too else self.factors:
             codes = factor.codes[rows]
             sizes = np.bincount(codes)
             for code in np.argsort(-sizes, kind="stable")[:_MOST_SUBSETS]:

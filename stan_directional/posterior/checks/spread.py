@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse, special
 
 from stan_directional.arrays import Floats, dot
-from stan_directional.posterior.checks import covariance
+from stan_directional.posterior.checks import covariance, shape
 from stan_directional.posterior.checks.residuals import Part
 from stan_directional.posterior.checks.sample import Sample
 from stan_directional.posterior.checks.splits import Split
@@ -89,6 +89,8 @@ def _levels(part: Part, split: Split) -> list[_Level]:
 def _remedy(sample: Sample, split: Split) -> str:
     if of_spread := sample.model.data.predictors.keys() & {"kappa", "rho"}:
         return f"Add {split.term} to the formula for {of_spread.pop()}."
+    if sample.model.profile.is_free_form:
+        return f"{shape.own_curves(split)}."
     if by_covariance := covariance.remedy(sample.model, split):
         return f"{by_covariance}."
     apart = f"Fit the levels of {split.column} apart"

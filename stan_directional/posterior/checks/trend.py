@@ -23,6 +23,7 @@ def judge(sample: Sample) -> Verdict:
     if not (splits.numbers or splits.factors):
         return passed("The model has no covariates for the residuals to follow.")
     level = FALSE_ALARM / (len(splits.numbers) + bool(splits.factors)) / len(sample.parts)
+    formula = f"the formula for {sample.model.profile.formulas[0]}"
     for number in splits.numbers:
         for column in sample.columns:
             if rate := _rotation(column, number, level):
@@ -31,14 +32,14 @@ def judge(sample: Sample) -> Verdict:
             counts = [count for count in _BINS if count * _FEWEST_ROWS <= len(part.rows)]
             sizes = [_pattern(part, number.bins(count), level / len(counts)) for count in counts]
             if size := max(sizes, default=0):
-                return _explain_curve(part, number, size)
+                return _explain_curve(part, number, size, formula)
     for part in sample.parts if splits.factors else ():
         if size := _pattern(part, splits.cells.codes, level):
             return failed(
                 f"The residuals of {part.name} keep a trend across the levels of "
                 f"{splits.cells.column}, {size:.0%} as large as the spread.",
                 "So the levels' means and spreads, and the contrasts between them, are misplaced.",
-                f"Put {splits.cells.term} in the formula for mu. If it is there, the levels differ "
+                f"Put {splits.cells.term} in {formula}. If it is there, the levels differ "
                 "in shape: fit them apart.",
             )
     return passed("The residuals follow no covariate closely enough to matter.")
@@ -100,11 +101,11 @@ def _explain_rotation(column: Column, number: Number, rate: float) -> Verdict:
     )
 
 
-def _explain_curve(part: Part, number: Number, size: float) -> Verdict:
+def _explain_curve(part: Part, number: Number, size: float, formula: str) -> Verdict:
     if number.goes_round:
-        remedy = f"Give the formula for mu more harmonics of {number.column}"
+        remedy = f"Give {formula} more harmonics of {number.column}"
     else:
-        remedy = f"Let the mean bend, with bs({number.column}, df=5) in the formula for mu"
+        remedy = f"Let the mean bend, with bs({number.column}, df=5) in {formula}"
     return failed(
         f"The residuals of {part.name} keep a trend along {number.column!r}, {size:.0%} as large "
         "as the spread.",
