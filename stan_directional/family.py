@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.codegen import Declaration, stan
 from stan_directional.engines.base import TARGET_ACCEPT
 from stan_directional.engines.gibbs.chains import Components
@@ -83,6 +83,8 @@ class Gibbs(NamedTuple):
     is_default: bool = False
     #: Whether it has a scale move, which can be left out for the paper's plain sampler.
     has_scale_move: bool = False
+    #: Whether it has unknowns for each observation, so that it must repeat counted rows.
+    has_latents: bool = False
     #: Whether it tunes nothing, so that warm-up only has to forget a start near the mode.
     is_conjugate: bool = False
     #: Below this many values in a sweep, NumPy's overhead outweighs its work: chains share sweeps.
@@ -104,6 +106,8 @@ class Start(NamedTuple):
     rng: np.random.Generator
     plain: bool = False
     groups: Mapping[str, GroupEffects] = {}
+    #: How many observations each fitted row stands for; None if each is one.
+    counts: Integers | None = None
 
 
 class Family(ABC):

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from stan_directional.arrays import Booleans
 from stan_directional.combinations import Feature, Profile
-from stan_directional.errors import InputError, whole_number
+from stan_directional.errors import InputError, silence, whole_number
 from stan_directional.family import Family
 from stan_directional.formulas import Formula
 from stan_directional.laws import Law, Parameters
@@ -58,12 +58,19 @@ class Specification:
     ) -> None:
         """`arguments` are the public constructor's. A list of responses is kept as its parts."""
         rows, given = Rows.read(data, response, formulas, counts), copy.copy(arguments["priors"])
+        if rows.has_repeats and self._has_latents(arguments):
+            remedy = "Fit a random sample of the observations, or a model without latent variables."
+            rows.require_room(f"This {self.profile.title} model", remedy)
+            with silence():
+                rows = Rows.read(rows.expanded_table(), response, formulas, counts)
         named = given if isinstance(given, Mapping) else {}
         count = 1 if components is None else whole_number("components", components, 1)
         self.profile.require(*_features(rows, count))
         states = Single(len(rows.table))
         if count > 1:
-            states = Mixture(response.for_clustering(rows.vectors), count, named)
+            states = Mixture(
+                response.for_clustering(rows.vectors, rows.counts), rows.counts, count, named
+            )
         grouped = [predictor for predictor in rows.predictors.values() if predictor.groups]
         others = [*states.priors, *(prior_key(predictor.name) for predictor in grouped)]
         family = family_of(rows, states.clusters, _family_priors(given, others, count))
@@ -87,6 +94,11 @@ class Specification:
     def components(self) -> int:
         """The number of mixture components: 1 if the model is no mixture."""
         return len(self.states.clusters)
+
+    @property
+    def weighs_rows(self) -> bool:
+        """Whether it has counts, and takes them as weights rather than by repeating the rows."""
+        return self.data.counted_by is not None and not self._has_latents(self.arguments)
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -155,6 +167,15 @@ class Specification:
         arguments = {**self.recipe, "priors": self.arguments["priors"], **changes}
         return self.from_recipe(arguments.pop("data", self.data.table), arguments)
 
+    def expanded(self, subject: str, remedy: str) -> Self:
+        """The same model with a row for each observation, which the `subject` needs."""
+        if not self.data.has_repeats:
+            return self
+        self.data.require_room(subject, remedy)
+        with silence():
+            model = self.rebuilt(data=self.data.expanded_table())
+            return model.restored(self.family.anchors(), self.data.saved_settings)
+
     @classmethod
     def from_recipe(cls, data: Any, recipe: Mapping[str, Any]) -> Self:
         """The public constructor's second argument is the response, whatever its name."""
@@ -186,6 +207,10 @@ class Specification:
         changed = copy.copy(self)
         vars(changed).update(fields)
         return changed
+
+    def _has_latents(self, arguments: Mapping[str, Any]) -> bool:
+        """Whether its program has unknowns for each observation. Counted rows are then repeated."""
+        return False
 
     def _details(self) -> list[object]:
         """What `description` has after the response."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.errors import InputError, InputWarning, warn
 
 _ROWS_SHOWN = 5
@@ -100,8 +100,8 @@ def reject(cells: pd.Series | pd.DataFrame, bad: Booleans, problem: str, remedy:
     raise InputError(f"Column {cells.name!r} {problem} in {where}. {remedy}")
 
 
-def complete_rows(table: pd.DataFrame) -> Booleans:
-    """Which rows have no missing value. Warns with a count if some do."""
+def complete_rows(table: pd.DataFrame, sizes: Integers | None = None) -> Booleans:
+    """Which rows have no missing value. Warns if some do, and of their `sizes` in observations."""
     missing = {name: is_missing(table[name]) for name in table.columns}
     incomplete = np.zeros(len(table), dtype=bool)
     for cells in missing.values():
@@ -115,9 +115,14 @@ def complete_rows(table: pd.DataFrame) -> Booleans:
             "Fill them in, or use other columns."
         )
     if incomplete.any():
+        lost = (
+            ""
+            if sizes is None
+            else f" That is {sizes @ incomplete:,} of {sizes.sum():,} observations."
+        )
         warn(
             f"Left out {incomplete.sum()} of {len(table)} rows with missing values ({counts}): "
-            f"{name_rows(table.index[incomplete])}.",
+            f"{name_rows(table.index[incomplete])}.{lost}",
             InputWarning,
         )
     return ~incomplete

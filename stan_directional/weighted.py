@@ -43,10 +43,36 @@ def least_squares(design: Floats, values: Floats, counts: Counts) -> Floats:
 def quantile(values: Floats, counts: Integers, levels: ArrayLike) -> Floats:
     """Of one value for each row."""
     order = np.argsort(values)
-    ends = np.cumsum(counts[order])
-    places = np.asarray(levels) * (ends[-1] - 1)
-    below, above = (
-        values[order[np.searchsorted(ends, place, side="right")]]
-        for place in (np.floor(places), np.ceil(places))
-    )
+    places = np.asarray(levels) * (counts.sum() - 1)
+    below, above = (values[order[rows_at(counts[order], to(places))]] for to in (np.floor, np.ceil))
     return below + (above - below) * (places % 1)
+
+
+def nanmean(values: Floats, counts: Counts) -> Floats:
+    return total(np.nan_to_num(values), counts) / total(1.0 - np.isnan(values), counts)
+
+
+def nanstd(values: Floats, counts: Counts) -> Floats:
+    return np.sqrt(nanmean((values - nanmean(values, counts)) ** 2, counts))
+
+
+def projector(design: Floats, counts: Counts) -> Floats:
+    """The matrix (term, row) that gives `least_squares`."""
+    root = np.sqrt(counts)
+    return np.linalg.pinv(design * root[:, None]) * root
+
+
+def rows_at(counts: Integers, places: ArrayLike) -> Integers:
+    """The row of each observation at these `places` among the repeated rows."""
+    return np.searchsorted(np.cumsum(counts), np.asarray(places), side="right")
+
+
+def repeated_rows(counts: Integers, most: int) -> Integers:
+    """The row of each observation, or of `most` evenly spaced ones if there are more."""
+    size = min(most, int(counts.sum()))
+    return rows_at(counts, (np.arange(size) + 0.5) * (counts.sum() / max(size, 1)))
+
+
+def noun(counts: Counts) -> str:
+    """What a message calls the things that `counts` adds up."""
+    return "observations" if counts.max(initial=1) > 1 else "rows"

@@ -64,7 +64,7 @@ def rows(seed, count=90, groups=6, spread=15):
         f"u{j}": vectors[:, j].round(3) for j in range(3)
     }
     gaps = {f"{name}?": np.where(cycle(range(9)) == 0, np.nan, table[name]) for name in "ayz"}
-    return pd.DataFrame(table | gaps)
+    return pd.DataFrame(table | gaps | {"tally": rng.poisson(np.where(a > 10, 5, 1))})
 
 
 A, B = sd.Angle("a", "degrees"), sd.Angle("b", "degrees")
@@ -141,6 +141,10 @@ MODELS = ANCHORED | {
         kappa="harmonic(hhmm, 'time_of_day')",
     ),
     "compass terms": on(sd.VonMises, B, mu="harmonic(point, 'degrees')"),
+    "counts": on(sd.VonMises, A, mu="g + harmonic(hour, 24) + (1 | s)", kappa="x", counts="tally"),
+    "counted gaps": on(sd.AbeLey, [GAPPED, sd.Linear("y?")], counts="tally"),
+    "counted sphere": on(sd.ProjectedNormal, DEC_INC, Sigma="g", counts="tally"),
+    "counted joint": on(sd.JPNSN, [A, sd.Linear("z")], mu="x", counts="tally"),
     "odd names": on(sd.VonMises, A, mu=f"site + `{ODD}`", kappa="(1 | site)"),
     "groups": on(sd.VonMises, A, mu="(1 + x | id) + (1 | id:flag)", kappa="(0 + x | s)"),
 }  # fmt: skip

@@ -115,8 +115,8 @@ def test_a_liking_for_round_numbers_is_no_spike(rng):
 
 def test_counts_are_named_and_the_advice_gives_the_right_mean():
     table, response = case("counts"), sd.Angle("bearing", "degrees")
-    advice = re.search(r"in pandas, (.*)\.$", failures(sd.VonMises(table, response))["counts"])[1]
-    mended = sd.VonMises(eval(advice), response)
+    advice = re.search(r'counts="(.*)"\.$', failures(sd.VonMises(table, response))["counts"])[1]
+    mended = sd.VonMises(table, response, counts=advice)
     assert mean_of(mended) == pytest.approx(99.0, abs=0.05)
     assert not {"counts", "series"} & set(failures(mended))
 
@@ -131,7 +131,7 @@ def test_counts_are_found_by_level_across_levels_and_by_name():
     few = {"a": [45, 90, 135, 180, 225]}
     assert "counts" not in failures(sd.VonMises(few, ANGLE))
     named = failures(sd.VonMises({**few, "Frequency": [2, 9, 30, 8, 1]}, ANGLE))
-    assert "table['Frequency']" in named["counts"]
+    assert 'counts="Frequency"' in named["counts"]
 
 
 def test_coarse_rounding_is_named_and_the_correction_is_right():

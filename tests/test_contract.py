@@ -18,6 +18,7 @@ import xarray as xr
 from matplotlib import pyplot
 from scipy import optimize, special, stats
 
+import counted_tables
 import stan_directional as sd
 from contract_cases import (
     CASES,
@@ -56,10 +57,11 @@ CALLS = {
 }
 
 
-def each(*features, forms=("plain",), slow=()):
-    """Run a test in each of the forms that can have these features; if slow, on one domain."""
+def each(*features, forms=("plain",), slow=(), long=()):
+    """Run a test in each form that can have these features; if slow or long, on one domain."""
     runs = [(case, form, []) for case in CASES for form in forms]
     runs += [(case, form, [pytest.mark.slow]) for case in ONE_OF_EACH for form in slow]
+    runs += [(case, form, [pytest.mark.long]) for case in ONE_OF_EACH for form in long]
     chosen = [
         pytest.param(case, form, id=f"{case}-{form}", marks=marks)
         for case, form, marks in runs
@@ -389,6 +391,36 @@ def test_scores_follow_their_definitions(case, form):
     assert near["elpd"] == pytest.approx(np.log(np.exp(log[:20]).mean(axis=1)).sum())
     assert near["crps"] < (1.2 * NOISE if case.can_concentrate else 45)
     assert far["crps"] > 45
+
+
+@functools.cache
+def counted_and_expanded(case, form):
+    table = counted_tables.with_counts(case.domain.rows(FORMS[form], count=36))
+    return counted_tables.both(built(case, form), table)
+
+
+@each(forms=["plain", "formulas"], slow=["groups", "mixture"])
+def test_a_table_of_counts_gives_the_model_of_its_repeated_rows(case, form):
+    counted, expanded = counted_and_expanded(case, form)
+    counted_tables.assert_same_model(counted, expanded)
+    if not case.objections(*FORMS[form], Feature.MLE):
+        ours, theirs = (counted_tables.highest_likelihood(x) for x in (counted, expanded))
+        assert ours == pytest.approx(theirs, abs=1e-5)
+    if form == ("plain" if case.objections(Feature.FORMULAS) else "formulas"):
+        ours, theirs = (counted_tables.first_draws(x) for x in (counted, expanded))
+        counted_tables.assert_close(ours, theirs, counted_tables.PILOT)
+
+
+@each(forms=[], slow=["plain"], long=["formulas", "groups", "mixture"])
+def test_a_table_of_counts_gives_the_plain_program_of_its_repeated_rows(case, form, stanc):
+    counted_tables.assert_same_plain_program(*counted_and_expanded(case, form), stanc)
+
+
+@each(forms=[], slow=["formulas"], long=["plain", "mixture"])
+def test_a_table_of_counts_gives_the_analysis_of_its_repeated_rows(case, form):
+    counted, expanded = counted_and_expanded(case, form)
+    idata = short_fit(counted, engine="gibbs", chains=1, warmup=30, draws=40, thin=1, check=False)
+    counted_tables.assert_same_analysis(counted, expanded, counted_tables.for_any_model(idata))
 
 
 def checked(case, form, table):

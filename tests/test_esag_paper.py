@@ -132,7 +132,7 @@ def test_coefficients_that_give_one_v_have_one_canonical_form(d, kind, seed):
         "levels": levels,
         "lines": np.c_[levels, levels * x],
     }[kind]
-    own = Basis(design, np.arange(12), np.eye(design.shape[1]), kind == "1")
+    own = Basis(design, np.arange(12), np.eye(design.shape[1]), kind == "1", np.ones(12, int))
     coef = rng.normal(size=(design.shape[1], gamma_size(d)))
     cov, gamma = sd.stats.esag(mu, design @ coef).cov, design @ coef
 

@@ -339,9 +339,12 @@ def test_crossed_groups_add_their_errors_and_nested_ones_count_once():
     rng, (subject, item) = np.random.default_rng(0), np.divmod(np.arange(2000), 40)
     gaps = rng.normal(size=50)[subject] + rng.normal(size=40)[item] + rng.normal(size=2000)
     by_subject, by_item = (stats.sem(gaps.reshape(50, 40).mean(axis=j)) for j in (1, 0))
-    crossed = comparison._standard_error(gaps, [subject, item], averaged=True)
+    once = np.ones(len(gaps), dtype=int)
+    crossed = comparison._standard_error(gaps, once, [subject, item], averaged=True)
     assert crossed**2 == pytest.approx(by_subject**2 + by_item**2 - stats.sem(gaps) ** 2)
-    nested = comparison._standard_error(gaps, [subject, 2 * subject + item % 2], averaged=True)
+    nested = comparison._standard_error(
+        gaps, once, [subject, 2 * subject + item % 2], averaged=True
+    )
     assert nested == pytest.approx(by_subject)
 
 

@@ -124,7 +124,7 @@ def test_chains_start_apart_and_near_the_rows(built, summarised, name):
     for start in starts:
         density, gradient = program.log_prob_grad(start)
         assert np.isfinite(gradient).all()
-        is_near = density > ours - 3 * len(other.data.table)
+        is_near = density > ours - 3 * other.data.total
         if name == "hypersphere" and not is_near:
             pytest.xfail("a start has a round covariance, and these rows are very elongated")
         assert is_near

@@ -81,7 +81,8 @@ def test_a_rose_points_the_way_its_units_do(response, value, on_page, first):
 @pytest.mark.parametrize("step", [5, 10, 22.5, 45])
 def test_rounded_uniform_angles_give_equal_bins(step):
     angles = np.radians(np.arange(0, 360, step).repeat(7))
-    assert np.ptp(_bins.shares(angles, _bins.round_edges(angles, None), True)) == 0
+    edges = _bins.round_edges(angles, np.ones(len(angles), dtype=int), None)
+    assert np.ptp(_bins.shares(angles, edges, True)) == 0
 
 
 @pytest.mark.slow

@@ -41,7 +41,7 @@ def _model(model: Model) -> list[str]:
     if options:
         kind += f" with {_and(options)}"
     sentences = [
-        f"We analysed {len(data.table):,} observations of {_and(model.response.labels())} with a "
+        f"We analysed {data.total:,} observations of {_and(model.response.labels())} with a "
         f"Bayesian {kind}, using stan_directional {__version__}."
     ]
     if formulas := [

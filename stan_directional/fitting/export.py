@@ -25,6 +25,8 @@ _FUNCTIONS = {
 
 
 def program(model: Specification, log_lik: bool, is_plain: bool) -> Program:
+    if log_lik:
+        model.data.require_room("log_lik", "Leave it out, and use sd.score.")
     return (plain.program if is_plain else programs.program)(model, log_lik=log_lik)
 
 

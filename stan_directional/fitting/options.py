@@ -68,6 +68,8 @@ class Options:
             engine = "gibbs"
         if engine == "gibbs":
             model.require(Feature.GIBBS)
+            if model.family.gibbs.has_latents:
+                model.data.require_room("The Gibbs sampler", 'Use engine="stanli" or "cmdstan".')
         if engine == "gibbs" and for_nuts:
             raise InputError(
                 'engine="gibbs" has no target_accept, max_treedepth or threads. Leave them out.'

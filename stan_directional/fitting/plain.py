@@ -5,11 +5,15 @@ from typing import Any, Literal
 
 import numpy as np
 
+from stan_directional import tables
 from stan_directional.codegen import Declaration, render, stan
 from stan_directional.combinations import Feature
 from stan_directional.engines.base import Program
 from stan_directional.fitting import programs
+from stan_directional.rows import Rows
 from stan_directional.specification import Specification
+
+_LARGEST_INTEGER = 2**31 - 1
 
 
 def program(model: Specification, *, log_lik: bool = False) -> Program:
@@ -28,6 +32,7 @@ def program(model: Specification, *, log_lik: bool = False) -> Program:
         declared={"data": data, "parameters": parameters},
         j=model.states.subscript,
         log_lik=log_lik,
+        counted=model.weighs_rows,
     )
     is_dense = programs.suits_dense_metric(model, stan.values(parameters))
     metric: Literal["dense_e", "diag_e"] = "dense_e" if is_dense else "diag_e"
@@ -45,6 +50,8 @@ def declared_data(model: Specification) -> list[Declaration]:
     """The rows, then the designs and groups, then the model's constants and priors."""
     part, terms = model.family.plain, [term.plain for term in model.terms]
     data = [Declaration("N", stan.integer(1), len(model.data.table), "rows"), *part.observations()]
+    if model.weighs_rows:
+        data.append(_counts(model.data))
     settings = None
     if part.mean and any(own.varies for own in part.formulas):
         settings, note = model.data.settings, "settings of the covariates at which to report"
@@ -58,6 +65,17 @@ def declared_data(model: Specification) -> list[Declaration]:
         *model.states.plain_data(),
     ]
     return [*data, replace(first, heading=first.heading or "Priors."), *rest]
+
+
+def _counts(rows: Rows) -> Declaration:
+    tables.reject(
+        rows.table[rows.counted_by],
+        rows.counts > _LARGEST_INTEGER,
+        f"has a count above Stan's largest integer, {_LARGEST_INTEGER:,},",
+        "Split each such row in several, or use the default program.",
+    )
+    note = "how many observations each row stands for"
+    return Declaration("count", stan.array("N", stan.integer(1)), rows.counts, note)
 
 
 def declared_parameters(

@@ -20,6 +20,8 @@ from stan_directional.version import __version__
 
 #: The most pointwise log-likelihood values that a fit stores: 200 MB.
 MAX_LOG_LIKELIHOOD = 25_000_000
+#: The most that it stores by repeating counted rows.
+_MAX_REPEATED = 5_000_000
 
 
 def groups(
@@ -47,15 +49,22 @@ def groups(
         ),
         **_data_groups(model),
     }
-    size = draw_count(posterior) * len(model.data.table)
+    size = draw_count(posterior) * model.data.total
     if np.isnan(model.data.vectors).any():
         datasets["imputed"] = imputed(
             model, posterior, cells, np.random.default_rng(record["seed"])
         )
     if reason := model.family.no_likelihood:
         attrs["log_likelihood_note"] = reason
+    elif model.data.has_repeats and size > _MAX_REPEATED:
+        attrs["log_likelihood_note"] = (
+            "The log_likelihood group is left out: ArviZ needs a value for each observation, and "
+            "would take a counted row for one. sd.score and sd.compare use the counts."
+        )
     elif size <= MAX_LOG_LIKELIHOOD:
         log_density = by_row.log_density(model, posterior, None)
+        if model.data.has_repeats:  # ArviZ takes each entry for one observation
+            log_density = log_density.isel(row=model.data.each_observation)
         datasets["log_likelihood"] = log_density.to_dataset(name="response")
     else:
         attrs["log_likelihood_note"] = (
@@ -76,6 +85,8 @@ def _data_groups(model: Specification) -> dict[str, xr.Dataset]:
     constant: dict[str, Any] = {
         netcdf_name(c): ("row", _plain(data.table[c])) for c in data.columns
     }
+    if data.counted_by is not None:
+        constant[netcdf_name(data.counted_by)] = ("row", data.counts)
     axes = {}
     if directions := response.directional_part():
         axes["axis"] = list(directions.axes)

@@ -174,7 +174,7 @@ def _starting_metric(model: Specification, program: Program) -> Floats | None:
 
 
 def _is_large_and_simple(model: Specification) -> bool:
-    is_large = len(model.data.table) >= _MANY_ROWS
+    is_large = model.data.total >= _MANY_ROWS
     return is_large and programs.has_few_unknowns(model) and model.components == 1
 
 
@@ -194,7 +194,9 @@ def _by_gibbs(model: Specification, options: Options) -> _Job:
     traits = model.family.gibbs
     # Choosing the thinning extends the warm-up until it spans many autocorrelation times.
     is_quick = traits.is_conjugate and options.thin is None and _is_large_and_simple(model)
-    work = traits.sweep_size or model.data.vectors.size * model.components
+    rows = model.data.total if traits.has_latents else len(model.data.table)
+    work = traits.sweep_size or rows * model.data.vectors.shape[1] * model.components
+    counts = model.data.counts if model.data.has_repeats else None
     warmup = options.warmup or (_SHORT_WARMUP if is_quick else traits.warmup)
     max_thin = int(np.clip(_VALUES_PER_DRAW // work, 8, traits.max_thin))
     latent = tuple(variable.name for variable in programs.kept_latent(model, options.keep_latent))
@@ -207,7 +209,8 @@ def _by_gibbs(model: Specification, options: Options) -> _Job:
     streams = np.random.default_rng(options.seed).spawn(len(in_step))
     calls: list[running.Chain] = []
     for chains, rng in zip(in_step, streams, strict=True):
-        components = model.family.sampler(Start(chains, rng, not options.scale_move, model.groups))
+        start = Start(chains, rng, not options.scale_move, model.groups, counts)
+        components = model.family.sampler(start)
         sampler = model.states.sampler(components, chains, rng)
         calls.append(functools.partial(gibbs.run, sampler, schedule, int(rng.integers(2**63))))
     record = {"warmup": warmup, "scale_move": int(options.scale_move)}

@@ -9,7 +9,7 @@ import pandas as pd
 from formulae.environment import Environment
 from pandas.api import types
 
-from stan_directional import letters, tables
+from stan_directional import letters, tables, weighted
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, InputWarning, warn
 from stan_directional.formulas import functions
@@ -124,20 +124,21 @@ class Covariate:
             keys.append(self.phases(distinct).round(9))
         return np.argsort(np.lexsort(keys))[codes]
 
-    def typical(self, column: pd.Series) -> Any:
+    def typical(self, column: pd.Series, counts: Integers) -> Any:
         """Where summaries hold a covariate that is not a factor: at its mean.
 
         One that goes round is at the observed value nearest to its circular mean or, if it has
         none, to the cycle's start. Of values that are equally near, it is the first in the cycle.
         """
         if self.cycle is not None:
-            ordered = column.iloc[np.argsort(self.ranks(column))]
-            turns = np.exp(1j * self.phases(ordered))
-            centre = turns.mean() if abs(turns.mean()) > 1e-9 else 1
-            gaps = np.abs(np.angle(turns / centre))
-            return ordered.tolist()[int(np.argmax(gaps < gaps.min() + 1e-9))]
+            order = np.argsort(self.ranks(column))
+            turns = np.exp(1j * self.phases(column.iloc[order]))
+            centre = weighted.mean(turns, counts[order])
+            gaps = np.abs(np.angle(turns / (centre if abs(centre) > 1e-9 else 1)))
+            return column.iloc[order].tolist()[int(np.argmax(gaps < gaps.min() + 1e-9))]
         values = tables.numbers(column)
-        return 0.0 if abs(values.mean()) < 1e-9 * values.std() else float(values.mean())
+        mean = float(weighted.mean(values, counts))
+        return 0.0 if abs(mean) < 1e-9 * weighted.std(values, counts) else mean
 
 
 def _refuse_disguised(column: pd.Series) -> None:

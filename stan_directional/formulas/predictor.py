@@ -14,7 +14,7 @@ from scipy import linalg
 from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError
-from stan_directional.formulas import functions
+from stan_directional.formulas import counted, functions
 from stan_directional.formulas.covariates import Covariate
 from stan_directional.formulas.grouping import Grouping
 from stan_directional.formulas.syntax import Formula, component_names
@@ -57,6 +57,8 @@ class Predictor:
         self.covariates: dict[str, Covariate] = {
             name: kind for term in self.groups for name, kind in term.predictor.covariates.items()
         } | self._own
+        if self.counts.max() > 1:
+            counted.weigh_transforms(formula, self.counts)
         frame, namespace = self._frame(table), Environment([functions.NAMESPACE])
         self._design = self._guarded(
             lambda: DesignMatrices(formula.description, frame, namespace).common
@@ -96,6 +98,11 @@ class Predictor:
     def rotated(self) -> Floats:
         """The design matrix of the rotated coefficients."""
         return self.matrix @ self.rotation
+
+    @property
+    def ones(self) -> Floats:
+        """The rotated coefficients that come nearest to giving every row the value 1."""
+        return weighted.mean(self.rotated, self.counts)
 
     def design(self, table: pd.DataFrame | None = None) -> Floats:
         """That of the fitted rows, or of `table`. One row stands for all if it is constant."""

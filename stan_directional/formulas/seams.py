@@ -10,7 +10,7 @@ from formulae.terms import Call
 from formulae.terms.call_resolver import LazyCall, LazyOperator, LazyValue, LazyVariable
 
 from stan_directional import names, slips, tables
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputWarning, warn
 from stan_directional.formulas import arithmetic
 from stan_directional.formulas.predictor import Predictor
@@ -36,7 +36,7 @@ def check(
     _check_harmonics(every, table)
     for name in lines:
         values = tables.numbers(table[name])
-        if period := period_of(name, values, responses):
+        if period := period_of(name, values, responses, predictors[0].counts):
             written = arithmetic.quoted(name)
             stated = "'radians'" if math.isclose(period, math.tau) else f"{period:g}"
             warn(
@@ -80,7 +80,9 @@ def _straight_in(node: Any) -> Iterator[str]:
                 yield from _straight_in(child)
 
 
-def period_of(name: str, values: Floats, responses: Mapping[str, float]) -> float | None:
+def period_of(
+    name: str, values: Floats, responses: Mapping[str, float], counts: Integers | None = None
+) -> float | None:
     """The period of a column that seems to go round and has values on both sides of its seam."""
     if len(distinct := np.unique(values)) < 3:
         return None
@@ -90,16 +92,17 @@ def period_of(name: str, values: Floats, responses: Mapping[str, float]) -> floa
         is_misplaced = widest == _NAMED_GAP and gaps[0] <= gaps[1:].max(initial=0)
         if gaps[0] <= widest + 1e-9 or is_misplaced:
             return period
-    if names.words(name) & names.LINEAR or _is_index(distinct, len(values)):
+    counts = np.ones(len(values), dtype=np.intp) if counts is None else counts
+    if names.words(name) & names.LINEAR or _is_index(distinct, int(counts.sum())):
         return None
     points = distinct / 22.5
     if np.isin(points, range(17)).all() and np.ptp(points) > 8:
         return 360 if (points % 2).any() or len(points) >= 8 else None
     for period in (360, math.tau, 24):
         if _is_shared(period, responses):
-            if _fills(values, period, 2 * _UNNAMED_GAP):
+            if _fills(values, counts, period, 2 * _UNNAMED_GAP):
                 return period
-        elif period != 24 and _fills(values, period, _UNNAMED_GAP):
+        elif period != 24 and _fills(values, counts, period, _UNNAMED_GAP):
             return period
     return None
 
@@ -165,7 +168,7 @@ def _is_index(distinct: Floats, rows: int) -> bool:
     return bool((np.diff(distinct) == 1).all()) and rows < 5 * len(distinct)
 
 
-def _fills(values: Floats, period: float, widest: float) -> bool:
+def _fills(values: Floats, counts: Integers, period: float, widest: float) -> bool:
     """Whether the values stop at a turn's very ends, and do not thin out there as tails do."""
     distinct = np.unique(values)
     if len(distinct) < 12 or _gaps(distinct, period)[0] > widest:
@@ -173,4 +176,4 @@ def _fills(values: Floats, period: float, widest: float) -> bool:
     if period == math.tau and np.ptp(distinct) <= 6:  # as from −3 to 3
         return False
     turns = values / period + (0.5 if distinct[0] < 0 else 0)
-    return bool(min(np.mean(turns < 1 / 12), np.mean(turns > 11 / 12)) >= 1 / 36)
+    return bool(min(counts @ (turns < 1 / 12), counts @ (turns > 11 / 12)) >= counts.sum() / 36)

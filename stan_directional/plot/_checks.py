@@ -6,19 +6,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from stan_directional import inference_data
-from stan_directional.arrays import Floats
+from stan_directional import inference_data, weighted
+from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.plot import _bins, _fitted, _style
 from stan_directional.posterior import by_row
+from stan_directional.rows import some_rows
 from stan_directional.specification import Specification
-from stan_directional.units import Scale, circular_mean, unwrap_around
+from stan_directional.units import Scale, unwrap_around
 
 if TYPE_CHECKING:
     from stan_directional.families.esag.model import ESAG
 
 _EXAMPLES = 5
+#: A panel's simulated data sets repeat its counted rows up to this size.
+_MOST_REPEATED = 20_000
 
 
 def predictive_check(
@@ -41,9 +44,11 @@ def predictive_check(
         inference_data.posterior(idata), whole_number("draws", draws, 1)
     )
     rng, is_prior = generator(seed), posterior.attrs.get("source") == "prior"
-    simulated = _simulated(model, posterior, rng)
+    panels = _fitted.split(model, idata, by)
+    each = np.sort(np.concatenate([_to_simulate(panel) for panel in panels]))
+    simulated = _simulated(model, posterior, each, rng)
     observed, scales = response.coordinates(data.vectors), data.scales
-    shown = [(p, j) for p in _fitted.split(model, idata, by) for j in range(len(scales))]
+    shown = [(p, j) for p in panels for j in range(len(scales))]
 
     size = (4.4, 2.9) if len(shown) == 1 else (2.7, 2.1)
     across = len(scales) if by and 1 < len(scales) < 5 else 3 + (len(shown) > 9)
@@ -55,10 +60,14 @@ def predictive_check(
         _style.title(own, panel.title)
         if not len(rows):
             continue
-        edges = _edges(observed[rows, j], simulated[:, rows, j], scale, is_prior)
+        counts, copies = data.counts[rows], simulated[:, np.isin(each, rows), j]
+        edges = _edges(observed[rows, j], counts, copies, scale, is_prior)
         goes_round = scale.goes_round
-        shares = 100 * np.array([_bins.shares(x, edges, goes_round) for x in simulated[:, rows, j]])
-        seen, at = 100 * _bins.shares(observed[rows, j], edges, goes_round), edges * scale.factor
+        shares = 100 * np.array([_bins.shares(x, edges, goes_round) for x in copies])
+        seen, at = (
+            100 * _bins.shares(observed[rows, j], edges, goes_round, counts),
+            edges * scale.factor,
+        )
         lower, upper = np.quantile(shares, ends, axis=0)
         band = own.stairs(upper, at, baseline=lower, fill=True, **_style.BAND)
         middles = (at[1:] + at[:-1]) / 2
@@ -70,34 +79,45 @@ def predictive_check(
         (dots,) = own.plot(middles, seen, "o", color=_style.DATA, markersize=3, clip_on=False)
         own.set(xlim=at[[0, -1]], ylim=(0, None))
         if ax is not None or own.get_subplotspec().is_first_col():
-            own.set_ylabel("Rows (%)", fontsize=9)
+            own.set_ylabel(f"{weighted.noun(data.counts).capitalize()} (%)", fontsize=9)
         _style.angle_ticks(own.xaxis, scale, 5)
         entries = [(dots, "Observed"), (line, "Drawn from the prior" if is_prior else "Predicted")]
-        entries.append((band, f"{100 * prob:g}% of simulated data sets"))
+        smaller = f" of up to {_MOST_REPEATED:,}" if len(each) < data.total else ""
+        entries.append((band, f"{100 * prob:g}% of simulated data sets{smaller}"))
     _style.legend(figure, entries, ax is None)
     return figure
 
 
-def _simulated(model: Specification, posterior: xr.Dataset, rng: np.random.Generator) -> Floats:
-    """A data set for each draw, as coordinates (draw, row, column)."""
-    rows, response = len(model.data.table), model.response
-    laws = by_row.laws(model, posterior, model.data.designs(), rows)
+def _to_simulate(panel: _fitted.Panel) -> Integers:
+    """The fitted row of each simulated observation."""
+    counts = panel.model.data.counts[panel.rows]
+    return panel.rows[weighted.repeated_rows(counts, max(_MOST_REPEATED, len(counts)))]
+
+
+def _simulated(
+    model: Specification, posterior: xr.Dataset, each: Integers, rng: np.random.Generator
+) -> Floats:
+    """A data set for each draw, as coordinates (draw, row, column), of the fitted rows `each`."""
+    rows, response = len(each), model.response
+    laws = by_row.laws(model, posterior, some_rows(model.data.designs(), each), rows)
     return np.concatenate(
         [response.coordinates(law.rvs(rows, rng)).astype(np.float32) for _, law in laws]
     )
 
 
-def _edges(observed: Floats, simulated: Floats, scale: Scale, is_prior: bool) -> Floats:
+def _edges(
+    observed: Floats, counts: Integers, simulated: Floats, scale: Scale, is_prior: bool
+) -> Floats:
     """Over a whole turn, or else over the data and nearly all that is simulated."""
     if scale.goes_round:
-        centre = circular_mean(observed, axis=0)
+        centre = np.angle(counts @ np.exp(1j * observed))
         observed, simulated = (unwrap_around(x, centre) for x in (observed, simulated))
     low, high = np.quantile(simulated, [0.05, 0.95] if is_prior else [0.002, 0.998])
     low, high = min(low, observed.min()), max(high, observed.max())
     if scale.start is not None and high - low > math.pi:
-        edges = _bins.round_edges(observed, None)
+        edges = _bins.round_edges(observed, counts, None)
         return edges + (edges[1] - edges[0]) * round(scale.start * (len(edges) - 1))
-    count = int(np.clip(round(2.5 * len(observed) ** (1 / 3)), 8, 40))
+    count = int(np.clip(round(2.5 * counts.sum() ** (1 / 3)), 8, 40))
     distinct = np.unique(observed)
     step = np.diff(distinct).min(initial=np.inf)
     steps = (distinct - distinct[0]) / step

@@ -30,6 +30,8 @@ from stan_directional.rows.population import Population, Sample
 from stan_directional.rows.settings import factor_levels
 from stan_directional.specification import Specification
 
+#: The most that a counted row's point is enlarged.
+_LARGEST_POINT = 16
 #: The probabilities that contours enclose.
 MASSES = (0.95, 0.8, 0.5)
 _WIDTHS, _DASHES = (0.9, 1.0, 1.6), ("dashed", "solid", "solid")
@@ -58,7 +60,8 @@ class Panel:
     @cached_property
     def _population(self) -> Population:
         data = self.model.data
-        return Population.of(data.table[data.covariates].iloc[self.rows], data.kinds)
+        table = data.table[data.covariates].iloc[self.rows]
+        return Population.of(table, data.counts[self.rows], data.kinds)
 
     @cached_property
     def _designs(self) -> Designs:
@@ -204,9 +207,13 @@ def contours(ax: _style.Axes, x: Floats, y: Floats, values: Floats, levels: Floa
         )
 
 
-def points(ax: _style.Axes, x: Floats, y: Floats, total: int) -> None:
-    """Smaller and fainter, the more there are."""
+def points(
+    ax: _style.Axes, x: Floats, y: Floats, total: int, counts: Integers | None = None
+) -> None:
+    """Smaller and fainter, the more rows there are. Areas are in proportion to any `counts`."""
     size, alpha = np.clip(120 / total**0.6, 0.6, 9), np.clip(16 / total**0.5, 0.25, 0.85)
+    if counts is not None and counts.max(initial=1) > 1:
+        size = np.maximum(size * counts * min(1, _LARGEST_POINT / counts.max()), 0.6)
     ax.scatter(
         x, y, size, _style.DATA, alpha=alpha, linewidths=0, rasterized=total > 2000, clip_on=False
     )

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 
-from stan_directional import tables
-from stan_directional.arrays import Floats
+from stan_directional import tables, weighted
+from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.plot import _bins, _fitted, _style
@@ -45,20 +45,22 @@ def rose(
     position, ends = response.columns.index(name), interval_ends(prob)
     scale, panels = scales[position], _fitted.split(model, idata, by)
     angles = data.values[:, position] / scale.factor
-    edges = _bins.round_edges(
-        angles[~np.isnan(angles)], None if bins is None else whole_number("bins", bins, 4)
-    )
+    is_seen, bins = ~np.isnan(angles), None if bins is None else whole_number("bins", bins, 4)
+    edges = _bins.round_edges(angles[is_seen], data.counts[is_seen], bins)
     width, laps = edges[1] - edges[0], math.tau * np.arange(1 + _is_axial(scale))
 
     size = (4.0, 3.9) if by is None else (2.6, 2.6)
     figure, axes = _style.panels(len(panels), size, ax, polar=True)
     outlines, top = [], 0.0
     for panel, own in zip(panels, axes, strict=True):
-        seen = angles[panel.rows][~np.isnan(angles[panel.rows])]
+        rows = panel.rows[is_seen[panel.rows]]
+        seen, counts = angles[rows], data.counts[rows]
         heights = (
-            np.sqrt(_bins.shares(seen, edges, True)) if len(seen) else np.zeros(len(edges) - 1)
+            np.sqrt(_bins.shares(seen, edges, True, counts))
+            if len(seen)
+            else np.zeros(len(edges) - 1)
         )
-        grid = np.unique(np.r_[np.linspace(0, math.tau, 181), _crowded(seen)])
+        grid = np.unique(np.r_[np.linspace(0, math.tau, 181), _crowded(seen, counts)])
         share = width * _density(panel, position, grid)
         mean = np.sqrt(share.mean(axis=0))
         lower, upper = np.sqrt(np.quantile(share, ends, axis=0))
@@ -75,7 +77,7 @@ def rose(
         _spokes(
             own, getattr(response, "angles", [response] * len(scales))[position], scale, by is None
         )
-        _style.title_with_count(own, f"{panel.title or name}", len(seen), pad=14)
+        _style.title_with_count(own, f"{panel.title or name}", int(counts.sum()), pad=14)
     for own, outline in zip(axes, outlines, strict=True):
         _rings(own, 1.04 * top, edges / len(laps), outline)
     each = f"{width * scale.factor:.3g}{'°' if _style.is_degrees(scale) else ' ' + scale.label}"
@@ -90,9 +92,9 @@ def _is_axial(scale: Scale) -> bool:
     return scale.label in ("units of period 180", f"units of period {math.pi:g}")
 
 
-def _crowded(seen: Floats) -> Floats:
+def _crowded(seen: Floats, counts: Integers) -> Floats:
     """More points of the grid where the data are, for a narrow peak."""
-    return np.quantile(seen % math.tau, np.linspace(0, 1, 41)) if len(seen) else seen
+    return weighted.quantile(seen % math.tau, counts, np.linspace(0, 1, 41)) if len(seen) else seen
 
 
 def _density(panel: _fitted.Panel, position: int, grid: Floats) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib import patches, ticker
 
-from stan_directional.arrays import Floats, length, unit
+from stan_directional import weighted
+from stan_directional.arrays import Floats, Integers, length, unit
 from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
 from stan_directional.plot import _fitted, _style
@@ -71,7 +72,7 @@ def sphere(
         raise InputError(f"view must be one of {_VIEWS}, not {view!r}.")
     scales, panels = model.data.scales, _fitted.split(model, idata, by)
     predicted = [panel.sample(1000) for panel in panels]
-    close = _centred(response, vectors, predicted)
+    close = _centred(response, vectors, model.data.counts, predicted)
     is_close = view == "centred" or (view == "auto" and (vectors @ close.frame[2]).min() > 0.5)
     views = [close] if is_close else _hemispheres(response, vectors)
     shown = [
@@ -88,7 +89,8 @@ def sphere(
         axis.set(xlim=limits, ylim=limits, aspect=1)
         axis.set_axis_off()
         x, y, grid = own.grid()
-        seen = vectors[panel.rows][own.holds(vectors[panel.rows])]
+        rows = panel.rows[own.holds(vectors[panel.rows])]
+        seen, counts = vectors[rows], model.data.counts[rows]
         if own.name and isinstance(response, AngleColumns):
             _polar_graticule(axis, own, response, scales, seen)
         else:
@@ -97,8 +99,9 @@ def sphere(
         _fitted.contours(axis, x, y, log.reshape(x.shape), levels)
         for lines in axis.collections:
             lines.set_clip_path(rim)
-        _fitted.points(axis, *own.project(seen), len(panel.rows))
-        _style.title_with_count(axis, ", ".join(filter(None, (panel.title, own.name))), len(seen))
+        _fitted.points(axis, *own.project(seen), len(panel.rows), counts)
+        title = ", ".join(filter(None, (panel.title, own.name)))
+        _style.title_with_count(axis, title, int(counts.sum()))
     _fitted.contour_legend(figure, ax is None, keys)
     return figure
 
@@ -107,9 +110,14 @@ def _pole(response: Direction) -> Floats:
     return np.eye(3)[0 if isinstance(response, Hyperspherical) else 2]
 
 
-def _centred(response: Direction, vectors: Floats, predicted: list[Floats]) -> _View:
+def _centred(
+    response: Direction, vectors: Floats, counts: Integers, predicted: list[Floats]
+) -> _View:
     """The last angle grows to the right. Up is north on a globe, and the sky for DecInc."""
-    centre, pole = unit(vectors.mean(axis=0) + 1e-9 * np.array([1, 2, 3])), _pole(response)
+    centre, pole = (
+        unit(weighted.mean(vectors, counts) + 1e-9 * np.array([1, 2, 3])),
+        _pole(response),
+    )
     right = unit(np.cross(pole, centre))
     up = np.cross(centre, right) * (-1 if isinstance(response, DecInc) else 1)
     farthest = float(length(vectors - centre).max())

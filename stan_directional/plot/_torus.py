@@ -49,12 +49,12 @@ def torus(
         else:
             angles = np.column_stack([x.ravel(), y.ravel()])[:, np.argsort(pair)]
             surface, levels = panel.surface(pair_vectors(angles))
-        seen = values[panel.rows][:, pair]
-        seen = seen[~np.isnan(seen).any(axis=1)]
+        rows = panel.rows[~np.isnan(values[panel.rows][:, pair]).any(axis=1)]
+        seen, counts = values[rows][:, pair], model.data.counts[rows]
         shown = [
             scale.show(column / scale.factor) for scale, column in zip(scales, seen.T, strict=True)
         ]
-        _fitted.points(own, shown[0], shown[1], max(1, len(seen)))
+        _fitted.points(own, shown[0], shown[1], max(1, len(seen)), counts)
         _fitted.contours(own, across, up, surface.reshape(x.shape), levels)
         own.set(xlim=across[[0, -1], 0], ylim=up[0, [0, -1]])
         own.set_box_aspect(1)
@@ -62,7 +62,7 @@ def torus(
         for axis, name, scale in zip((own.xaxis, own.yaxis), chosen, scales, strict=True):
             axis.set_label_text(_style.text(_style.with_units(name, scale)), fontsize=9)
             _style.angle_ticks(axis, scale, 5)
-        _style.title_with_count(own, panel.title, len(seen))
+        _style.title_with_count(own, panel.title, int(counts.sum()))
     _fitted.contour_legend(figure, ax is None)
     return figure
 

@@ -164,13 +164,15 @@ def row_labels(table: pd.DataFrame) -> pd.Index:
     return pd.Index(table.index.to_numpy())
 
 
-def read_rows(model: Specification, data: Any, with_response: bool) -> tuple[pd.DataFrame, Designs]:
+def read_rows(
+    model: Specification, data: Any, with_response: bool, counts: str | None = None
+) -> tuple[pd.DataFrame, Designs]:
     """The fitted rows, or the usable ones in `data`, and their design matrices."""
     if data is None:
         return model.data.table, model.data.designs()
     table = tables.as_table(data)
     responses = [model.response] if with_response else []
-    table = usable_rows(table, needed_columns(model, table), *responses)
+    table = usable_rows(table, needed_columns(model, table), *responses, counts=counts)
     return table, model.data.designs(table)
 
 

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 from scipy import optimize
 
-from stan_directional import tables
+from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers, blocks
 from stan_directional.laws import Parameters
 from stan_directional.rows import Rows, some_rows
@@ -23,7 +23,7 @@ _EMPTY = 3  # rows
 
 
 def claims(model: Specification, drawn: Parameters) -> Floats:
-    """Membership (draw, component, row) of a fixed sample of the fitted rows."""
+    """Membership (draw, component, row) of a fixed sample of the observations."""
     rows = _probes(model.data)
     vectors, designs = model.data.vectors[rows], some_rows(model.data.designs(), rows)
     laws = (
@@ -39,10 +39,11 @@ def _probes(data: Rows) -> Integers:
     if data.covariates:
         ranks += list(column_ranks(data.table[data.covariates], data.kinds).T)
     order = neighbourly_order(np.column_stack(ranks))
-    if len(order) <= _PROBES:
-        return order
-    edges = np.arange(_PROBES + 1) * len(order) // _PROBES
-    return order[np.random.default_rng(0).integers(edges[:-1], edges[1:])]
+    if data.total <= _PROBES:
+        return order.repeat(data.counts[order])
+    edges = np.arange(_PROBES + 1) * data.total // _PROBES
+    places = np.random.default_rng(0).integers(edges[:-1], edges[1:])
+    return order[weighted.rows_at(data.counts[order], places)]
 
 
 def match(pivot: Floats, membership: Floats) -> Integers:
@@ -62,7 +63,7 @@ def relabel(model: Specification, sampled: Parameters) -> tuple[dict[str, Floats
     order = order[:, np.argsort(-drawn["weight"][draw, order].mean(axis=0))]
     relabelled = {name: x[draw, order].reshape(sampled[name].shape) for name, x in drawn.items()}
     by_chain = membership[draw, order].reshape(*lead, *pivot.shape).mean(axis=1)
-    return relabelled, _problems(by_chain, relabelled["weight"], len(model.data.table))
+    return relabelled, _problems(by_chain, relabelled["weight"], model.data.total)
 
 
 def _problems(by_chain: Floats, weight: Floats, rows: int) -> list[str]:

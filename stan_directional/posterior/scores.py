@@ -13,13 +13,15 @@ from scipy import special
 from stan_directional import inference_data, tables
 from stan_directional.arrays import Floats, Integers, blocks
 from stan_directional.engines.replicates import generator
-from stan_directional.errors import FitWarning, InputError, warn
+from stan_directional.errors import FitWarning, InputError, InputWarning, warn
 from stan_directional.posterior import by_row
 from stan_directional.posterior.crps import arc, kernel_score
 from stan_directional.posterior.new_groups import accuracy
 from stan_directional.posterior.new_groups.integrated import MOMENT_NODES
 from stan_directional.posterior.new_groups.laws import Laws, without_new_names
 from stan_directional.rows import Designs, some_rows
+from stan_directional.rows.counts import read_counts
+from stan_directional.rows.fitted import count_like_columns
 from stan_directional.specification import Specification
 
 FITTED = ("elpd_loo", "elpd_waic", "lpml", "dic")
@@ -29,6 +31,7 @@ AVERAGED = ("crps", "crps_linear")
 HIGHER_IS_BETTER = ("elpd_loo", "elpd_waic", "lpml", "elpd")
 
 _BLOCK_VALUES = 2_000_000
+_SIMULATED_COPIES = 1000
 _MAX_PARETO_K = 0.7
 _MAX_WAIC_PENALTY = 0.4
 
@@ -60,24 +63,65 @@ def score(
         For the predictive draws of "crps".
     """
     names = chosen(scores, data is not None, model)
+    each_row = of_rows(model, idata, data, names, counts_column(data, model), seed)
+    return each_row if pointwise else totals(each_row)
+
+
+def counts_column(data: Any, *models: Specification) -> str | None:
+    """The column that counts the rows to be scored: the models' own, if `data` have it."""
+    named = list({model.data.counted_by for model in models} - {None})
+    if data is None or not named:
+        return named[0] if named else None
+    table = tables.as_table(data)
+    if len(present := sorted((name for name in named if name in table.columns), key=str)) > 1:
+        raise InputError(
+            f"The models take their counts from different columns, {tables.quoted(present)}. Keep "
+            "just one of them in the held-out rows."
+        )
+    used = [name for model in models for name in model.data.table.columns]
+    if not present and (others := count_like_columns(table, used)):
+        warn(
+            f"The held-out rows have no column {named[0]!r}, so each is one observation. If "
+            f"{others[0]!r} has their counts, rename it.",
+            InputWarning,
+        )
+    return present[0] if present else None
+
+
+def of_rows(
+    model: Specification,
+    idata: inference_data.InferenceData,
+    data: Any,
+    names: Sequence[str],
+    counted_by: str | None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The scores of one observation of each row; and, if a column gives it, the row's count."""
     posterior, rng = inference_data.posterior(idata), generator(seed)
-    table, designs = by_row.read_rows(model, data, with_response=True)
+    table, designs = by_row.read_rows(model, data, with_response=True, counts=counted_by)
+    counts = read_counts(table, counted_by)
     vectors, designs = model.response.to_vectors(table), without_new_names(model, designs)
     simulated = [name for name in names if name in AVERAGED]
     ranks = _ranks(model, posterior, designs, vectors) if simulated else np.arange(len(table))
     order, errors, parts = np.argsort(ranks), np.zeros(len(table)), []
+    if simulated:  # a row with many observations needs a more precise score
+        copies = np.ceil(counts * min(1, _SIMULATED_COPIES / counts.sum())).astype(np.intp)
+        order = order.repeat(copies[order])
     step = max(1, _BLOCK_VALUES // inference_data.draw_count(posterior))
-    for rows in (order[start : start + step] for start in range(0, len(table), step)):
+    for rows in (order[start : start + step] for start in range(0, len(order), step)):
         block = _Block(model, posterior, some_rows(designs, rows), vectors[rows], rng)
         columns = {k: v for name in names for k, v in _SCORES[name](block).items()}
         parts.append(pd.DataFrame(columns, index=rows))
         errors[rows] = block.errors
-    each_row = pd.concat(parts).sort_index().set_axis(table.index)
+    each_row = pd.concat(parts)
     for name in simulated:  # rows that are alike share their random draws
-        each_row[name] = each_row[name].groupby(ranks).transform("mean")
+        each_row[name] = each_row[name].groupby(ranks[order]).transform("mean")
+    each_row = each_row[~each_row.index.duplicated()].sort_index().set_axis(table.index)
+    if counted_by is not None:
+        each_row["count"] = counts
     by_row.warn_if_rough(errors, table.index)
     _warn_if_unreliable(each_row)
-    return each_row if pointwise else totals(each_row)
+    return each_row
 
 
 def chosen(scores: str | Sequence[str] | None, held_out: bool, *models: Specification) -> list[str]:
@@ -129,9 +173,17 @@ def _ranks(
 
 
 def totals(pointwise: pd.DataFrame) -> pd.Series:
-    """Sums over rows. A CRPS is the mean over the rows that have one, in the response's units."""
-    parts = pointwise.drop(columns="pareto_k", errors="ignore")
-    return parts.sum(skipna=False).mask(parts.columns.isin(AVERAGED), parts.mean())
+    """Sums over observations. A CRPS is the mean over those that have one, in their units."""
+    parts = pointwise.drop(columns=["pareto_k", "count"], errors="ignore")
+    counts = counts_of(pointwise)
+    sums = parts.mul(counts, axis=0)
+    means = sums.sum() / parts.notna().mul(counts, axis=0).sum()
+    return sums.sum(skipna=False).mask(parts.columns.isin(AVERAGED), means)
+
+
+def counts_of(pointwise: pd.DataFrame) -> Integers:
+    """Each scored row's number of observations."""
+    return read_counts(pointwise, "count" if "count" in pointwise else None)
 
 
 @dataclass
@@ -238,7 +290,7 @@ def _warn_if_unreliable(pointwise: pd.DataFrame) -> None:
             f"elpd_waic is unreliable: its penalty is above 0.4 in {rows}. Use elpd_loo.",
             FitWarning,
         )
-    if "p_dic" in pointwise and pointwise["p_dic"].sum() < 0:
+    if "p_dic" in pointwise and totals(pointwise)["p_dic"] < 0:
         warn(
             "dic is unreliable: its effective number of parameters is negative, because the "
             "posterior mean fits worse than a typical draw. Use elpd_loo.",

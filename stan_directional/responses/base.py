@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stan_directional import tables
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError
 from stan_directional.responses.grid import Grid
 from stan_directional.stats._scatter import outer
@@ -186,7 +186,7 @@ class Direction(Response):
         scales = zip(self.columns, self.scales(np.empty((0, len(self.columns)))), strict=True)
         return {name: math.tau * s.factor for name, s in scales if s.goes_round}
 
-    def for_clustering(self, vectors: Floats) -> Floats:
+    def for_clustering(self, vectors: Floats, counts: Integers) -> Floats:
         """The rows as points whose distances say how alike they are."""
         return outer(vectors).reshape(len(vectors), -1) if self.axial else vectors
 

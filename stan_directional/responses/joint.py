@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, pair_angles
+from stan_directional import weighted
+from stan_directional.arrays import Booleans, Floats, Integers, pair_angles
 from stan_directional.errors import InputError
 from stan_directional.responses.angles import Angle
 from stan_directional.responses.base import Direction, Several
@@ -43,10 +44,10 @@ class Joint(Several, Direction):
         """Which cells (row, column) have a value."""
         return ~np.isnan(vectors[:, np.searchsorted(self.column_of_axis, range(len(self.parts)))])
 
-    def for_clustering(self, vectors: Floats) -> Floats:
+    def for_clustering(self, vectors: Floats, counts: Integers) -> Floats:
         """The rows for clustering: centred, with linear variables scaled and gaps at 0."""
-        centred, pairs = vectors - np.nanmean(vectors, axis=0), 2 * len(self.angles)
-        centred[:, pairs:] /= np.sqrt(2) * np.nanstd(centred[:, pairs:], axis=0)
+        centred, pairs = vectors - weighted.nanmean(vectors, counts), 2 * len(self.angles)
+        centred[:, pairs:] /= np.sqrt(2) * weighted.nanstd(centred[:, pairs:], counts)
         return np.nan_to_num(centred)
 
     def grids(self) -> list[Grid | None]:

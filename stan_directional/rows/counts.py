@@ -1,16 +1,28 @@
 """Reading the column that says how many observations each row stands for."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from stan_directional import tables
-from stan_directional.arrays import Integers
-from stan_directional.errors import InputError
+from stan_directional.arrays import Integers, memory
+from stan_directional.errors import InputError, InputWarning, warn
+from stan_directional.formulas import Predictor
 
 #: Beyond this many observations, rounding errors in a log-likelihood would disturb the samplers.
 MAX_TOTAL = 10**12
+#: What needs something for each observation is allowed this many bytes for each.
+_BYTES_EACH = 4000
+
+
+def require_room(total: int, subject: str, remedy: str) -> None:
+    """Refuse to repeat the rows if memory cannot hold work on so many observations."""
+    if total > (most := memory() // _BYTES_EACH):
+        raise InputError(
+            f"{subject} needs a row for each observation. The counts add up to {total:,}, and this "
+            f"machine's memory allows about {float(f'{most:.2g}'):,.0f}. {remedy}"
+        )
 
 
 def require_own_column(name: object, used: Sequence[str]) -> None:
@@ -58,3 +70,19 @@ def read_counts(table: pd.DataFrame, name: str | None) -> Integers:
         remedy = f"The total can be at most {MAX_TOTAL:,}. Check that the column holds counts."
         tables.reject(column, whole > MAX_TOTAL / len(whole), "has too large a count", remedy)
     return whole.astype(np.intp)
+
+
+def warn_of_empty_levels(table: pd.DataFrame, name: str, predictors: Collection[Predictor]) -> None:
+    """A level or a group in which nothing was observed is not in the model, so say so."""
+    factors = [n for p in predictors for n, kind in p.covariates.items() if kind.levels is not None]
+    groups = [n for p in predictors for term in p.groups for n in term.grouping.columns]
+    is_observed = read_counts(table, name) > 0
+    for factor in dict.fromkeys([*factors, *groups]):
+        column = table[factor]
+        is_empty = ~column.isin(column[is_observed]) & ~tables.is_missing(column)
+        if levels := column[is_empty].unique().tolist():
+            warn(
+                f"Every row in which {factor!r} is {tables.quoted(levels, 5)} has a count of 0. "
+                "Nothing was observed there, so the results leave that out.",
+                InputWarning,
+            )

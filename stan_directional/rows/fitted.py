@@ -1,7 +1,7 @@
 """The rows that a model is fitted to."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,13 +10,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stan_directional import tables
+from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
 from stan_directional.formulas import Formula, GroupTerm, Predictor, seams
 from stan_directional.formulas.covariates import Covariate
 from stan_directional.responses import Direction
 from stan_directional.rows import group_means
-from stan_directional.rows.counts import read_counts, require_own_column
+from stan_directional.rows.counts import (
+    read_counts,
+    require_own_column,
+    require_room,
+    warn_of_empty_levels,
+)
 from stan_directional.rows.distinct import Designs
 from stan_directional.rows.settings import covariate_kinds, labelled_settings, reference_settings
 from stan_directional.units import Scale
@@ -33,11 +38,13 @@ def usable_rows(
     """
     needed = [name for r in responses if not r.takes_gaps for name in r.columns] + list(covariates)
     table, columns = tables.as_table(data), [*(c for r in responses for c in r.columns), *needed]
+    sizes = None
     if counts is not None:
         require_own_column(counts, columns)
-        table, columns = table[read_counts(table, counts) > 0], [*columns, counts]
+        sizes = read_counts(table, counts)
+        table, columns, sizes = table[sizes > 0], [*columns, counts], sizes[sizes > 0]
     table = tables.select(table, columns)
-    return table[tables.complete_rows(table[list(dict.fromkeys(needed))])]
+    return table[tables.complete_rows(table[list(dict.fromkeys(needed))], sizes)]
 
 
 @dataclass(frozen=True)
@@ -75,6 +82,8 @@ class Rows:
         table = usable_rows(whole, covariates, response, counts=counted_by)
         values, counts = response.read(table), read_counts(table, counted_by)
         predictors = {formula.parameter: Predictor(formula, table, counts) for formula in formulas}
+        if counted_by is not None:
+            warn_of_empty_levels(whole, counted_by, predictors.values())
         response.check_sample(values)
         response.check_columns(table)
         seams.check(list(predictors.values()), table, response.periods())
@@ -82,7 +91,7 @@ class Rows:
         means, aligned = (
             group_means.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)
         )
-        unused = _count_columns(whole, table) if counted_by is None else ()
+        unused = count_like_columns(whole, table) if counted_by is None else ()
         return cls(
             response, table, values, vectors, predictors, counts, counted_by, means, aligned, unused
         )
@@ -91,6 +100,32 @@ class Rows:
     def total(self) -> int:
         """The number of observations."""
         return int(self.counts.sum())
+
+    @property
+    def has_repeats(self) -> bool:
+        """Whether any row stands for several observations."""
+        return self.total > len(self.counts)
+
+    def require_room(self, subject: str, remedy: str) -> None:
+        """Refuse to repeat counted rows for the `subject`, if memory would not hold them."""
+        if self.has_repeats:
+            require_room(self.total, subject, remedy)
+
+    @property
+    def each_observation(self) -> Integers:
+        """The position of each observation's row. See `require_room` first."""
+        return np.arange(len(self.counts)).repeat(self.counts)
+
+    def expanded_table(self) -> pd.DataFrame:
+        """`table` with a row for each observation, under its row's label and with a count of 1."""
+        table = self.table.iloc[self.each_observation].copy()
+        if self.counted_by is not None:
+            table[self.counted_by] = 1
+        return table
+
+    def average(self, by_row: Floats) -> Floats:
+        """The mean over the observations, of values (row, ...). One row may stand for all."""
+        return by_row[0] if len(by_row) == 1 else weighted.mean(by_row, self.counts)
 
     @property
     def covariates(self) -> list[str]:
@@ -133,8 +168,8 @@ class Rows:
     def settings(self) -> pd.DataFrame:
         """The covariates' values at which a fit is described, with a label for each row."""
         predictors, labels = self.predictors.values(), self.saved_settings
-        saved = labelled_settings(self.table, predictors, labels) if labels else None
-        return reference_settings(self.table, predictors) if saved is None else saved
+        saved = labelled_settings(self.table, self.counts, predictors, labels) if labels else None
+        return reference_settings(self.table, self.counts, predictors) if saved is None else saved
 
     def designs(self, table: pd.DataFrame | None = None) -> Designs:
         """The design matrices of the fitted rows, or of `table`."""
@@ -142,7 +177,8 @@ class Rows:
         return fixed | {term.name: term.design(table) for term in self.group_terms}
 
 
-def _count_columns(whole: pd.DataFrame, used: pd.DataFrame) -> tuple[str, ...]:
+def count_like_columns(whole: pd.DataFrame, used: Collection[str]) -> tuple[str, ...]:
+    """Those that are not `used`, and whose names and values are like those of counts."""
     return tuple(
         name
         for name, column in whole.items()

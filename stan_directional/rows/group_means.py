@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Floats, dot, unit
 from stan_directional.formulas import Predictor
 from stan_directional.responses import Direction
@@ -31,14 +32,15 @@ def fit(predictor: Predictor, response: Direction, vectors: Floats) -> tuple[Flo
 def _backfit(predictor: Predictor, values: Floats) -> tuple[Floats, Floats]:
     """The fixed part and the whole of a linear mixed model, with one variance for all columns."""
     seen, basis = np.asarray(~np.isnan(values).any(axis=1)), predictor.rotated
-    values, count = np.nan_to_num(values), values.shape[1] * seen.sum()
-    project, terms = np.linalg.pinv(basis * seen[:, None]), predictor.groups
+    counts, terms = predictor.counts * seen, predictor.groups
+    values, count = np.nan_to_num(values), values.shape[1] * counts.sum()
+    project = weighted.projector(basis, counts)
     grams = [
         t.grouping.sums(t.basis[:, :, None] * (t.basis * seen[:, None])[:, None]) for t in terms
     ]
     parts = np.zeros((len(terms), *values.shape))
-    least = 1e-20 * np.mean(values**2)
-    noise = max(least, np.sum((values - basis @ (project @ values))[seen] ** 2) / count)
+    least = 1e-20 * weighted.mean(values**2, predictor.counts).mean()
+    noise = max(least, np.sum(counts @ (values - basis @ (project @ values)) ** 2) / count)
     variances = [np.full(term.basis.shape[1], noise) for term in terms]
     for _ in range(_STEPS):
         fixed, used = basis @ (project @ (values - parts.sum(axis=0))), basis.shape[1]
@@ -49,6 +51,6 @@ def _backfit(predictor: Predictor, values: Floats) -> tuple[Floats, Floats]:
             parts[j] = np.einsum("nt,nts->ns", term.basis, effects[term.grouping.codes])
             each = (effects**2).mean(axis=2) + noise * inverse.diagonal(0, 1, 2)
             variances[j], used = each.mean(axis=0), used + np.sum(inverse * gram)
-        square = np.sum((values - fixed - parts.sum(axis=0))[seen] ** 2)
+        square = np.sum(counts @ (values - fixed - parts.sum(axis=0)) ** 2)
         noise = max(least, square / max(count - used * values.shape[1], 1))
     return fixed, fixed + parts.sum(axis=0)

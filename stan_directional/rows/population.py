@@ -24,13 +24,15 @@ class Population(NamedTuple):
     shares: Floats
 
     @classmethod
-    def of(cls, table: pd.DataFrame, kinds: Mapping[str, Covariate]) -> "Population":
+    def of(
+        cls, table: pd.DataFrame, counts: Integers, kinds: Mapping[str, Covariate]
+    ) -> "Population":
         if table.columns.empty:
             return cls(pd.DataFrame(index=[0]), np.ones(1))
         ranks = column_ranks(table, kinds)
         order = neighbourly_order(ranks)
         starts = np.flatnonzero(np.diff(ranks[order], axis=0, prepend=-1).any(axis=1))
-        shares = np.diff(starts, append=len(table)) / len(table)
+        shares = np.add.reduceat(counts[order], starts) / counts.sum()
         return cls(table.iloc[order[starts]].reset_index(drop=True), shares)
 
     @property

@@ -27,13 +27,15 @@ def factor_levels(kinds: Mapping[str, Covariate]) -> dict[str, pd.Index]:
     return {name: kind.levels for name, kind in kinds.items() if kind.levels is not None}
 
 
-def reference_settings(table: pd.DataFrame, predictors: Collection[Predictor]) -> pd.DataFrame:
+def reference_settings(
+    table: pd.DataFrame, counts: Integers, predictors: Collection[Predictor]
+) -> pd.DataFrame:
     """Each observed combination of factor levels, with the other covariates at typical values.
 
     The index labels each row with its values.
     """
     kinds = covariate_kinds(predictors)
-    settings, counts = _combinations(table, kinds)
+    settings, sizes = _combinations(table, counts, kinds)
     if len(settings) > MAX_SETTINGS:
         warn(
             f"Mean direction and spread are given for the {MAX_SETTINGS} commonest of "
@@ -41,40 +43,44 @@ def reference_settings(table: pd.DataFrame, predictors: Collection[Predictor]) -
             InputWarning,
         )
         alphabetical = column_ranks(settings, kinds)
-        commonest = np.lexsort([*alphabetical.T[::-1], -counts])[:MAX_SETTINGS]
+        commonest = np.lexsort([*alphabetical.T[::-1], -sizes])[:MAX_SETTINGS]
         settings = settings.iloc[np.sort(commonest)]
-    held = {name: kind.typical(table[name]) for name, kind in kinds.items() if kind.levels is None}
+    held = {
+        name: kind.typical(table[name], counts)
+        for name, kind in kinds.items()
+        if kind.levels is None
+    }
     return _labelled(settings, held, kinds)
 
 
 def labelled_settings(
-    table: pd.DataFrame, predictors: Collection[Predictor], labels: Sequence[str]
+    table: pd.DataFrame, counts: Integers, predictors: Collection[Predictor], labels: Sequence[str]
 ) -> pd.DataFrame | None:
     """The settings that a saved fit's labels stand for, however they were chosen, if any do."""
     kinds, held = covariate_kinds(predictors), {}
     for name, kind in kinds.items():
         if kind.levels is not None:
             continue
-        candidates = [kind.typical(table[name])]
+        candidates = [kind.typical(table[name], counts)]
         if kind.cycle is not None:
             candidates += table[name].drop_duplicates().tolist()
         written = (x for x in candidates if f", {name}={_text(x)}, " in f", {labels[0]}, ")
         held[name] = next(written, candidates[0])
-    settings = _labelled(_combinations(table, kinds)[0], held, kinds)
+    settings = _labelled(_combinations(table, counts, kinds)[0], held, kinds)
     settings = settings[settings.index.isin(labels)]
     return settings if settings.index.tolist() == list(labels) else None
 
 
 def _combinations(
-    table: pd.DataFrame, kinds: Mapping[str, Covariate]
+    table: pd.DataFrame, counts: Integers, kinds: Mapping[str, Covariate]
 ) -> tuple[pd.DataFrame, Integers]:
-    """Those that the rows have, in the order of the levels; and how many rows have each."""
+    """Those that the rows have, in the order of the levels; and their observations."""
     if not (levels := factor_levels(kinds)):
-        return pd.DataFrame(index=[0]), np.array([len(table)])
+        return pd.DataFrame(index=[0]), counts.sum(keepdims=True)
     codes = pd.DataFrame({name: kinds[name].codes(table[name]) for name in levels})
-    counts = codes.value_counts().sort_index()
-    seen = counts.index.to_frame(index=False)
-    return pd.DataFrame({name: levels[name][seen[name]] for name in levels}), counts.to_numpy()
+    sizes = pd.Series(counts).groupby([codes[name] for name in levels]).sum()
+    seen = sizes.index.to_frame(index=False)
+    return pd.DataFrame({name: levels[name][seen[name]] for name in levels}), sizes.to_numpy()
 
 
 def _labelled(

@@ -1,25 +1,20 @@
 """A finite mixture of any family."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.cluster import vq
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.codegen import Declaration, stan
 from stan_directional.engines.gibbs.chains import Components, Sampler
-from stan_directional.errors import InputError
 from stan_directional.laws import Parameters
 from stan_directional.priors import Dirichlet, Prior, require_kind
-from stan_directional.rows import distinct_rows
+from stan_directional.states.clustering import k_means
 from stan_directional.states.mixture_law import MixtureLaw
 from stan_directional.states.mixture_sampler import MixtureSampler
 from stan_directional.states.single import LawOf, Single
 from stan_directional.variables import Variable
-
-_CLUSTERINGS = 10
 
 
 class Mixture(Single):
@@ -29,9 +24,12 @@ class Mixture(Single):
     plain_template, subscript = "plain/mixture.stan.j2", "[j]"
     variables = (Variable("weight", ("component",), "Share of each component"),)
 
-    def __init__(self, points: Floats, count: int, given_priors: Mapping[str, Prior]) -> None:
+    def __init__(
+        self, points: Floats, counts: Integers, count: int, given_priors: Mapping[str, Prior]
+    ) -> None:
         prior = require_kind("weight", given_priors.get("weight", Dirichlet(1)), Dirichlet)
-        self.clusters, self.shape = _k_means(points, count), (count,)
+        self.clusters, self.shape = k_means(points, counts, count), (count,)
+        self._sizes = self.clusters @ counts
         self.priors, self._concentration = {"weight": prior}, prior.concentration
 
     def each(self, variables: list[Variable]) -> list[Variable]:
@@ -84,7 +82,7 @@ class Mixture(Single):
         ]
 
     def _starting_weights(self, rng: np.random.Generator) -> Floats:
-        return rng.dirichlet(1 + self.clusters.sum(axis=1) / 4)
+        return rng.dirichlet(1 + self._sizes / 4)
 
     def _renamed(self, stacked: list[Declaration]) -> list[Declaration]:
         return [replace(own, name=self.stan_name(own.name)) for own in stacked]
@@ -97,18 +95,3 @@ def _stacked(by_state: list[list[Declaration]]) -> list[Declaration]:
         values = np.array([own.value for own in alike])
         stacked.append(replace(alike[0], type=stan.array("J", alike[0].type), value=values))
     return stacked
-
-
-def _k_means(points: Floats, count: int) -> Booleans:
-    """Which rows (component, row) fall in each cluster, by the best of several runs."""
-    rng, best, least = np.random.default_rng(0), None, np.inf
-    for _ in range(_CLUSTERINGS if len(distinct_rows(points.round(8))[0]) >= count else 0):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of empty clusters, which are passed over
-            centres, labels = vq.kmeans2(points, count, iter=30, minit="++", seed=rng)
-        scatter = np.sum((points - centres[labels]) ** 2)
-        if scatter < least and len(set(labels)) == count:
-            best, least = labels, scatter
-    if best is None:
-        raise InputError(f"The rows do not split into {count} clusters. Use fewer components.")
-    return best == np.arange(count)[:, None]

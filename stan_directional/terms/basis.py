@@ -12,21 +12,38 @@ from stan_directional.rows import distinct_rows
 
 @dataclass(frozen=True)
 class Basis:
-    """The fitted rows' design is ``distinct[setting]``."""
+    """The fitted rows' design is ``distinct[setting]``, and each has `counts` observations."""
 
     distinct: Floats
     setting: Integers
     rotation: Floats
     constant: bool
+    counts: Integers
 
     @classmethod
     def of(cls, predictor: Predictor) -> "Basis":
         first, setting = distinct_rows(predictor.key)
-        return cls(predictor.matrix[first], setting, predictor.rotation, predictor.is_constant)
+        return cls(
+            predictor.matrix[first],
+            setting,
+            predictor.rotation,
+            predictor.is_constant,
+            predictor.counts,
+        )
 
     @property
     def terms(self) -> int:
         return len(self.rotation)
+
+    @cached_property
+    def total(self) -> int:
+        """The number of observations."""
+        return int(self.counts.sum())
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each setting's number of observations."""
+        return np.bincount(self.setting, self.counts).astype(float)
 
     @cached_property
     def design(self) -> Floats:
@@ -40,7 +57,7 @@ class Basis:
     @cached_property
     def ones(self) -> Floats:
         """The rotated coefficients that come nearest to giving every row the value 1."""
-        return self.rotated.mean(axis=0)
+        return self.share @ self.settings
 
     @cached_property
     def settings(self) -> Floats:
@@ -49,10 +66,10 @@ class Basis:
 
     @cached_property
     def share(self) -> Floats:
-        """Each setting's share of the rows."""
-        return np.bincount(self.setting) / len(self.setting)
+        """Each setting's share of the observations."""
+        return self.sizes / self.total
 
     @cached_property
     def leverage(self) -> Floats:
         """Of each setting's rows together. They add to the number of terms."""
-        return np.bincount(self.setting) * dot(self.settings, self.settings) / len(self.setting)
+        return self.sizes * dot(self.settings, self.settings) / self.total

@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stan_directional import tables
+from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import FitWarning, InputError, silence, warn, whole_number
 from stan_directional.fitting.fits import fit_all
@@ -49,36 +49,53 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
         raise InputError("compare takes a dict such as {'name': (model, idata), ...}.")
     models = {name: model for name, (model, _) in fits.items()}
     by = scores.chosen(by, data is not None, *models.values())[0]
-    _require_same_rows(models, by)
+    fitted = _shared_rows(models, by)
+    counted_by = None if data is None else scores.counts_column(data, *models.values())
     if data is not None:  # one set of rows for all, though their covariates differ
         covariates = [n for m in models.values() for n in by_row.needed_columns(m, as_table(data))]
-        data = usable_rows(data, covariates, *(model.response for model in models.values()))
-    rows = {name: scores.score(*fit, data, by, pointwise=True) for name, fit in fits.items()}
+        responses = [model.response for model in models.values()]
+        data = usable_rows(data, covariates, *responses, counts=counted_by)
+    rows = {
+        name: scores.of_rows(
+            model, idata, data, [by], model.data.counted_by if data is None else counted_by
+        )
+        for name, (model, idata) in fits.items()
+    }
     table = pd.DataFrame({name: scores.totals(part) for name, part in rows.items()}).T
     table = table.sort_values(by, ascending=by not in scores.HIGHER_IS_BETTER, kind="stable")
-    gaps = [rows[name][by].to_numpy() - rows[table.index[0]][by].to_numpy() for name in table.index]
-    groupings = [] if data is None else _new_groups(models.values(), data)
+    values = {name: part[by].to_numpy() for name, part in rows.items()}
+    if data is None:
+        values = {name: x[fitted.rows[name]] for name, x in values.items()}
+        counts, groupings = fitted.counts, []
+    else:
+        counts = scores.counts_of(rows[table.index[0]])
+        groupings = _new_groups(models.values(), data, counts)
+    gaps = [values[name] - values[table.index[0]] for name in table.index]
     return table.assign(
         difference=(table[by] - table[by].iloc[0]).abs(),
-        difference_se=[_standard_error(gap, groupings, by in scores.AVERAGED) for gap in gaps],
+        difference_se=[
+            _standard_error(gap, counts, groupings, by in scores.AVERAGED) for gap in gaps
+        ],
         fit_warned=["fit_warnings" in posterior(fits[name][1]).attrs for name in table.index],
     )
 
 
-def _new_groups(models: Iterable[Model], table: pd.DataFrame) -> list[Integers]:
-    """For each grouping in which rows share a new group, their numbers. Other rows stand alone."""
+def _new_groups(models: Iterable[Model], table: pd.DataFrame, counts: Integers) -> list[Integers]:
+    """For each grouping in which observations share a new group, its number; -1 for the others."""
     groupings = {}
     for term in (term for model in models for term in model.data.group_terms):
         with silence():  # scoring has warned of misspelt groups
             codes = term.grouping.codes_for(table)
-        new = codes >= len(term.grouping.levels)
-        codes = pd.factorize(np.where(new, codes, -1 - np.arange(len(codes))))[0]
-        if codes.max() + 1 < len(codes):
+        is_new, codes = codes >= len(term.grouping.levels), pd.factorize(codes)[0]
+        if (is_shared := is_new & (np.bincount(codes, counts)[codes] > 1)).any():
+            codes = pd.factorize(np.where(is_shared, codes, np.nan))[0]
             groupings[codes.tobytes()] = codes
     return list(groupings.values())
 
 
-def _standard_error(gaps: Floats, groupings: list[Integers], averaged: bool) -> float:
+def _standard_error(
+    gaps: Floats, counts: Integers, groupings: list[Integers], averaged: bool
+) -> float:
     """Of the sum or the mean of the rows' gaps, where rows that share any group may be alike.
 
     It is never taken to be less than over independent rows, or over any one grouping.
@@ -86,17 +103,24 @@ def _standard_error(gaps: Floats, groupings: list[Integers], averaged: bool) -> 
     kept = ~(np.isnan(gaps) & averaged)
     if not gaps[kept].any():
         return 0.0
-    centred = gaps[kept] - gaps[kept].mean()
+    gaps, counts = gaps[kept], counts[kept]
+    centred = gaps - weighted.mean(gaps, counts)
 
     def variance(*shared: Integers) -> float:
-        sums = np.bincount(distinct_rows(np.column_stack(shared)[kept] * 1.0)[1], centred)
-        return float(sums @ sums) * len(sums) / (len(sums) - 1) if len(sums) > 1 else np.nan
+        codes = np.column_stack(shared)[kept]
+        alone = (codes < 0).any(axis=1)
+        sums = np.bincount(distinct_rows(codes[~alone] * 1.0)[1], (counts * centred)[~alone])
+        squares, units = (
+            sums @ sums + counts[alone] @ centred[alone] ** 2,
+            len(sums) + counts @ alone,
+        )
+        return float(squares * units / (units - 1)) if units > 1 else np.nan
 
     sizes = range(1, len(groupings) + 1)
     subsets = (subset for size in sizes for subset in itertools.combinations(groupings, size))
     joint = sum((-1) ** (len(subset) + 1) * variance(*subset) for subset in subsets)
-    largest = np.max([centred @ centred, joint, *map(variance, groupings)])
-    return float(np.sqrt(largest) / (len(centred) if averaged else 1))
+    largest = np.max([counts @ centred**2, joint, *map(variance, groupings)])
+    return float(np.sqrt(largest) / (counts.sum() if averaged else 1))
 
 
 @dataclass(frozen=True)
@@ -126,7 +150,8 @@ def choose_components(
         raise InputError("components must list the numbers to try, such as range(1, 6).")
     scores.chosen(by, data is not None, model)  # refuse a mistake before the fits, not after
     if data is not None:
-        data = usable_rows(data, model.data.covariates, model.response)
+        counted_by = scores.counts_column(data, model)
+        data = usable_rows(data, model.data.covariates, model.response, counts=counted_by)
         model.data.designs(data)
         model.response.to_vectors(data)
     models = {whole_number("components", n, 1): model.rebuilt(components=n) for n in counts}
@@ -139,15 +164,36 @@ def choose_components(
     return ComponentChoice(best, *fits[best], table, fits)
 
 
-def _require_same_rows(models: Mapping[Hashable, Model], by: str) -> None:
+class _Runs(NamedTuple):
+    """Runs of observations that lie in one row of every model: their `counts`, and those `rows`."""
+
+    counts: Integers
+    rows: dict[Hashable, Integers]
+
+    @classmethod
+    def of(cls, models: Mapping[Hashable, Model]) -> "_Runs":
+        ends = np.unique(np.concatenate([m.data.counts.cumsum() for m in models.values()]))
+        rows = {name: weighted.rows_at(m.data.counts, ends - 1) for name, m in models.items()}
+        return cls(np.diff(ends, prepend=0), rows)
+
+
+def _shared_rows(models: Mapping[Hashable, Model], by: str) -> _Runs:
+    """The models must have the same observations, though one may count what another repeats."""
     (first_name, first), *others = models.items()
+    runs = _Runs.of(models)
     for name, model in others:
         a, b = first.data, model.data
-        if not a.table.index.equals(b.table.index):
+        is_recounted = a.total == b.total and len(a.table) != len(b.table)
+        if not (is_recounted or a.table.index.equals(b.table.index)):
             odd = a.table.index.symmetric_difference(b.table.index, sort=False)
             cause = f"only one has {tables.name_rows(odd)}" if len(odd) else "their order differs"
-        elif a.vectors.shape != b.vectors.shape or not np.allclose(
-            a.vectors, b.vectors, atol=1e-9, equal_nan=True
+        elif not (is_recounted or np.array_equal(a.counts, b.counts)):
+            cause = "their counts differ"
+        elif a.vectors.shape[1] != b.vectors.shape[1] or not np.allclose(
+            a.vectors.take(runs.rows[first_name], axis=0, mode="clip"),
+            b.vectors.take(runs.rows[name], axis=0, mode="clip"),
+            atol=1e-9,
+            equal_nan=True,
         ):
             cause = "their responses differ"
         elif by == "crps" and first.response.arc_scale() != model.response.arc_scale():
@@ -158,3 +204,4 @@ def _require_same_rows(models: Mapping[Hashable, Model], by: str) -> None:
             f"Models {first_name!r} and {name!r} were fitted to different rows: {cause}. Fit both "
             "to one table, after dropping the rows with a value missing for either."
         )
+    return runs

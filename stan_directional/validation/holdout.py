@@ -104,7 +104,11 @@ def _rivals(models: object) -> dict[Hashable, list[Model]]:
             "holdout_crps takes a dict of JPNSN or AbeLey models, or of lists of them, such as "
             "{'joint': model, 'apart': [first, second]}. For other families, use sd.compare."
         )
-    return rivals
+    remedy = "Use a random sample of the observations."
+    return {
+        name: [model.expanded("Setting cells aside", remedy) for model in team]
+        for name, team in rivals.items()
+    }
 
 
 def _common_columns(rivals: Mapping[Hashable, list[Model]]) -> tuple[Joint, pd.DataFrame]:

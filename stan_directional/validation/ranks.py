@@ -62,11 +62,10 @@ def _described(model: Specification, drawn: Parameters) -> xr.Dataset:
     posterior = labelling.labelled(model, {name: x[None] for name, x in drawn.items()})
     described, vectors = headlines(model, posterior).merge(posterior), model.data.vectors
     if not model.family.no_likelihood:
-        return described.assign(
-            log_likelihood=by_row.log_density(model, posterior, None).sum("row")
-        )
+        by_draw = by_row.log_density(model, posterior, None).to_numpy() @ model.data.counts
+        return described.assign(log_likelihood=(("chain", "draw"), by_draw))
     laws = by_row.laws(model, posterior, model.data.designs(), len(vectors))
-    errors = [np.nansum((law.mean() - vectors) ** 2, axis=(1, 2)) for _, law in laws]
+    errors = [np.nansum((law.mean() - vectors) ** 2, axis=2) @ model.data.counts for _, law in laws]
     return described.assign(squared_error=(("chain", "draw"), np.concatenate(errors)[None]))
 
 

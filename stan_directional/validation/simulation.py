@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError
 from stan_directional.fitting import prior_draws
 from stan_directional.posterior import by_row
 from stan_directional.responses import Angle, Composition, UnitVector
+from stan_directional.rows import Rows, distinct_rows, some_rows
 from stan_directional.specification import Specification
 
 _SPACING = 5  # between the prior's draws, so that those from NUTS are as good as independent
@@ -32,28 +33,42 @@ class Simulation:
 
 
 def from_prior(model: Specification, count: int, rng: np.random.Generator) -> list[Simulation]:
-    """Covariates, groups and the places of missing cells stay as they are."""
+    """Covariates, groups and the places of missing cells stay as they are.
+
+    Each of a counted row's observations is drawn on its own, and the equal ones are counted again.
+    """
     data, response = model.data, model.response
     if both := [name for name in response.columns if name in data.columns]:
         raise InputError(f"Column {both[0]!r} is both a response and a covariate. Make it one.")
+    data.require_room("Simulation", "Use a table with smaller counts.")
+    each = data.each_observation
     prior = prior_draws.draw(model, _SPACING * count, rng).isel(draw=slice(None, None, _SPACING))
-    truths, rows = by_row.draws_of(model, prior), len(data.table)
+    truths, rows = by_row.draws_of(model, prior), data.total
     arguments = model.recipe
     arguments["response"] = _lossless(arguments["response"])
     simulations = []
     with np.errstate(over="ignore"):  # a model refuses an infinite value
-        laws = by_row.laws(model, prior, data.designs(), rows)
+        laws = by_row.laws(model, prior, some_rows(data.designs(), each), rows)
         vectors = np.concatenate([law.rvs(rows, rng) for _, law in laws])
         for number, own in enumerate(vectors[:count]):
             if not isinstance(response, Composition):
                 own = np.column_stack(list(response.from_vectors(own).values()))
-            table = data.table.copy()
-            table[list(response.columns)] = np.where(np.isnan(data.values), np.nan, own)
+            table = _table(data, each, np.where(np.isnan(data.values[each]), np.nan, own))
             truth = {name: values[number] for name, values in truths.items()}
             simulations.append(
                 Simulation(truth, type(model), table, arguments, model.family.anchors())
             )
     return simulations
+
+
+def _table(data: Rows, each: Integers, values: Floats) -> pd.DataFrame:
+    """The fitted table with other responses: `values` for the observations of the rows `each`."""
+    first, own = distinct_rows(each[:, None] * 1.0, values)
+    table = data.table.iloc[each[first]].copy()
+    table[list(data.response.columns)] = values[first]
+    if data.counted_by is not None:
+        table[data.counted_by] = np.bincount(own)
+    return table
 
 
 def _lossless(response: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.engines.base import Draws, singular_as_error
 
 _WINDOW = 500  # states from which an autocorrelation time is estimated
@@ -16,6 +16,8 @@ _TRUSTED = 15  # a longer time is underestimated in so short a window
 
 #: Arrays by name, with the chain as their first axis.
 State = dict[str, Floats]
+#: How many of each row's observations (chain, component, row) are in each component.
+Members = Booleans | Integers
 
 
 class Sampler(Protocol):
@@ -37,10 +39,13 @@ class Sampler(Protocol):
 class Components(Sampler, Protocol):
     """A family's sampler, holding one set of parameters for each chain and component."""
 
+    #: How many observations each of its rows stands for; None if each is one.
+    counts: Integers | None
+
     def log_density(self) -> Floats:
         """Of each row under each component (chain, component, row), up to a common constant."""
 
-    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
+    def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         """Update each component on its own rows, drawing the rows' latent variables afresh."""
 
 

@@ -4,7 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, dot
+from stan_directional.arrays import Booleans, Floats, Integers, dot
+from stan_directional.engines.gibbs.chains import Members
 
 _DF = 6.0  # of the independent proposals
 _ACCEPT = 0.25  # the random walk's aim
@@ -21,7 +22,7 @@ class Target(Protocol):
         """Of the point itself, so with any Jacobian, up to a constant."""
 
     def gibbs_steps(
-        self, point: Floats, members: Booleans | None, rng: np.random.Generator
+        self, point: Floats, members: Members | None, rng: np.random.Generator
     ) -> Floats:
         """Draw whatever has an exact conditional. Return `point` itself if it stays as it is."""
         return point
@@ -47,14 +48,16 @@ class Metropolis:
         cov: Floats,
         rng: np.random.Generator,
         flips: Floats | None = None,
+        counts: Integers | None = None,
     ) -> None:
         self.target, self.size, self.flips = target, mean.shape[-1], flips
+        self.counts = counts
         self.mirror = np.eye(self.size)  # the product of the accepted flips
         self.mean, self.cov = mean, np.tile(cov, (len(mean), 1, 1, 1))
         self.weight = 20.0 * self.size  # the sweeps that this first guess is worth
         self.log_step = np.full(self.mean.shape[:2], np.log(2.4 / np.sqrt(self.size)))
         self.tuned, self.accepted = 0, np.zeros(self.mean.shape[:2], dtype=bool)
-        self.members: Booleans | None = None
+        self.members: Members | None = None
         self._adopt()
         self.point = self.mean + 1.5 * _noise(self.root, rng)
         self.rows = target.log_density(self.point)
@@ -68,8 +71,10 @@ class Metropolis:
     def log_density(self) -> Floats:
         return self.rows
 
-    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
+    def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         self.members = members
+        if members is None and self.counts is not None:
+            members = self.counts[None, None]
         step = np.exp(self.log_step)[..., None] * _noise(self.walk_root, rng)
         self.accepted = self._try(self.point + self._mirrored(step), 0.0, members, rng)
         spread = np.sqrt(_DF / rng.chisquare(_DF, self.log_step.shape))
@@ -112,14 +117,14 @@ class Metropolis:
         self,
         proposal: Floats,
         correction: Floats | float,
-        members: Booleans | None,
+        members: Members | None,
         rng: np.random.Generator,
     ) -> Booleans:
         with np.errstate(all="ignore"):  # a wild proposal gives NaN, and is refused
             rows = self.target.log_density(proposal)
             change = rows - self.rows
             if members is not None:  # another component's rows may have no density under this one
-                change = np.where(members | np.isnan(rows), change, 0)
+                change = np.where((members > 0) | np.isnan(rows), change * members, 0)
             gain = change.sum(axis=-1) + correction
             gain += self.target.log_prior(proposal) - self.target.log_prior(self.point)
         accepted = accept(gain, rng)
@@ -133,14 +138,16 @@ def accept(gain: Floats, rng: np.random.Generator) -> Booleans:
     return gain > -rng.standard_exponential(gain.shape)
 
 
-def information(target: Target, point: Floats, members: Booleans) -> Floats:
+def information(target: Target, point: Floats, members: Members) -> Floats:
     """The members' squared scores plus the prior's curvature, by finite differences."""
     scores, curvatures = [], []
     for axis in np.eye(point.shape[-1]):
         step = 1e-5 * (1 + np.abs(point @ axis))[..., None]
         above, below = (target.log_density(point + h * axis) for h in (step, -step))
         with np.errstate(invalid="ignore"):  # another component's rows may have no density here
-            scores.append(np.where(members, (above - below) / (2 * step), 0))
+            scores.append(
+                np.where(members, (above - below) / (2 * step), 0) * np.sqrt(1.0 * members)
+            )
         a, b, c = (target.log_prior(point + h * 100 * step * axis) for h in (1, 0, -1))
         curvatures.append(np.abs(a - 2 * b + c) / (100 * step[..., 0]) ** 2)
     by_row = np.nan_to_num(np.stack(scores, axis=-2))

@@ -1,11 +1,11 @@
 """The Abe-Ley model's variables, law and fits, and its part of the Stan program."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Booleans, Floats
 from stan_directional.codegen import Declaration, stan
 from stan_directional.engines.gibbs.metropolis import Metropolis
@@ -31,15 +31,17 @@ class AbeLeyFamily(Family):
     def __init__(self, data: Rows, clusters: Booleans, given: Any) -> None:
         super().__init__(data, clusters)
         logs = np.column_stack([data.vectors[:, :2], np.log(data.values[:, 1])])
-        mean, sd = float(np.nanmean(logs[:, 2])), float(np.nanstd(logs[:, 2]))
-        self._target = Target(logs, mean, sd, Priors.resolve(given, mean, sd))
+        mean, sd = (
+            float(of(logs[:, 2], data.counts)) for of in (weighted.nanmean, weighted.nanstd)
+        )
+        self._target = Target(logs, data.counts, mean, sd, Priors.resolve(given, mean, sd))
         self.priors = self._target.priors.stated
         self.pilots = [self._pilot(rows) for rows in clusters]
 
     def _pilot(self, rows: Booleans) -> laplace.Pilot:
-        own = replace(self._target, logs=self._target.logs[rows])
+        own = self._target.of_rows(rows)
         posterior = laplace.total(own.likelihood, laplace.by_differences(own.log_prior))
-        return laplace.fit_pilot(posterior, own.starts(), len(own.logs))
+        return laplace.fit_pilot(posterior, own.starts(), int(own.counts.sum()))
 
     def variables(self) -> list[Variable]:
         return [
@@ -67,14 +69,16 @@ class AbeLeyFamily(Family):
     def maximise(self) -> tuple[dict[str, Floats], float]:
         target = self._target
         likelihood = laplace.total(target.likelihood, laplace.by_differences(length_prior))
-        top = laplace.climb(likelihood, self.pilots[0].points, len(target.logs))
+        top = laplace.climb(likelihood, self.pilots[0].points, self.data.total)
         estimate = target.parameters(top.point[0])
         if not top.converged[0]:
             raise InputError("The optimiser did not converge: the rows are too few. Use fit().")
         if abs(estimate["lam"]) > 0.9999 or estimate["kappa"] < 1e-4:
             link_mle.warn_of_edge("kappa is 0 or the skew is full")
         estimate = {name: np.asarray(value) for name, value in estimate.items()}
-        return estimate, float(self.law(estimate, {}).logpdf(self.data.vectors).sum())
+        return estimate, float(
+            self.law(estimate, {}).logpdf(self.data.vectors).ravel() @ target.counts
+        )
 
 
 class AbeLeyPart(PilotedPart):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.combinations import PAPER_PRIORS, Feature, Profile, Space
 from stan_directional.errors import InputError
 from stan_directional.families.abe_ley.family import AbeLeyFamily
@@ -33,9 +33,9 @@ class _Cylindrical(Joint):
         )
         return values
 
-    def for_clustering(self, vectors: Floats) -> Floats:
+    def for_clustering(self, vectors: Floats, counts: Integers) -> Floats:
         logs = vectors[:, 2] if self.linears[0].log else np.log(vectors[:, 2])
-        return super().for_clustering(np.column_stack([vectors[:, :2], logs]))
+        return super().for_clustering(np.column_stack([vectors[:, :2], logs]), counts)
 
 
 class AbeLey(Model):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from stan_directional.arrays import Floats, length
+from stan_directional.arrays import Booleans, Floats, Integers, length
 from stan_directional.engines.gibbs import metropolis
 from stan_directional.families.abe_ley.law import AbeLeyLaw
 from stan_directional.families.common import laplace, positive
@@ -55,9 +55,13 @@ class Target(metropolis.Target):
     """`logs` are the rows with the variable's logarithm last, whose `mean` and `sd` are given."""
 
     logs: Floats
+    counts: Integers
     mean: float
     sd: float
     priors: Priors
+
+    def of_rows(self, rows: Booleans) -> "Target":
+        return replace(self, logs=self.logs[rows], counts=self.counts[rows])
 
     def parameters(self, point: Floats) -> dict[str, Floats]:
         x, y, shape, centre, log_kappa, skew = np.moveaxis(point, -1, 0)
@@ -73,8 +77,8 @@ class Target(metropolis.Target):
     def likelihood(self, point: Floats) -> tuple[Floats, Floats]:
         """Its logarithm and gradient. Only rows with a missing cell are differenced."""
         is_whole, at = ~np.isnan(self.logs).any(axis=1), self.parameters(point)
-        value, slopes = _of_whole_rows(self.logs[is_whole], **at)
-        gaps = replace(self, logs=self.logs[~is_whole])
+        value, slopes = _of_whole_rows(self.logs[is_whole], self.counts[is_whole], **at)
+        gaps = self.of_rows(~is_whole)
 
         def nearby(other: Floats) -> Floats:
             """The whole rows' part is right to first order."""
@@ -82,7 +86,7 @@ class Target(metropolis.Target):
             steps = {name: np.log(own[name] / at[name]) for name in POSITIVE}
             steps |= {"mu": np.sin(own["mu"] - at["mu"]), "lam": own["lam"] - at["lam"]}
             change = sum(slopes[name] * step for name, step in steps.items())
-            return change + gaps.log_density(other).sum(axis=-1)
+            return change + gaps.log_density(other) @ gaps.counts
 
         of_gaps, gradient = laplace.by_differences(nearby)(point)
         return value + of_gaps, gradient
@@ -97,10 +101,10 @@ class Target(metropolis.Target):
 
     def starts(self) -> Floats:
         """Points from the rows' moments. Diffuse or skewed angles can have several modes."""
-        seen = ~np.isnan(self.logs)
-        cos, sin, centre = np.nansum(self.logs - [0, 0, self.mean], axis=0) / seen.sum(0).clip(1)
-        y = (self.logs[seen[:, 2], 2] - self.mean - centre) / self.sd
-        shape = np.log(1.7) - np.log((1 + y @ y) / (1 + len(y))) / 2
+        seen = self.counts @ ~np.isnan(self.logs)
+        cos, sin, centre = self.counts @ np.nan_to_num(self.logs - [0, 0, self.mean]) / seen.clip(1)
+        y = np.nan_to_num(self.logs[:, 2] - self.mean - centre) / self.sd
+        shape = np.log(1.7) - np.log((1 + self.counts @ y**2) / (1 + seen[2])) / 2
         resultant = np.clip(np.hypot(cos, sin), 0.05, 1 - 1e-6)
         turns = np.arctan2(sin, cos) + np.pi / 2 * np.arange(4 if resultant < 0.6 else 1)
         rest = [shape, centre / self.sd, np.log(2 * np.arctanh(resultant))]
@@ -108,7 +112,9 @@ class Target(metropolis.Target):
         return np.array([[np.cos(turn), np.sin(turn), *rest, skew] for turn, skew in pairs])
 
 
-def _of_whole_rows(logs: Floats, **parameters: Floats) -> tuple[Floats, dict[str, Floats]]:
+def _of_whole_rows(
+    logs: Floats, counts: Integers, **parameters: Floats
+) -> tuple[Floats, dict[str, Floats]]:
     """The log-likelihood, and its slopes by mu, lam and the logarithms of the others."""
     alpha, beta, mu, kappa, lam = (parameters[name][..., None] for name in Cylinder._fields)
     (cos, sin, y), tie, untied = logs.T, np.tanh(kappa), 2 * special.expit(-2 * kappa)
@@ -124,8 +130,8 @@ def _of_whole_rows(logs: Floats, **parameters: Floats) -> tuple[Floats, dict[str
         "kappa": kappa * (untied * (1 + tie) * scaled * (1 - fall) - tie),
         "lam": sine / skew,
     }
-    value = (power - exponent + np.log(skew) + constant).sum(axis=-1)
-    return value, {name: slope.sum(axis=-1) for name, slope in slopes.items()}
+    value = (power - exponent + np.log(skew) + constant) @ counts
+    return value, {name: slope @ counts for name, slope in slopes.items()}
 
 
 def length_prior(point: Floats) -> Floats:

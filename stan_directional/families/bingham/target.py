@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stan_directional import priors
-from stan_directional.arrays import Booleans, Floats, dot
+from stan_directional.arrays import Floats, dot
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.errors import InputError
 from stan_directional.families.bingham.coordinates import Coordinates
 from stan_directional.families.bingham.forms import Form
@@ -73,7 +74,7 @@ class Target:
         return self.prior(rotated) + log_jacobian
 
     def gibbs_steps(
-        self, point: Floats, members: Booleans | None, rng: np.random.Generator
+        self, point: Floats, members: Members | None, rng: np.random.Generator
     ) -> Floats:
         return point
 

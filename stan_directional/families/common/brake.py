@@ -101,5 +101,5 @@ def _approaches(basis: Basis, centre: Floats, root: Floats) -> tuple[Floats, flo
     at_zero = np.einsum("rku,ru->rk", across, loss) / (dot(loss, loss)[:, None] + 1e-12)
     is_sheer = dot(at_zero, at_zero) + variance < _SHEER**2
     is_cliff = is_sheer & (basis.leverage[chosen] < _GUARDED) & (length(loss) > 1 / _NEAR)
-    leverage = dot(design, design).sum() / len(basis.setting)  # of one row at each setting
+    leverage = dot(design, design).sum() / basis.total  # of one row at each setting
     return loss[is_cliff], float(2 * (centre.shape[1] - 1) * leverage / variance.sum())

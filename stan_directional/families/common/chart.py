@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Floats, dot, length, unit
+from stan_directional import weighted
+from stan_directional.arrays import Floats, Integers, dot, length, unit
 from stan_directional.stats._esag import basis
 
 _FOLD_WITHIN = np.cos(np.radians(45))
@@ -29,14 +30,15 @@ class Chart:
         return cls(basis(centre))
 
     @classmethod
-    def around(cls, means: Floats) -> "Chart":
-        """The chart that suits these values (rows, d) of μ."""
+    def around(cls, means: Floats, counts: Integers | None = None) -> "Chart":
+        """The chart that suits these values (rows, d) of μ, each taken `counts` times."""
         directions = unit(means + 1e-100)
-        axes = np.linalg.eigh(directions.T @ directions)[1].T
+        counts = np.ones(len(means), dtype=np.intp) if counts is None else counts
+        axes = np.linalg.eigh(weighted.products(directions, directions, counts))[1].T
         along = directions @ axes[-1]
         if (np.abs(along) > _FOLD_WITHIN).all() and along.min() < 0 < along.max():
-            return cls(basis(axes[-1] * np.copysign(1, along.sum())), fold=True)
-        candidates = np.vstack([unit(directions.mean(axis=0) + 1e-100), axes, -axes])
+            return cls(basis(axes[-1] * np.copysign(1, along @ counts)), fold=True)
+        candidates = np.vstack([unit(weighted.mean(directions, counts) + 1e-100), axes, -axes])
         farthest = (directions @ candidates.T).min(axis=0)
         return cls.at(candidates[0 if farthest[0] > 0 else farthest.argmax()])
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stan_directional import tables
-from stan_directional.arrays import Booleans, Floats, dot, length
+from stan_directional import tables, weighted
+from stan_directional.arrays import Booleans, Floats, Integers, dot, length
 from stan_directional.rows import Rows, distinct_rows
 from stan_directional.stats._projected_normal import whitened_logpdf
 from stan_directional.stats._ray import length_moments
@@ -14,15 +14,17 @@ from stan_directional.stats._ray import length_moments
 _EXACT = 1e5
 
 
-def fit(vectors: Floats, basis: Floats) -> tuple[Floats, Booleans]:
+def fit(vectors: Floats, basis: Floats, counts: Integers) -> tuple[Floats, Booleans]:
     """Coefficients (terms, k) of μ, and the rows that the formula fits exactly."""
     ridge = np.full(len(vectors), 0.01 / _EXACT**2)
-    mu = _newton(vectors, basis, ridge)
+    mu = _newton(vectors, basis, counts, ridge)
     lengths = length(basis @ mu)
     exact = lengths > _EXACT
     if exact.any():  # hold their means to the length of the others', or to 10 if there are none
-        typical = 100 if exact.all() else 1 + np.mean(lengths[~exact] ** 2)
-        mu = _newton(vectors, basis, np.where(exact, (vectors.shape[1] - 1) / typical, ridge))
+        typical = 100 if exact.all() else 1 + weighted.mean(lengths**2, counts * ~exact)
+        mu = _newton(
+            vectors, basis, counts, np.where(exact, (vectors.shape[1] - 1) / typical, ridge)
+        )
     return mu, exact
 
 
@@ -55,26 +57,27 @@ def flat_doubt(dimension: int, isotropic: str) -> str:
     )
 
 
-def tie_cautions(vectors: Floats, columns: Sequence[str]) -> list[str]:
+def tie_cautions(vectors: Floats, counts: Integers, columns: Sequence[str]) -> list[str]:
     """What to tell the user if a free covariance can collapse onto one repeated direction.
 
     As it does, each row there gains k − 1 times what any other loses. Past a share of 1 / k, and
     the few rows that a prior is worth, the posterior runs off.
     """
-    vectors = vectors[~np.isnan(vectors[:, 0])]
-    rows, k = vectors.shape
-    ties = int(np.bincount(distinct_rows(vectors.round(9) + 0.0)[1]).max())
+    seen = ~np.isnan(vectors[:, 0])
+    vectors, counts = vectors[seen], counts[seen]
+    rows, k = int(counts.sum()), vectors.shape[1]
+    ties = int(np.bincount(distinct_rows(vectors.round(9) + 0.0)[1], counts).max())
     if ties * k <= rows + k + 1:
         return []
     return [
-        f"{ties:,} of {rows:,} rows of {tables.quoted(columns, 4)} have "
+        f"{ties:,} of {rows:,} {weighted.noun(counts)} of {tables.quoted(columns, 4)} have "
         "exactly the same direction, as after coarse rounding or from a code for calm. This "
         "model's covariance can collapse onto them, and its results then mean nothing. Leave out "
         "coded rows, or use finer records or a law with a round peak, such as the von Mises."
     ]
 
 
-def _newton(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
+def _newton(vectors: Floats, basis: Floats, counts: Integers, ridge: Floats) -> Floats:
     """Maximise the likelihood for Σ = I, less ridge |μ|² / 2 for each row, by Newton's method.
 
     The objective is concave, so the maximum found is the only one.
@@ -83,18 +86,19 @@ def _newton(vectors: Floats, basis: Floats, ridge: Floats) -> Floats:
 
     def objective(mu: Floats) -> float:
         means = basis @ mu
-        return float((whitened_logpdf(vectors, means) - 0.5 * ridge * dot(means, means)).sum())
+        return float(counts @ (whitened_logpdf(vectors, means) - 0.5 * ridge * dot(means, means)))
 
-    flat_curvature = np.kron(basis.T @ (basis * (1 + ridge[:, None])), np.eye(k))
-    flat_curvature += 1e-14 * rows * np.eye(terms * k)  # a cluster may lack some levels
+    flat_curvature = np.kron(weighted.products(basis, basis, counts * (1 + ridge)), np.eye(k))
+    flat_curvature += 1e-14 * counts.sum() * np.eye(terms * k)  # a cluster may lack some levels
     mu = np.zeros((terms, k))
     value = objective(mu)
     for _ in range(100):
         means = basis @ mu
         expected, variance = length_moments(k, dot(vectors, means))
-        gradient = basis.T @ (expected[:, None] * vectors - (1 + ridge[:, None]) * means)
+        pulls = expected[:, None] * vectors - (1 + ridge[:, None]) * means
+        gradient = weighted.products(basis, pulls, counts)
         spread = (basis[:, :, None] * vectors[:, None, :]).reshape(rows, -1)
-        curvature = flat_curvature - spread.T @ (spread * variance[:, None])
+        curvature = flat_curvature - weighted.products(spread, spread, counts * variance)
         step = np.linalg.solve(curvature, gradient.ravel()).reshape(terms, k)
         if abs(np.vdot(step, gradient)) < 1e-12:
             break

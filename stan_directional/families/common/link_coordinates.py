@@ -38,7 +38,8 @@ class LinkCoordinates:
         if "mu" in data.predictors:
             basis = Basis.of(data.predictors["mu"])
         else:
-            basis = Basis(np.eye(1), np.zeros(len(data.table), dtype=np.intp), np.eye(1), True)
+            setting = np.zeros(len(data.table), dtype=np.intp)
+            basis = Basis(np.eye(1), setting, np.eye(1), True, data.counts)
         places = np.arange(basis.terms * directions * k).reshape(-1, directions, k).swapaxes(0, 1)
         stretch = Stretch.of(pilots[0], basis, places)
         pilot = stretch.narrowed(pilots[0])

@@ -30,7 +30,7 @@ def maximise(
             value, gradient = points.total(point, {"mu": on_lengths})
             return weight * value, weight * gradient
 
-        return laplace.climb(laplace.total(likelihood, penalty), starts, len(basis.setting))
+        return laplace.climb(laplace.total(likelihood, penalty), starts, basis.total)
 
     top = climb(_FAINT)
     means = basis.settings @ points.split(top.point[0])["mu"]

@@ -61,4 +61,4 @@ def metropolis(
 ) -> Metropolis:
     means = [[mode_for(chain, p.points, len(pilots)) for p in pilots] for chain in start.chains]
     cov = np.array([pilot.root @ pilot.root.T for pilot in pilots])
-    return Metropolis(target, np.array(means), cov, start.rng, flips)
+    return Metropolis(target, np.array(means), cov, start.rng, flips, start.counts)

@@ -97,7 +97,7 @@ class _Blocks:
     @classmethod
     def of(cls, basis: Basis, levels: Integers, centre: Floats, root: Floats) -> "_Blocks":
         """`centre` (term, k) and `root` (term, k, unknown) are the pilot's."""
-        weights = np.bincount(basis.setting) / len(basis.setting)
+        weights = basis.share
         weighted, own = basis.settings * np.sqrt(weights)[:, None], []
         for level in range(levels.max() + 1):
             rows = weighted[levels == level]
@@ -114,7 +114,7 @@ class _Blocks:
         squared = (means**2).sum(axis=1) + _ROUNDING
         spread = np.einsum("lk,lku->lu", means, moves) / squared[:, None]
         wander = (moves**2).sum(axis=(1, 2)) / squared - (spread**2).sum(axis=1)
-        is_few = np.bincount(levels[basis.setting]) - counts < _FEW_ROWS
+        is_few = np.bincount(levels, basis.sizes) - counts < _FEW_ROWS
         is_joined, is_diffuse = by_rows.size > 0, is_few | (wander > _DIFFUSE)
         return cls(axes, anchors, shares, is_joined, np.sqrt(squared), spread, wander, is_diffuse)
 
@@ -132,14 +132,13 @@ class _Blocks:
 
 def _levels(basis: Basis) -> Integers:
     """Each setting's class, among classes that the formula can move one at a time."""
-    counts = np.bincount(basis.setting)
-    levels = np.zeros(len(counts), dtype=np.intp)
+    levels = np.zeros(len(basis.sizes), dtype=np.intp)
     for column in basis.distinct.T:
         first, finer = distinct_rows(levels[:, None] * 1.0, column[:, None])
         if levels.max() + 1 < len(first) <= basis.terms:
             # A class's indicator is in the design's span if projecting it loses nothing.
-            means = means_by(basis.settings[basis.setting], finer[basis.setting])
-            kept = (means**2).sum(axis=1) * np.bincount(finer, counts) / counts.sum()
+            means = means_by(basis.settings, finer, basis.sizes)
+            kept = (means**2).sum(axis=1) * np.bincount(finer, basis.share)
             if kept.min() > 1 - _ROUNDING:
                 levels = finer
     return levels

@@ -62,7 +62,7 @@ class Search:
 
     @classmethod
     def of(cls, structure: Structure, vectors: Floats, tied: slice | None = None) -> "Search":
-        return cls(structure, vectors, np.ones(vectors.shape[:2]), tied)
+        return cls(structure, vectors, np.tile(structure.mu.counts * 1.0, (len(vectors), 1)), tied)
 
     def best(self, near: Estimate, fresh: bool = False) -> Estimate:
         """Each set's highest maximum, from one estimate and, unless `fresh`, its curvature."""

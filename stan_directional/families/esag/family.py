@@ -53,7 +53,8 @@ class ESAGFamily(Family):
         d, bases = len(self.response.axes), {n: Basis.of(p) for n, p in data.predictors.items()}
         self.structure = Structure(d, bases["mu"], bases.get("gamma"))
         self.shift = NearlyNormalShift if "gamma" in bases else NormalShift
-        self._fit_pilots(None if data.group_means is None else Chart.around(data.group_means))
+        means = data.group_means
+        self._fit_pilots(None if means is None else Chart.around(means, data.counts))
         self.priors = esag_priors.choose(given, self.structure, self.pilots)
         self._priors = esag_priors.at_full_size(self.priors, data.predictors, d)
 
@@ -157,9 +158,9 @@ class ESAGFamily(Family):
         priors = {name: self._priors[name].rotated(p) for name, p in self.data.predictors.items()}
         target = Target(self.structure, chart, self.data.vectors, priors)
         best = np.array([pilot.modes[0] for pilot in self.pilots])
-        cov = np.linalg.inv(information(target, best[None], self.clusters)[0])
+        cov = np.linalg.inv(information(target, best[None], self.clusters * self.data.counts)[0])
         means = [[mode_for(c, p.modes, len(best)) for p in self.pilots] for c in start.chains]
-        return Metropolis(target, np.array(means), cov, start.rng)
+        return Metropolis(target, np.array(means), cov, start.rng, counts=start.counts)
 
     def maximise(self) -> tuple[dict[str, Floats], float]:
         variables = {name: values[0] for name, values in self.maximum.variables().items()}

@@ -19,6 +19,7 @@ from stan_directional.fitting.fits import require_maximum
 from stan_directional.formulas import Formula
 from stan_directional.model import Model
 from stan_directional.responses import Direction
+from stan_directional.rows import Rows
 from stan_directional.specification import FamilyOf
 from stan_directional.terms.priors import PriorsArgument
 
@@ -127,7 +128,8 @@ class ESAG(Model):
     ) -> isotropy.IsotropyTest:
         """Test that V = I, or just that the eigenvalues `equal`, such as (1, 2), are equal."""
         run = Replicates.of(replicates, seed, progress, executor)
-        return isotropy.isotropy_test(self._estimate, self.data.vectors, equal, run)
+        estimate, data = self._by_observation("The isotropy test")
+        return isotropy.isotropy_test(estimate, data.vectors, equal, run)
 
     def residuals(self) -> pd.DataFrame:
         """Each row's part across its fitted μ, by axis, and the statistics `T0` and `T1`."""
@@ -139,11 +141,12 @@ class ESAG(Model):
 
     def qq(self, seed: int | None = None, *, reference: Reference = "long") -> pd.DataFrame:
         """The data for a QQ plot of T₁: `observed` against `reference`, or against `chi2`."""
-        law, rows = self._estimate.law(), len(self.data.table)
+        estimate, data = self._by_observation("A QQ plot")
+        law, rows = estimate.law(), data.total
         sample = goodness.reference(
             law, rows, goodness.copies_for(reference, rows), generator(seed)
         )
-        return goodness.qq(law, self.data, sample)
+        return goodness.qq(law, data, sample)
 
     def goodness_of_fit(
         self,
@@ -163,14 +166,21 @@ class ESAG(Model):
         Mises.
         """
         run = Replicates.of(replicates, seed, progress, executor)
-        copies = goodness.copies_for(reference, len(self.data.table))
+        copies = goodness.copies_for(reference, self.data.total)
         distance = distances.named(statistic)
-        return goodness.goodness_of_fit(self._estimate, self.data, copies, distance, run)
+        estimate, data = self._by_observation("The test of fit")
+        return goodness.goodness_of_fit(estimate, data, copies, distance, run)
 
     @property
     def _estimate(self) -> Estimate:
         require_maximum(self)
         return self.family.maximum
+
+    def _by_observation(self, subject: str) -> tuple[Estimate, Rows]:
+        """The estimate and the rows, for what simulates or ranks each observation."""
+        model = self.expanded(subject, "Use a random sample of the observations.")
+        require_maximum(model)
+        return model.family.maximum, model.data
 
     def _details(self) -> list[object]:
         details = super()._details()

@@ -25,11 +25,9 @@ class Pilot:
     chart: Chart
     modes: Floats
     exact: Booleans
+    #: The number of observations.
+    rows: int
     inverse_hessian: Floats | None = None
-
-    @property
-    def rows(self) -> int:
-        return len(self.exact)
 
     @property
     def jitter(self) -> float:
@@ -47,20 +45,21 @@ def fit_pilots(
 ) -> list[Pilot]:
     """One for each cluster. In a regression the chart is part of the model, so they share one."""
     basis = np.broadcast_to(structure.mu.rotated, (len(vectors), structure.mu.terms))
-    starts = [isotropic.fit(vectors[rows], basis[rows]) for rows in clusters]
+    counts = structure.mu.counts
+    starts = [isotropic.fit(vectors[rows], basis[rows], counts[rows]) for rows in clusters]
     if structure.regression and shared is None:
-        shared = Chart.around(
-            np.vstack([basis[rows] @ mu for rows, (mu, _) in zip(clusters, starts, strict=True)])
-        )
+        means = [basis[rows] @ mu for rows, (mu, _) in zip(clusters, starts, strict=True)]
+        shared = Chart.around(np.vstack(means), np.hstack([counts[rows] for rows in clusters]))
     pilots = []
     for rows, (mu, exact) in zip(clusters, starts, strict=True):
         mu = mu + 1e-6 * np.outer(structure.mu.ones, vectors[rows][0])  # V needs a direction
         chart = shared or Chart.at(mu[0])
         modes = _modes(structure, vectors, rows, chart, mu @ chart.frame, bool(exact.any()))
+        size = int(counts[rows].sum())
         if (modes.chart.frame == chart.frame).all():
-            pilots.append(Pilot(chart, modes.point, exact, modes.inverse_hessian))
+            pilots.append(Pilot(chart, modes.point, exact, size, modes.inverse_hessian))
         else:
-            pilots.append(Pilot(*_in_one_chart(modes), exact))
+            pilots.append(Pilot(*_in_one_chart(modes), exact, size))
     return pilots
 
 
@@ -91,7 +90,8 @@ def _modes(
 ) -> Estimate:
     ridge = np.full(structure.unknowns, 1 / _SHAPE_SD**2)
     ridge[: mu.size] = (1 if exact else 1e-4) / (1 + np.sum(mu**2))
-    search = Search(structure, vectors[None], rows[None] * 1.0, ridge=ridge / rows.sum())
+    counts = structure.mu.counts * rows
+    search = Search(structure, vectors[None], counts[None] * 1.0, ridge=ridge / counts.sum())
     maxima = search.climb(chart, mu[None])
     if search.diffuse(maxima).any():
         maxima = maxima.followed_by(search.others(maxima))

@@ -83,8 +83,8 @@ def p_value(statistic: float, replicates: Floats) -> float:
 def _resampled(
     estimate: Estimate, vectors: Floats, sets: int, rng: np.random.Generator
 ) -> dict[str, Any]:
-    structure, rows = estimate.structure, len(vectors)
-    counts = rng.multinomial(rows, np.full(rows, 1 / rows), sets).astype(float)
+    structure, rows = estimate.structure, estimate.structure.mu.total
+    counts = rng.multinomial(rows, structure.mu.counts / rows, sets).astype(float)
     refits = Search(structure, np.broadcast_to(vectors, (sets, *vectors.shape)), counts).best(
         estimate
     )

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, Integers, unit
+from stan_directional.arrays import Floats, Integers, unit
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.families.common.chart import Chart
 from stan_directional.families.esag.law import ESAGLaw
@@ -102,7 +103,7 @@ class Target:
         return np.sum([p.log_density(values[name]) for name, p in self.priors.items()], axis=0)
 
     def gibbs_steps(
-        self, point: Floats, members: Booleans | None, rng: np.random.Generator
+        self, point: Floats, members: Members | None, rng: np.random.Generator
     ) -> Floats:
         self.priors["mu"].update_centre(self._coefficients(point)["mu"], rng)
         return point

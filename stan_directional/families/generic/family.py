@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stan_directional import tables
+from stan_directional import tables, weighted
 from stan_directional.arrays import Booleans, Floats, dot, pair_angles, pair_vectors, unit
 from stan_directional.engines.gibbs.metropolis import Metropolis
 from stan_directional.errors import FitWarning, warn
@@ -57,7 +57,8 @@ class GenericFamily(Family):
         self.target = replace(whole, priors=whole.on_points(self.priors, data))
         self.pilots = [target.pilot(point, self.target.priors) for target, point in fits]
         self._at_pilot = whole.law(self.pilots[0].points[0])
-        self.chart = Chart.around(self._at_pilot.mu) if data.predictors["mu"].groups else None
+        has_groups = bool(data.predictors["mu"].groups)
+        self.chart = Chart.around(self._at_pilot.mu, data.counts) if has_groups else None
 
     def _rough_fits(
         self, targets: Sequence[Target]
@@ -132,7 +133,8 @@ class GenericFamily(Family):
         if self.chart is None or self.data.group_means is None or parameter != "mu":
             return Guide(f"{parameter}_link", [parameter], 1.0)
         law, across = self._at_pilot, len(self.response.axes) - 1
-        medians: list[Floats] = [np.full(1, np.median(x)) for x in law.scalars]
+        counts = self.data.counts
+        medians = [weighted.quantile(np.resize(x, len(counts)), counts, [0.5]) for x in law.scalars]
         typical = replace(law, mu=law.mu[:1], scalars=medians)
         scores = typical.score(typical.rvs(500, np.random.default_rng(0)))
         precision = np.full(across, np.mean(dot(scores, scores)) / across)
@@ -151,7 +153,7 @@ class GenericFamily(Family):
     def program(self) -> StanPart:
         part = GenericPart(self.data, self.target, self.pilots, self._coordinates, self.chart)
         # Nearly uniform rows leave mu to wander, and a scalar's predictor to go down a long tail.
-        mean, rows = self._at_pilot.mean(), len(self.data.table) / self.target.bases["mu"].terms
+        mean, rows = self._at_pilot.mean(), self.data.total / self.target.bases["mu"].terms
         rayleigh, k = mean.shape[-1] * rows * dot(mean, mean).min(), mean.shape[-1]
         if rayleigh < 10 + 1.5 * k and len(self.clusters) == 1 and not self.data.group_terms:
             part.thinning = 4
@@ -170,16 +172,16 @@ class GenericFamily(Family):
         starts = pilot.points[0] + np.outer([1, -1], pilot.root.sum(axis=1))
         on_lengths = DirectionPrior(target.bases["mu"], np.zeros((1, len(self.response.axes))))
         top = link_mle.maximise(target.likelihood, target, on_lengths, starts, target.is_collapsed)
-        ends = laplace.climb(target.likelihood, starts, len(target.rows)).point
+        ends = laplace.climb(target.likelihood, starts, target.observations).point
         gains = np.subtract(*target.log_density(ends))
-        if abs(gains.sum()) < 1e-6 and gains.max() > 0.01:
+        if abs(gains @ target.counts) < 1e-6 and gains.max() > 0.01:
             warn("Other values fit the rows just as well as this estimate. Use fit().", FitWarning)
         for name, x in zip(self.definition.scalars, target.law(top).scalars, strict=True):
             is_top = x.max() > 0.9999 * (self.definition.scalars[name].upper or np.inf)
             if x.min() < 1e-4 or (is_top and not target.narrows(name)):
                 link_mle.warn_of_edge(f"{name} is at an end of its range")
         estimate = {name: np.asarray(x) for name, x in target.parameters(top).items()}
-        return estimate, float(target.log_density(top).sum())
+        return estimate, float(target.log_density(top) @ target.counts)
 
     def doubts(self) -> list[str]:
         return self._doubts

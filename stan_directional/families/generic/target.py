@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Booleans, Floats, Integers, length, pair_angles, unit
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.families.common import isotropic, laplace
 from stan_directional.families.common.link_priors import DirectionPrior, ScalarPrior
 from stan_directional.families.common.points import Points
@@ -39,6 +41,14 @@ class Target(Points):
         return {name: (basis.terms, sizes.get(name, 1)) for name, basis in self.bases.items()}
 
     @cached_property
+    def counts(self) -> Integers:
+        return self.bases["mu"].counts[self.rows]
+
+    @property
+    def observations(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
     def designs(self) -> Designs:
         return some_rows({name: basis.rotated for name, basis in self.bases.items()}, self.rows)
 
@@ -66,7 +76,7 @@ class Target(Points):
         return self.total(point, self.priors)[0]
 
     def gibbs_steps(
-        self, point: Floats, members: Booleans | None, rng: np.random.Generator
+        self, point: Floats, members: Members | None, rng: np.random.Generator
     ) -> Floats:
         return point
 
@@ -81,8 +91,11 @@ class Target(Points):
                 for h in (_STEP, -_STEP)
             )
             slopes[name] = (above - below)[..., None] / (2 * _STEP)
-        gradient = {name: self._by_row(name).T @ slope for name, slope in slopes.items()}
-        return law.logpdf(self.vectors).sum(axis=-1), self.join(gradient)
+        gradient = {
+            name: weighted.products(self._by_row(name), slope, self.counts)
+            for name, slope in slopes.items()
+        }
+        return law.logpdf(self.vectors) @ self.counts, self.join(gradient)
 
     def default_priors(self, highest: Callable[[str], float]) -> dict[str, Prior]:
         """A scalar that narrows the law to a point takes its scale from its `highest` predictor."""
@@ -107,21 +120,22 @@ class Target(Points):
 
     def pilot(self, start: Floats, priors: PointPriors) -> laplace.Pilot:
         posterior = laplace.total(self.likelihood, lambda point: self.total(point, priors))
-        return laplace.fit_pilot(posterior, start[None], len(self.rows))
+        return laplace.fit_pilot(posterior, start[None], self.observations)
 
     def start(self) -> tuple[Floats, Booleans]:
         """A point near the rows, and which of them mu's formula fits exactly."""
         design = self._by_row("mu")
-        coefficients, exact = isotropic.fit(self.vectors, design)
+        coefficients, exact = isotropic.fit(self.vectors, design, self.counts)
         mu = unit(design @ coefficients + 1e-9 * self.vectors[0])
         # The least change from all rows' mean direction, so that absent levels get a start too.
-        overall = np.outer(self.bases["mu"].ones, unit(mu.mean(axis=0) + 1e-9 * mu[0]))
+        mean = unit(weighted.mean(mu, self.counts) + 1e-9 * mu[0])
+        overall = np.outer(self.bases["mu"].ones, mean)
         parts = {name: np.zeros(shape) for name, shape in self.shapes.items()}
-        parts["mu"] = overall + np.linalg.lstsq(design, mu - design @ overall)[0]
+        parts["mu"] = overall + weighted.least_squares(design, mu - design @ overall, self.counts)
         for name in self.definition.scalars:
             levels = np.arange(-2, 5 if exact.all() else HIGHEST)
             trials = [{**parts, name: x * self.bases[name].ones[:, None]} for x in levels]
-            parts = max(trials, key=lambda trial: self.log_density(self.join(trial)).sum())
+            parts = max(trials, key=lambda trial: self.log_density(self.join(trial)) @ self.counts)
         return self.join(parts), exact
 
     def highest(self, point: Floats, name: str) -> float:

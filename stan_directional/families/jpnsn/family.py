@@ -83,7 +83,8 @@ class JointFamily(Family):
     def cautions(self) -> list[str]:
         cautions = gap_cautions(self.layout, self._mu.formula)
         for angle, axes in zip(self.response.angles, self.response.slices(), strict=False):
-            cautions += isotropic.tie_cautions(self.data.vectors[:, axes], angle.columns)
+            vectors = self.data.vectors[:, axes]
+            cautions += isotropic.tie_cautions(vectors, self.data.counts, angle.columns)
         return cautions
 
 

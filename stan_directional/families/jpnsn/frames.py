@@ -104,7 +104,8 @@ class Frame:
             users, own = slice(2 * angle, 2 * angle + 2), slice(q + 2 * angle, q + 2 * angle + 2)
             fitted: Floats = np.zeros((terms, 2))
             if seen.any():
-                fitted, exactly = isotropic.fit(vectors[seen, users], basis[seen])
+                once = np.ones(seen.sum(), dtype=np.intp)
+                fitted, exactly = isotropic.fit(vectors[seen, users], basis[seen], once)
                 exact[seen] |= exactly
             mean = np.arctan2(*(basis.mean(axis=0) @ fitted)[::-1])
             matrix[users, own] = [[np.sin(mean), np.cos(mean)], [-np.cos(mean), np.sin(mean)]]

@@ -95,6 +95,9 @@ class JPNSN(Model):
         """The posterior of the dependence between each pair of columns, with `prob` intervals."""
         return dependence(self, self.response, inference_data.posterior(idata), prob)
 
+    def _has_latents(self, arguments: Mapping[str, Any]) -> bool:
+        return True
+
     def _details(self) -> list[object]:
         blocks = [f"blocks={self.arguments['blocks']!r}"] if self.family.layout.block.any() else []
         return [*super()._details(), *blocks]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Booleans, Floats, dot
 from stan_directional.codegen import Declaration, stan
 from stan_directional.families.common import isotropic, positive
@@ -68,7 +69,7 @@ class TreeFamily(Family):
         super().__init__(data, clusters)
         self.mu, k = data.predictors["mu"], len(self.response.axes)
         self.partition, self.growth = partition, partition.growth(delta)
-        self._centre, self._exact = isotropic.fit(self.data.aligned, self.mu.rotated)
+        self._centre, self._exact = isotropic.fit(self.data.aligned, self.mu.rotated, data.counts)
 
         default: dict[str, Prior] = {
             "mu": Zellner(neutral_scale(self.mu.rotated, self._centre)),
@@ -78,9 +79,11 @@ class TreeFamily(Family):
         self.priors = choose_priors(given, default, paper)
         self.mu_prior = CoefficientPrior.of(self.priors["mu"], self.mu, k)
         self.alpha_prior = np.array(positive.numbers("alpha", self.priors["alpha"]))
-        sweep_size = 8 * len(data.table) * len(partition.planes[0]) + partition.leaves
-        self.gibbs = Gibbs(is_default=True, in_step_up_to=30_000, sweep_size=sweep_size)
-        self._jumps = Jumps.suited_to(len(data.table), partition, self._centre.size)
+        sweep_size = 8 * data.total * len(partition.planes[0]) + partition.leaves
+        self.gibbs = Gibbs(
+            is_default=True, has_latents=True, in_step_up_to=30_000, sweep_size=sweep_size
+        )
+        self._jumps = Jumps.suited_to(data.total, partition, self._centre.size)
         if self._jumps:  # sweeps are dearer, and the chains learn together where to jump
             self.gibbs = self.gibbs._replace(
                 in_step_up_to=sweep_size, warmup=500, max_thin=12, thin_to=2.5
@@ -94,7 +97,8 @@ class TreeFamily(Family):
         # A row tells little about its mean's length once that is large.
         along = (means[:, :, None] * basis[:, None]).reshape(len(basis), -1)
         along /= np.sqrt(dot(means, means) + 2 * k - 2)[:, None]
-        precision = np.kron(np.eye(k), basis.T @ basis) - along.T @ along
+        precision = np.kron(np.eye(k), weighted.products(basis, basis, self.data.counts))
+        precision -= weighted.products(along, along, self.data.counts)
         precision += self.mu_prior.rotated(self.mu).precision
         return np.linalg.inv(np.linalg.cholesky(precision)).T
 
@@ -138,10 +142,11 @@ class TreeFamily(Family):
         return PlainTree(self.data, self.partition, self.growth, self.priors, self.random_start)
 
     def sampler(self, start: Start) -> TreeSampler:
+        each = self.data.each_observation  # has its own length
         problem = Problem(
             self.partition,
-            self.data.vectors,
-            self.mu.rotated[:1] if self.mu.is_constant else self.mu.rotated,
+            self.data.vectors[each],
+            self.mu.rotated[:1] if self.mu.is_constant else self.mu.rotated[each],
             self.growth,
             not self.mu.is_constant,
             self.mu_prior.rotated(self.mu),

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from stan_directional.arrays import Booleans, Floats, Integers, dot
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.engines.gibbs.metropolis import accept
 from stan_directional.families.common import lengths
@@ -80,6 +81,8 @@ class Pace:
 class TreeSampler:
     """Arrays lead with the chain. It is never a mixture's component."""
 
+    counts: Integers | None = None
+
     def __init__(
         self,
         problem: Problem,
@@ -117,7 +120,7 @@ class TreeSampler:
             if len(self._visited) in _LEARN_AT:
                 self._learn_atlas()
 
-    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
+    def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         self._update_mu_and_lengths(rng)
         leaves, earlier = self._update_given_lengths(rng)
         self._update_alpha(earlier, rng)

@@ -36,7 +36,7 @@ _STAR = Variable(
 
 
 class ProjectedFamily(Family):
-    gibbs = Gibbs(has_scale_move=True, is_conjugate=True)
+    gibbs = Gibbs(has_scale_move=True, has_latents=True, is_conjugate=True)
     shift = NormalShift
 
     def __init__(
@@ -127,7 +127,7 @@ class ProjectedFamily(Family):
     def cautions(self) -> list[str]:
         if self.structure.covariance != "full" or not self.structure.gamma or self.doubts():
             return []
-        return isotropic.tie_cautions(self.data.vectors, self.response.columns)
+        return isotropic.tie_cautions(self.data.vectors, self.data.counts, self.response.columns)
 
     @cached_property
     def _flat(self) -> bool:

@@ -40,7 +40,8 @@ def _settings(structure: Structure) -> tuple[Integers, Integers]:
 def problem(structure: Structure, priors: Priors) -> Problem:
     mu, gamma = structure.mu, structure.gamma
     first, setting_of_row = _settings(structure)
-    settings = SortedRows(setting_of_row)
+    each = np.arange(len(structure.counts)).repeat(structure.counts)  # has its own length
+    settings = SortedRows(setting_of_row[each])
 
     def basis(predictor: Predictor) -> Floats:
         rows = first[:1] if predictor.is_constant else first
@@ -53,7 +54,7 @@ def problem(structure: Structure, priors: Priors) -> Problem:
         star = StarPrior(np.asarray(priors.star.df), priors.star.scale)
     on_mu, on_gamma = priors.coefficients["mu"], priors.coefficients.get("gamma")
     return Problem(
-        vectors=np.ascontiguousarray(structure.vectors[settings.order].T),
+        vectors=np.ascontiguousarray(structure.vectors[each[settings.order]].T),
         settings=settings,
         mu_basis=basis(mu),
         gamma_basis=basis(gamma) if gamma else None,
@@ -74,6 +75,6 @@ def _start(structure: Structure, pilot: Pilot, rng: np.random.Generator) -> list
     mu = (pilot.mu.T + pilot.frame @ noise(*pilot.mu.T.shape)) * np.exp(noise() / 2)
     gamma = np.zeros((structure.dimension - 1, 1))
     if structure.gamma:
-        gamma = np.outer(pilot.gamma, structure.gamma.rotated.mean(axis=0))
+        gamma = np.outer(pilot.gamma, structure.gamma.ones)
         gamma += np.linalg.cholesky(pilot.star) @ noise(*gamma.shape)
     return [mu, gamma, pilot.star * (1 if structure.covariance == "identity" else np.exp(noise()))]

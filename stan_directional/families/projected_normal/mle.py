@@ -28,6 +28,7 @@ class Likelihood:
 
     def __init__(self, structure: Structure, pilot: Pilot) -> None:
         self.vectors, self.pilot = structure.vectors, pilot
+        self.shares = structure.counts / structure.rows
         self.frame, self.star = pilot.frame, np.linalg.cholesky(pilot.star)
         self.mu_basis = structure.mu.rotated
         self.gamma_basis = structure.gamma.rotated if structure.gamma else self.mu_basis[:, :0]
@@ -44,7 +45,7 @@ class Likelihood:
         np.fill_diagonal(triangle, np.exp(np.diagonal(triangle)))
         return (
             self.pilot.mu + mu.reshape(self.pilot.mu.shape) @ self.frame.T,
-            np.outer(self.gamma_basis.mean(axis=0), self.pilot.gamma)
+            np.outer(self.shares @ self.gamma_basis, self.pilot.gamma)
             + gamma.reshape(-1, len(self.star)) @ self.star.T,
             self.star @ triangle,
         )
@@ -52,23 +53,23 @@ class Likelihood:
     def loss(self, x: Floats) -> tuple[float, Floats]:
         """Minus the mean log-likelihood, and its gradient."""
         mu, gamma, factor = self.unpack(x)
-        rows, k = self.vectors.shape
+        k = self.vectors.shape[1]
         law = ProjectedLaw(self.mu_basis @ mu, self.gamma_basis @ gamma, factor)
         w, m = law.whiten(self.vectors), law.whiten(law.mu)
-        value = whitened_logpdf(w, m).mean() - law.log_det
+        value = self.shares @ whitened_logpdf(w, m) - law.log_det
 
         # The gradient is that of the normal density, averaged over the latent length.
         stretch = length(w)[:, None]
         ray = w / stretch
         along = dot(ray, m)[:, None]
         expected = length_moments(k, along)[0]
-        by_m = expected * ray - m
-        by_w = (expected * (m - along * ray) - k * ray) / stretch
+        by_m = (expected * ray - m) * self.shares[:, None]
+        by_w = (expected * (m - along * ray) - k * ray) / stretch * self.shares[:, None]
         inverse = np.linalg.inv(factor)
         by_m_star, by_w_star = by_m[:, :-1] @ inverse, by_w[:, :-1] @ inverse
         by_mu = np.column_stack([by_m_star, by_m[:, -1] - dot(by_m_star, law.gamma)])
         by_gamma = -by_w_star * w[:, -1:] - by_m_star * m[:, -1:]
-        by_factor = -by_w_star.T @ w[:, :-1] - by_m_star.T @ m[:, :-1] - rows * inverse.T
+        by_factor = -by_w_star.T @ w[:, :-1] - by_m_star.T @ m[:, :-1] - inverse.T
         by_triangle = self.star.T @ by_factor
         by_triangle[np.diag_indices(k - 1)] *= np.diagonal(factor) / np.diagonal(self.star)
         gradient = [
@@ -76,7 +77,7 @@ class Likelihood:
             (self.gamma_basis.T @ by_gamma @ self.star).ravel(),
             by_triangle[self.free],
         ]
-        return -float(value), -np.concatenate(gradient) / rows
+        return -float(value), -np.concatenate(gradient)
 
     def guarded_loss(self, x: Floats) -> tuple[float, Floats]:
         """`loss`, but huge where a line search strays to a singular covariance."""

@@ -1,5 +1,6 @@
 """The projected normal as a model."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal
 
@@ -99,6 +100,9 @@ class ProjectedNormal(Model):
         super().__init__(
             family, data, response, formulas, components, counts, **arguments, priors=priors
         )
+
+    def _has_latents(self, arguments: Mapping[str, Any]) -> bool:
+        return bool(arguments["lengths"] == "latent")
 
     def _details(self) -> list[object]:
         if not isinstance(self.family, ProjectedFamily):

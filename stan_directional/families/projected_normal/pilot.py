@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, dot, length
+from stan_directional import weighted
+from stan_directional.arrays import Booleans, Floats, Integers, dot, length
 from stan_directional.families.common import isotropic
 from stan_directional.families.projected_normal.law import split
 from stan_directional.families.projected_normal.structure import Structure
@@ -23,10 +24,8 @@ class Pilot:
     sigma: Floats
     #: Rows that the formula fits exactly, so that nothing in the data limits their μ.
     exact: Booleans
-
-    @property
-    def rows(self) -> int:
-        return len(self.exact)
+    #: The number of observations.
+    rows: int
 
     @property
     def gamma(self) -> Floats:
@@ -47,10 +46,12 @@ class Pilot:
 def fit_pilot(structure: Structure, rows: Booleans, steps: int = _EM_STEPS) -> Pilot:
     """The pilot fit of the chosen rows: all, or one cluster of a mixture."""
     vectors, basis = structure.vectors[rows], structure.mu.rotated[rows]
-    mu, exact = isotropic.fit(vectors, basis)
+    counts = structure.counts[rows]
+    mu, exact = isotropic.fit(vectors, basis, counts)
     if structure.covariance == "identity" or exact.all():
-        return Pilot(mu, np.eye(structure.dimension), exact)
-    return Pilot(*_expectation_maximisation(structure, vectors, basis, mu, steps), exact)
+        return Pilot(mu, np.eye(structure.dimension), exact, int(counts.sum()))
+    mu, sigma = _expectation_maximisation(structure, vectors, basis, counts, mu, steps)
+    return Pilot(mu, sigma, exact, int(counts.sum()))
 
 
 def cautious(structure: Structure, pilot: Pilot) -> Pilot:
@@ -62,18 +63,18 @@ def cautious(structure: Structure, pilot: Pilot) -> Pilot:
     steps = math.ceil(structure.rows / _ROWS_PER_CAUTIOUS_STEP)
     if steps >= _EM_STEPS or structure.covariance == "identity":
         return pilot
-    return fit_pilot(structure, np.ones(structure.rows, dtype=bool), steps)
+    return fit_pilot(structure, np.ones(len(structure.counts), dtype=bool), steps)
 
 
 def _expectation_maximisation(
-    structure: Structure, vectors: Floats, basis: Floats, mu: Floats, steps: int
+    structure: Structure, vectors: Floats, basis: Floats, counts: Integers, mu: Floats, steps: int
 ) -> tuple[Floats, Floats]:
     """A fixed number of EM steps from Σ = I.
 
     Stopping early is deliberate. What the data determine converges in a few steps, and what they
     do not (the variance along a long mean) stays near its start instead of drifting to a boundary.
     """
-    (rows, k), projector = vectors.shape, np.linalg.pinv(basis)
+    rows, k, projector = counts.sum(), structure.dimension, weighted.projector(basis, counts)
     sigma, too_few = np.eye(k), rows < basis.shape[1] + 2 * k
     for _ in range(steps):
         whitener = np.linalg.inv(np.linalg.cholesky(sigma)).T
@@ -85,7 +86,8 @@ def _expectation_maximisation(
         points = vectors * (expected / stretch)[:, None]
         mu = projector @ points
         residuals = points - basis @ mu
-        scatter = (residuals.T @ residuals + vectors.T @ (vectors * variance[:, None])) / rows
+        scatter = weighted.products(residuals, residuals, counts / rows)
+        scatter += weighted.products(vectors, vectors, variance * counts / rows)
         # Keep the scatter positive definite with few rows, or with rows in one plane.
         scatter += np.eye(k) * np.trace(scatter) / k * (1 / rows if too_few else 1e-10)
         scale = scatter[-1, -1]

@@ -50,7 +50,7 @@ class PlainProjected(PlainPart):
         noise = jitter * rng.standard_normal(pilot.mu.shape)
         own = [mu.parameter(pilot.mu + noise @ pilot.frame.T)]
         for formula in gamma:
-            own.append(formula.parameter(np.outer(formula.predictor.rotated.mean(0), pilot.gamma)))
+            own.append(formula.parameter(np.outer(formula.predictor.ones, pilot.gamma)))
         star = pilot.star * np.exp(jitter * rng.standard_normal())
         if self._structure.covariance == "full":
             square = stan.Type("cov_matrix", ("K - 1",))

@@ -111,7 +111,7 @@ class ProjectedPart(StanPart):
         elif self._coordinates == "split":
             for own in gamma:
                 slope = np.linalg.solve(np.linalg.cholesky(pilot.star), pilot.gamma)
-                start = np.outer(own.predictor.rotated.mean(axis=0), slope)
+                start = np.outer(own.predictor.ones, slope)
                 raw.append(Declaration("gamma_raw", own.type, start))
             if structure.covariance == "full":
                 factor = stan.Type("cholesky_factor_cov", ("K - 1",))

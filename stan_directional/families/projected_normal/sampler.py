@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.gibbs import conjugate
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.families.common import lengths
 from stan_directional.families.projected_normal import overrelaxed, scale_moves
 from stan_directional.families.projected_normal.sorted_rows import SortedRows
@@ -60,6 +61,8 @@ class _Sums(NamedTuple):
 class ProjectedNormalSampler:
     """With `plain`, the paper's sampler. Otherwise it overrelaxes, and adds a scale move."""
 
+    counts: Integers | None = None
+
     def __init__(
         self,
         problem: Problem,
@@ -100,7 +103,7 @@ class ProjectedNormalSampler:
         kernel = log_ray_moment(self.k - 1, along) - 0.5 * (mean_square - along**2)
         return kernel - self.k * np.log(stretch) - log_det
 
-    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
+    def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         r = self._draw_lengths(members, rng)
         sums = self._sums(r, members)
         self._update_mu(sums, rng)
@@ -147,7 +150,7 @@ class ProjectedNormalSampler:
         product = (w * spread(m)).sum(axis=-2) + u[..., -1, :] * spread(means[..., -1, :])
         return stretch, product / stretch, spread((m * m).sum(axis=-2) + means[..., -1, :] ** 2)
 
-    def _draw_lengths(self, members: Booleans | None, rng: np.random.Generator) -> Floats:
+    def _draw_lengths(self, members: Members | None, rng: np.random.Generator) -> Floats:
         (stretch, along, _), self._rays = self._rays or self._geometry(), None
         if members is not None:
             stretch, along = ((x * members).sum(axis=1, keepdims=True) for x in (stretch, along))
@@ -156,7 +159,7 @@ class ProjectedNormalSampler:
             return lengths.slice_step(whitened, along, self.k, rng, not self.plain) / stretch
         return lengths.exact_draw(along, self.k, rng) / stretch
 
-    def _sums(self, r: Floats, members: Booleans | None) -> _Sums:
+    def _sums(self, r: Floats, members: Members | None) -> _Sums:
         settings, x = self.problem.settings, self.problem.vectors * r[..., None, :]
         if members is None:
             own = x

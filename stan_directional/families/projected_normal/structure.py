@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, Integers
 from stan_directional.families.projected_normal.law import join, split
 from stan_directional.formulas import Predictor
 
@@ -23,7 +23,12 @@ class Structure:
 
     @property
     def rows(self) -> int:
-        return self.vectors.shape[0]
+        """The number of observations."""
+        return int(self.counts.sum())
+
+    @property
+    def counts(self) -> Integers:
+        return self.mu.counts
 
     @property
     def dimension(self) -> int:

@@ -90,7 +90,7 @@ class VaryingProjectedFamily(VaryingFamily):
         return _Plain(self)
 
     def maximise(self) -> tuple[dict[str, Floats], float]:
-        target, pilot, rows = self.pilot.target, self.pilot, len(self.data.table)
+        target, pilot, rows = self.pilot.target, self.pilot, self.data.total
         axes = pilot.root * np.sqrt(rows)
         starts = np.random.default_rng(0).standard_normal((_STARTS, len(axes))) * 2 / np.sqrt(rows)
         starts[0] = 0
@@ -104,7 +104,7 @@ class VaryingProjectedFamily(VaryingFamily):
         distortion = np.linalg.cond(self.link.covariance(law.entries)).max()
         if not top.converged[0] or is_flat or distortion > mle.MAX_DISTORTION:
             mle.warn_of_no_maximum()
-        return estimate, float(law.logpdf(self.data.vectors).sum())
+        return estimate, float(law.logpdf(self.data.vectors)[0] @ self.data.counts)
 
     def doubts(self) -> list[str]:
         if (doubts := super().doubts()) or not isotropic.is_flat(self.data.vectors):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Floats, Integers
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.engines.gibbs.hamiltonian import Hamiltonian
 from stan_directional.families.common import positive
 from stan_directional.families.smooth.curves import Curves
@@ -16,6 +17,8 @@ _USUAL_SD = 0.4  # of a log roughness
 
 class SmoothSampler:
     """A point is the pilot's coordinates, and then the log roughnesses."""
+
+    counts: Integers | None = None  # its likelihood has them already
 
     def __init__(
         self,
@@ -33,7 +36,7 @@ class SmoothSampler:
         sds = np.append(np.ones(pilot.pull.size), np.full(len(curves.labels), _USUAL_SD))
         self._mover = Hamiltonian(np.diag(sds))
 
-    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
+    def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         self.point = self._mover.move(self.log_posterior, self.point, rng)
 
     def tune(self) -> None:

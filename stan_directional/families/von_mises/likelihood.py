@@ -22,14 +22,16 @@ class Likelihood:
     """Of the numbered rows. Without skew, it keeps only their averages by covariate setting."""
 
     def __init__(self, structure: Structure, vectors: Floats, rows: Integers) -> None:
-        self.structure, self.members, self.rows = structure, rows, len(rows)
+        self.structure, self.members = structure, rows
+        self.counts = structure.bases["mu"].counts[rows]
+        self.rows = int(self.counts.sum())
         vectors = vectors.take(rows, axis=0)
         keys = [
             own.setting[rows, None] * 1.0 for own in structure.bases.values() if not own.constant
         ]
         kept, merged = distinct_rows(*keys, vectors if structure.skew else vectors[:, :0])
-        self.weight, rows_kept = np.bincount(merged)[:, None], rows[kept]
-        self.statistics = means_by(statistics(vectors), merged)
+        self.weight, rows_kept = np.bincount(merged, self.counts)[:, None], rows[kept]
+        self.statistics = means_by(statistics(vectors), merged, self.counts)
         first, setting = structure.spread_settings
         self.setting = setting[rows_kept % len(setting)]
         rotated = {name: basis.rotated for name, basis in structure.bases.items()}

@@ -23,16 +23,16 @@ def one_for_each_law(
     law = structure.law(structure.variables(found.points), structure.designs)
     densities, kernel = law.logpdf(vectors), law.kernel()
     at_mu = (kernel.log_kernel(np.zeros(1), np.zeros(1)) - kernel.log_normaliser())[:, law.setting]
-    heights = np.broadcast_to(at_mu, densities.shape)[:, rows].sum(axis=1)
+    heights = np.broadcast_to(at_mu, densities.shape)[:, rows] @ likelihood.counts
     kept, left = [], np.arange(len(found.points))
     while left.size:
         # This is about the squared distance between two laws, in posterior standard deviations.
-        distance = ((densities[left] - densities[left[0]])[:, rows] ** 2).sum(axis=1)
+        distance = (densities[left] - densities[left[0]])[:, rows] ** 2 @ likelihood.counts
         is_same = distance < len(found.root)
         kept.append(left[is_same][heights[left[is_same]].argmax()])
         left = left[~is_same]
     points = found.points[kept]
-    root = laplace.covariance_root(laplace.total(likelihood, prior), points[0], len(rows))
+    root = laplace.covariance_root(laplace.total(likelihood, prior), points[0], likelihood.rows)
     return laplace.Pilot(points, root)
 
 

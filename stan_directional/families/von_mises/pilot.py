@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import (
     Booleans,
     Floats,
@@ -31,25 +32,26 @@ class Moments:
     @classmethod
     def of(cls, structure: Structure, vectors: Floats, rows: Integers) -> "Moments":
         basis, vectors = structure.bases["mu"].rotated, vectors.take(rows, axis=0)
-        means = np.einsum("rk->k", vectors) / len(rows)
+        counts = structure.bases["mu"].counts[rows]
+        means = weighted.mean(vectors, counts)
         if structure.bases["mu"].constant and pair_lengths(means).max() < _TIED:
             mu, exact = pair_angles(means[None]), np.zeros(len(rows), dtype=bool)
             resultant = pair_lengths(means)
         else:
             basis, angles = basis[rows % len(basis)], np.split(vectors, structure.angles, axis=1)
-            fits = [isotropic.fit(own, basis) for own in angles]
+            fits = [isotropic.fit(own, basis, counts) for own in angles]
             mu = pair_angles(basis @ np.hstack([coefficients for coefficients, _ in fits]))
             exact = np.any([fitted for _, fitted in fits], axis=0)
-            resultant = np.cos(pair_angles(vectors) - mu).mean(axis=0)
+            resultant = weighted.mean(np.cos(pair_angles(vectors) - mu), counts)
         resultant = np.clip(resultant, 0.05, 1)
         resultant[resultant > 1 - 1e-10] = 0.995  # nothing but the prior limits κ
         kappa = resultant * (2 - resultant**2) / (1 - resultant**2)
 
         # The least change from all rows' mean direction, so that absent levels get a start too.
-        overall = np.outer(
-            structure.bases["mu"].ones, pair_vectors(pair_angles(pair_vectors(mu).mean(0)))
-        )
-        fitted = overall + np.linalg.lstsq(basis, pair_vectors(mu) - basis @ overall)[0]
+        poles, weights = pair_vectors(mu), counts[: len(mu)]
+        mean = pair_vectors(pair_angles(weighted.mean(poles, weights)))
+        overall = np.outer(structure.bases["mu"].ones, mean)
+        fitted = overall + weighted.least_squares(basis, poles - basis @ overall, weights)
         turns = [(0.0,) * structure.angles]
         if structure.angles == 2 and resultant.min() < _DIFFUSE:
             count = 4 if structure.bases["mu"].constant else 2

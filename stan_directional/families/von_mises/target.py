@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, pair_lengths, pair_vectors
+from stan_directional.arrays import Floats, pair_lengths, pair_vectors
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.families.von_mises.likelihood import tame
 from stan_directional.families.von_mises.priors import Priors
 from stan_directional.families.von_mises.structure import Structure
@@ -34,7 +35,7 @@ class Target:
         return self.priors(point)[0]
 
     def gibbs_steps(
-        self, point: Floats, members: Booleans | None, rng: np.random.Generator
+        self, point: Floats, members: Members | None, rng: np.random.Generator
     ) -> Floats:
         """Without covariates or skew, each mean angle is von Mises given everything else."""
         structure = self.structure

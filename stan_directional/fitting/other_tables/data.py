@@ -55,6 +55,7 @@ class DataScript:
         body = [
             Comment("The response."),
             *response.observations(model.data, self._declared),
+            *self._counts(),
             *self._settings(),
             *self._designs(),
         ]
@@ -64,11 +65,24 @@ class DataScript:
             Assign(DATA, Call("without", EXPORTED, self._by_row)),
             Comment("Your own file goes here."),
             Assign(TABLE, Call("read_table", ROWS_FILE)),
+            *self._observed_rows(),
             *self._levels(),
             Assign(Datum("N"), Call("row_count", TABLE)),
             *body,
             *self._unbuilt(body),
         ]
+
+    def _observed_rows(self) -> Iterator[Statement]:
+        name = self._rows.counted_by
+        if self._model.weighs_rows:
+            yield Assign(TABLE, Call("without_zeros", TABLE, str(name)))
+        elif name is not None:
+            yield Comment("This model has unknowns for each observation, so rows are repeated.")
+            yield Assign(TABLE, Call("repeated", TABLE, Call("counts", TABLE, str(name))))
+
+    def _counts(self) -> Iterator[Statement]:
+        if self._model.weighs_rows:
+            yield Assign(Datum("count"), Call("counts", TABLE, str(self._rows.counted_by)))
 
     def _levels(self) -> Iterator[Statement]:
         for name, kind in self._rows.kinds.items():
@@ -79,17 +93,17 @@ class DataScript:
     def _settings(self) -> Iterator[Statement]:
         if "S" not in self._declared:
             return
-        kinds = self._rows.kinds
+        kinds, counts = self._rows.kinds, [Datum("count")] if self._model.weighs_rows else []
         factors = [name for name, kind in kinds.items() if kind.levels is not None]
         yield Comment("The settings at which the mean direction and spread are reported.")
         yield Assign(_SETTINGS, Call("combinations", TABLE, *([factors] if factors else [])))
         for name, kind in kinds.items():
             if kind.levels is not None:
                 continue
-            typical = Call("average", columns.numbers(TABLE, name))
+            typical = Call("average", columns.numbers(TABLE, name), *counts)
             if kind.cycle is not None:
                 phases = Translator(self._rows.table, kinds, TABLE).phases(kind.cycle)
-                typical = Call("typical_of_cycle", TABLE, name, phases)
+                typical = Call("typical_of_cycle", TABLE, name, phases, *counts)
             yield Assign(_SETTINGS, Call("hold", _SETTINGS, name, typical))
         yield Assign(
             SETTING_LABELS, Call("labels_of", _SETTINGS, *([list(kinds)] if kinds else []))

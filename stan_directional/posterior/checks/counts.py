@@ -18,6 +18,8 @@ _CHANCE_IF_SHORT, _SHORT = 0.02, 10
 
 
 def judge(sample: Sample) -> Verdict:
+    if sample.model.data.counted_by is not None:
+        return passed("The rows have their counts.")
     named = sample.model.data.count_columns
     level = _CHANCE_IF_SHORT if len(sample.positions) < _SHORT else FALSE_ALARM
     for column in sample.columns:
@@ -31,8 +33,7 @@ def judge(sample: Sample) -> Verdict:
                 "as a table of counts does.",
                 "The model takes each row for one observation, so if the rows have counts or "
                 "frequencies, every result is wrong.",
-                "Repeat each row as often as its count, and fit that: in pandas, "
-                f"table.iloc[np.repeat(range(len(table)), table[{count!r}])].",
+                f'Name their column when you build the model: counts="{count}".',
             )
     return passed("The rows do not look like a table of counts.")
 

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 import xarray as xr
 
-from stan_directional import tables
+from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
 from stan_directional.posterior import by_row
 from stan_directional.posterior.checks.columns import Column
@@ -26,7 +26,7 @@ _FEWEST_COPIES, _FEWEST_IF_POOLED, _FOR_COMMON_CENTRES = 30, 10, 4
 
 
 class Sample:
-    """The rows at some positions of the fitted table."""
+    """The rows at some positions of the fitted table. A counted row can be there many times."""
 
     def __init__(self, model: Specification, posterior: xr.Dataset, positions: Integers) -> None:
         self.model, self.posterior, self.positions = model, posterior, positions
@@ -35,16 +35,19 @@ class Sample:
 
     @classmethod
     def of(cls, model: Specification, posterior: xr.Dataset) -> "Sample":
-        """All rows, or a random choice of many. Their order in the table makes no difference."""
+        """All observations, or a random choice of many. The table's order makes no difference."""
         # Sorting hashes whose last bits hold their position is several times quicker than argsort.
         hashes = model.data.row_hashes
         last_bits = np.uint64(2 ** len(hashes).bit_length() - 1)
         keys = hashes & ~last_bits
         keys |= np.arange(len(keys), dtype=np.uint64)
         keys.sort()
-        if len(keys) > MOST_ROWS:
-            keys = np.random.default_rng(0).choice(keys, MOST_ROWS, replace=False)
-        return cls(model, posterior, (keys & last_bits).astype(np.intp))
+        order, total = (keys & last_bits).astype(np.intp), model.data.total
+        if total > MOST_ROWS:
+            places = np.random.default_rng(0).choice(total, MOST_ROWS, replace=False)
+        else:
+            places = np.arange(total)
+        return cls(model, posterior, order[weighted.rows_at(model.data.counts[order], places)])
 
     def unbroken(self) -> "Sample":
         """A sample that leaves out no row between its first and its last."""
@@ -54,8 +57,8 @@ class Sample:
 
     @property
     def weight(self) -> float:
-        """How many fitted rows each of these stands for."""
-        return len(self.model.data.table) / len(self.positions)
+        """How many observations each of these stands for."""
+        return self.model.data.total / len(self.positions)
 
     @cached_property
     def settings(self) -> Integers:

@@ -28,6 +28,8 @@ class _Dependence(NamedTuple):
 
 
 def judge(sample: Sample) -> Verdict:
+    if sample.model.data.counted_by is not None:
+        return passed("Not judged: a table of counts does not keep its observations' order.")
     sample = sample.unbroken()
     orders = list(_orders(sample))
     for name, key in _sort_keys(sample):

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from stan_directional import weighted
 from stan_directional.arrays import Booleans, Integers, dot, length
 from stan_directional.posterior.checks.columns import Column
 from stan_directional.posterior.checks.sample import Sample
@@ -98,10 +99,11 @@ def _matters(column: Column, rows: Booleans, expected: float, weight: float) -> 
 
 def _explain(sample: Sample, column: Column, rows: Booleans, expected: float) -> Verdict:
     written, counts = np.unique(column.values[rows], return_counts=True)  # 0 and 360 differ here
-    value, everything = written[counts.argmax()], sample.model.data.values[:, column.number]
+    value, data = written[counts.argmax()], sample.model.data
+    there = data.counts[data.values[:, column.number] == value].sum()
     name = sample.model.response.columns[column.number]
     return failed(
-        f"Column {name!r} has a spike: {np.sum(everything == value):,} of {len(everything):,} rows "
+        f"Column {name!r} has a spike: {there:,} of {data.total:,} {weighted.noun(data.counts)} "
         f"are exactly {value:g}, where about {max(1, expected * sample.weight):,.0f} would be "
         "expected.",
         "If that is a code for calm, for no movement or for a missing value, the mean and the "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stan_directional import tables
+from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, InputWarning, warn
 from stan_directional.formulas import ANY_GROUP
@@ -95,10 +95,11 @@ class Averaging:
         """The `chosen` columns may name groups and levels."""
         data, kinds = self._data, self._kinds
         free = [name for name in data.columns if name != self.name and name not in self._at]
-        owned = own_columns(data.table, self._units(chosen), data.covariates, self._factors, free)
+        owned = own_columns(data, self._units(chosen), self._factors, free)
         cases = Cases(cells.assign(**self._at), np.arange(len(cells)), np.ones(len(cells)))
         for unit, names in owned.items():
-            cases = with_own_rows(cases, unit, data.table[[*unit.columns, *names]], kinds)
+            fitted = data.table[[*unit.columns, *names]]
+            cases = with_own_rows(cases, unit, fitted, data.counts, kinds)
 
         averaged = []
         for name in data.covariates:
@@ -107,7 +108,7 @@ class Averaging:
             if numbers_vary or name in self._factors or kinds[name].cycle is not None:
                 averaged.append(name)
             else:
-                cases.table[name] = kinds[name].typical(data.table[name])
+                cases.table[name] = kinds[name].typical(data.table[name], data.counts)
 
         # A number that is moved or held at its mean names no group, nor do crossed columns.
         fixed = set(chosen).union(*owned.values())
@@ -117,7 +118,7 @@ class Averaging:
             if fixed.issuperset(term.grouping.columns)
             or (set(averaged) - {self.name}).issuperset(term.grouping.columns)
         ]
-        return Grid(data, cases, Population.of(data.table[averaged], kinds), named)
+        return Grid(data, cases, Population.of(data.table[averaged], data.counts, kinds), named)
 
     def _units(self, chosen: list[str]) -> list[Unit]:
         units = {Unit((name,), False) for name in chosen if name in self._factors}
@@ -175,13 +176,14 @@ class Variation(Averaging):
     @property
     def is_coded(self) -> bool:
         """Whether the term has so few values that they stand for themselves."""
-        return self._column.nunique() <= min(_FEW, len(self._column) / 2)
+        return self._column.nunique() <= min(_FEW, self._data.total / 2)
 
     @cached_property
     def unit(self) -> float:
         """The size of a number's variation: the gap between two values, or the sd of more."""
-        numbers = np.sort(tables.numbers(self._column))
-        return float(np.ptp(numbers) if self.is_factor else numbers.std())
+        numbers, row = np.unique(tables.numbers(self._column), return_inverse=True)
+        counts = np.bincount(row, self._data.counts)
+        return float(np.ptp(numbers) if self.is_factor else weighted.std(numbers, counts))
 
     def values(self, given: Any) -> list[Any]:
         """Those given; or the levels, groups or few values; or points over the fitted range."""
@@ -221,7 +223,7 @@ class Variation(Averaging):
 
     def about_the_mean(self) -> tuple[Grid, float]:
         """Cells at the ends of a step about a number's mean, and the step."""
-        low, high = self.step(np.array([self._kind.typical(self._column)]))
+        low, high = self.step(np.array([self._kind.typical(self._column, self._data.counts)]))
         ends = pd.DataFrame({self.name: [*low, *high]})
         grid = self._grid(ends, list(self._at), False)
         self._warn_of_unused(grid)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Floats, dot, unit
 from stan_directional.formulas import GroupTerm, Predictor
 from stan_directional.priors import HalfT, require_kind
@@ -54,13 +55,13 @@ class Guide(NamedTuple):
         assert data.group_means is not None
         vectors, means = data.vectors[:, own], unit(data.group_means[:, own] + 1e-12)
         k, omega, size = len(axes), np.linalg.inv(cov), dot(mu, mu) + np.trace(cov)
-        squares, turn = np.linalg.eigh(means.T @ means / len(means))
-        reach = np.mean(dot(mu @ omega, mu))  # a row tells little of a long mean's length
+        squares, turn = np.linalg.eigh(weighted.products(means, means, data.counts) / data.total)
+        reach = data.average(dot(mu @ omega, mu))  # a row tells little of a long mean's length
         share = reach / (reach + 2 * k - 2)
         precision = dot(turn.T @ omega, turn.T) * (1 - squares * share)
         lost = means @ omega * np.sqrt(share / dot(means @ omega, means))[:, None]
         target = np.where(np.isnan(vectors), means, vectors) * np.sqrt(size)[:, None]
-        scale = float(np.sqrt(size.mean() / k))
+        scale = float(np.sqrt(data.average(size) / k))
         return cls("axis", axes, scale, target, precision, turn, Information(omega, lost))
 
 

@@ -13,7 +13,7 @@ def _inverse_grams(term: GroupTerm) -> Floats:
 
 
 def weights(term: GroupTerm) -> Floats:
-    """Each row's weight (row, term) in least squares within its group."""
+    """An observation's weight (row, term) in least squares within its group."""
     return np.einsum("nts,ns->nt", _inverse_grams(term)[term.grouping.codes], term.basis)
 
 

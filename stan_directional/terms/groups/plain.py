@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.codegen import Declaration, stan
 from stan_directional.formulas import GroupTerm
 from stan_directional.terms.base import PlainTerm
@@ -68,7 +69,7 @@ class PlainGroups(PlainTerm):
         parameters = []
         for prefix, term in self.each.items():
             levels, width = f"{prefix}_levels", self.width(prefix)
-            sizes = np.sqrt(np.mean(term.predictor.matrix**2, axis=0))
+            sizes = np.sqrt(weighted.mean(term.predictor.matrix**2, term.grouping.counts))
             sd = np.outer(1 / sizes, self._scale).ravel() * rng.uniform(0.1, 0.3)
             z = rng.uniform(-0.5, 0.5, (len(term.grouping.levels), len(sd)))
             if self.is_one_number(term):

@@ -91,11 +91,12 @@ class Groups(Term):
             Declaration("sd_prior_df", stan.real(0), effects.prior.df),
         )
         first, setting = rows[distinct_rows(key[rows])[0]], distinct_rows(key)[1]
+        sizes = np.bincount(setting, effects.predictor.counts)
         for prefix, term in self.each.items():
             levels, terms, level = f"{prefix}_levels", f"{prefix}_terms", term.grouping.codes[first]
             order = np.argsort(level, kind="stable")
             guess, precision = guesses.guess(effects, term)
-            weights = guesses.weights(term)[first] * np.bincount(setting)[setting[first], None]
+            weights = guesses.weights(term)[first] * sizes[setting[first], None]
             by_group = stan.matrix(levels, f"{prefix}_D")
             own_axes = guesses.own_axes(effects, term, informed).swapaxes(0, 1)
             data += stan.prefixed(

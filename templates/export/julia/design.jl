@@ -16,7 +16,7 @@ function with_levels(table, name, levels = setdiff(sort(cells(table, name)), MIS
         "which this model has a term for. Export a model without it.")
     changed = copy(table.columns)
     changed[column_index(table, name)] = Factor(codes, levels)
-    Table(table.count, table.names, changed)
+    Table(table.count, table.names, changed, table.file_rows)
 end
 
 level(table, name) = table.columns[column_index(table, name)]
@@ -147,13 +147,16 @@ function hold(settings, name, value)
     Table(settings.count, [settings.names; name], held)
 end
 
-average(x) = abs(mean(x)) < 1e-9 * std(x) ? 0.0 : mean(x)
+function average(x, count = ones(length(x)))
+    centre = sum(count .* x) / sum(count)
+    abs(centre) < 1e-9 * std(x) ? 0.0 : centre
+end
 
 # The cell nearest to the circular mean of the `phase`s or, if they have none, to the cycle's start.
-function typical_of_cycle(table, name, phase)
+function typical_of_cycle(table, name, phase, count = ones(length(phase)))
     text = cells(table, name)
     sorted = sortperm(collect(zip(round.(mod2pi.(phase), digits = 9), parse_number.(text), text)))
-    centre = mean(cis.(phase))
+    centre = sum(count .* cis.(phase)) / sum(count)
     gaps = abs.(wrapped(phase .- (abs(centre) > 1e-9 ? angle(centre) : 0)))[sorted]
     text[sorted][findfirst(gaps .< minimum(gaps) + 1e-9)]
 end

@@ -33,8 +33,22 @@ function clusters(points, count)
     minimum(runs)[2]
 end
 
+# The rows in place of their counts: each as often as it was observed, or in proportion if too many.
+function uncounted(data)
+    haskey(data, "count") || return data
+    count = data["count"]
+    rows = each_repeat(ceil.(Int, count .* min(1, (5000 + 20 * length(count)) / sum(count))))
+    found = without(data, ["count"])
+    for name in names_like(data, r"^(direction|(has_)?(angle|x|y)|.*_design|.*_group)$")
+        found[name] = collect(selectdim(data[name], 1, rows))
+    end
+    found["N"] = length(rows)
+    found
+end
+
 # For each of a mixture's components, or for the one law: least squares on the design of mu.
 function rough_fits(data)
+    data = uncounted(data)
     parts = response_parts(data)
     part = [j for (j, own) in enumerate(parts) for _ in eachcol(own)]
     points = columns(parts...)
@@ -101,6 +115,7 @@ end
 
 # Warn if the table is unlike the exported one, and settings that follow that one are unchanged.
 function check_priors(data, exported, labels; by_spread = String[], by_centre = String[])
+    data, exported = uncounted(data), uncounted(exported)
     function remark(names, finding)
         unchanged = join(filter(name -> data[name] == exported[name], names), ", ")
         isempty(unchanged) ||

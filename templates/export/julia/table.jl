@@ -14,7 +14,9 @@ struct Table
     count::Int
     names::Vector{String}
     columns::Vector{Any}
+    file_rows::Vector{Int}
 end
+Table(count, names, columns) = Table(count, names, columns, 1:count)
 
 struct Factor
     codes::Vector{Int}
@@ -65,8 +67,9 @@ function reject(table, names, bad, problem, remedy)
     rows = findall(bad)
     isempty(rows) && return
     held = [cells(table, name)[rows[1]] for name in vcat(names)]
-    more = length(rows) > 1 ? " and $(length(rows) - 1) more" : ""
-    error("Column $(quoted(names)) has $problem in row $(rows[1]) ($(quoted(held)))$more. $remedy")
+    row, others... = unique(table.file_rows[rows])
+    more = isempty(others) ? "" : " and $(length(others)) more"
+    error("Column $(quoted(names)) has $problem in row $row ($(quoted(held)))$more. $remedy")
 end
 
 # Which cells are missing. That is an error unless the program takes `gaps` there.
@@ -162,3 +165,21 @@ function days_of_year(table, name; gaps = false)
         (dayofyear(date) - 1 + hours / 24) * 365.25 / daysinyear(date)
     end
 end
+
+# How many observations each row stands for.
+function counts(table, name)
+    x = numbers(table, name)
+    reject(table, name, (x .< 0) .| (x .!= round.(x)) .| (x .> typemax(Int32)), "no count",
+           "Write a whole number of observations, from 0 to 2147483647.")
+    Int.(x)
+end
+
+each_repeat(times) = [row for (row, own) in enumerate(times) for _ in 1:own]
+
+# The table with each row so many times. Messages still give a row's number in the file.
+function repeated(table, times)
+    rows = each_repeat(times)
+    isempty(rows) && error("Every count is 0.")
+    Table(length(rows), table.names, [column[rows] for column in table.columns], rows)
+end
+without_zeros(table, name) = repeated(table, counts(table, name) .> 0)

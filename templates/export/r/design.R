@@ -151,14 +151,17 @@ hold <- function(settings, name, value) {
   setNames(cbind(settings, rep(value, nrow(settings))), c(names(settings), name))
 }
 
-average <- function(x) if (isTRUE(abs(mean(x)) < 1e-9 * sd(x))) 0 else mean(x)
+average <- function(x, count = rep(1, length(x))) {
+  centre <- weighted.mean(x, as.numeric(count))
+  if (isTRUE(abs(centre) < 1e-9 * sd(x))) 0 else centre
+}
 
 # The cell nearest to the circular mean of the `phase`s or, if they have none, to the cycle's start.
-typical_of_cycle <- function(table, name, phase) {
+typical_of_cycle <- function(table, name, phase, count = rep(1, length(phase))) {
   text <- cells(table, name)
   values <- parse_numbers(text)
   sorted <- order(round(phase %% (2 * pi), 9), values, text, method = "radix")
-  centre <- mean(exp(1i * phase))
+  centre <- sum(count * exp(1i * phase)) / sum(as.numeric(count))
   gaps <- abs(wrapped(phase - if (Mod(centre) > 1e-9) Arg(centre) else 0))[sorted]
   text[sorted][gaps < min(gaps) + 1e-9][1]
 }

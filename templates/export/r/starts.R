@@ -16,8 +16,21 @@ least_squares <- function(design, target, weight = 1) {
   qr.coef(qr(design * weight, tol = 1e-13), target * weight)
 }
 
+# The rows in place of their counts: each as often as it was observed, or in proportion if too many.
+uncounted <- function(data) {
+  if (is.null(data[["count"]])) return(data)
+  count <- as.numeric(data[["count"]])
+  rows <- rep(seq_along(count), ceiling(count * min(1, (5000 + 20 * length(count)) / sum(count))))
+  by_row <- grep("^(direction|(has_)?(angle|x|y)|.*_design|.*_group)$", names(data))
+  data[by_row] <- lapply(data[by_row], function(x) {
+    if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
+  })
+  without(data, "count")
+}
+
 # For each of a mixture's components, or for the one law: least squares on the design of mu.
 rough_fits <- function(data) {
+  data <- uncounted(data)
   parts <- response_parts(data)
   widths <- vapply(parts, ncol, 0)
   part <- rep(seq_along(parts), widths)
@@ -88,6 +101,8 @@ check_priors <- function(data, exported, labels, by_spread = NULL, by_centre = N
               ": see Priors in README.md.", call. = FALSE, immediate. = TRUE)
     }
   }
+  data <- uncounted(data)
+  exported <- uncounted(exported)
   ours <- spreads_by_level(data)
   theirs <- spreads_by_level(exported)
   new <- response_parts(data)

@@ -61,8 +61,9 @@ reject <- function(table, names, bad, problem, remedy) {
   rows <- which(bad)
   if (length(rows) == 0) return(invisible())
   held <- vapply(names, function(name) cells(table, name)[rows[1]], "")
-  fail("Column ", quoted(names), " has ", problem, " in row ", rows[1], " (", quoted(held), ")",
-       if (length(rows) > 1) paste(" and", length(rows) - 1, "more"), ". ", remedy)
+  in_file <- if (is.null(attr(table, "file_rows"))) rows else unique(attr(table, "file_rows")[rows])
+  fail("Column ", quoted(names), " has ", problem, " in row ", in_file[1], " (", quoted(held), ")",
+       if (length(in_file) > 1) paste(" and", length(in_file) - 1, "more"), ". ", remedy)
 }
 
 # Which cells are missing. That is an error unless the program takes `gaps` there.
@@ -160,3 +161,19 @@ days_of_year <- function(table, name, gaps = FALSE) {
          "Write dates as 2024-03-31.")
   x
 }
+
+# How many observations each row stands for.
+counts <- function(table, name) {
+  x <- numbers(table, name)
+  reject(table, name, x < 0 | x != round(x) | x > .Machine$integer.max, "no count",
+         "Write a whole number of observations, from 0 to 2147483647.")
+  as.integer(x)
+}
+
+# The table with each row so many times. Messages still give a row's number in the file.
+repeated <- function(table, times) {
+  if (sum(times) == 0) fail("Every count is 0.")
+  rows <- rep(seq_len(nrow(table)), times)
+  structure(table[rows, , drop = FALSE], names = names(table), file_rows = rows)
+}
+without_zeros <- function(table, name) repeated(table, counts(table, name) > 0)

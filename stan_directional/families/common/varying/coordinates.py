@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Floats, dot, unit
 from stan_directional.families.common.points import Points
 from stan_directional.families.common.symmetric import exponential
@@ -49,9 +50,9 @@ class Parts(NamedTuple):
     def of(cls, own: Basis, sigma: Basis) -> "Parts":
         x = own.settings[own.setting]
         telling = sigma.rotated @ np.sqrt(np.arange(2, sigma.terms + 2))  # differs between settings
-        axes = np.linalg.eigh((x.T * telling) @ x)[1]
-        squares = means_by((x @ axes) ** 2, sigma.setting)
-        return cls(axes, squares.T * np.bincount(sigma.setting) / len(x))
+        axes = np.linalg.eigh(weighted.products(x, x, telling * own.counts))[1]
+        squares = means_by((x @ axes) ** 2, sigma.setting, own.counts)
+        return cls(axes, squares.T * sigma.share)
 
 
 class Skews(NamedTuple):
@@ -99,11 +100,12 @@ class Coordinates(Points):
         poles = np.empty((count, len(sigma.settings), k))
         for direction, axes in enumerate(link.directions):
             whitened = x @ rough.mu[:, axes] / np.exp(sigma.rotated @ rough.size[:, [direction]])
-            evidence = dot(whitened, whitened) @ weights / (weights**2).mean(axis=0)
+            evidence = (mu.counts * dot(whitened, whitened)) @ weights
+            evidence /= weighted.mean(weights**2, mu.counts)
             firmness[direction] = evidence / (evidence + _HALF_FIRM * k)
             means = unit(whitened + 1e-100)
             squares = (means[:, None] * means[..., None]).reshape(-1, k * k)
-            scatter = means_by(squares, sigma.setting).reshape(-1, k, k)
+            scatter = means_by(squares, sigma.setting, mu.counts).reshape(-1, k, k)
             poles[direction] = np.linalg.eigh(scatter)[1][..., -1]
         entries = np.zeros((len(sigma.settings), link.slopes.stop))
         entries[:, : len(link.columns)] = sigma.settings @ rough.size
@@ -127,7 +129,7 @@ class Coordinates(Points):
     @cached_property
     def projection(self) -> Floats:
         """From values by setting to the rotated coefficients of Σ that fit them best."""
-        return self.sigma.settings.T * np.bincount(self.sigma.setting) / len(self.sigma.setting)
+        return self.sigma.settings.T * self.sigma.share
 
     @cached_property
     def quarter_turns(self) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stan_directional import tables
+from stan_directional import tables, weighted
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.engines.gibbs.chains import Components
 from stan_directional.errors import InputError
@@ -114,7 +114,7 @@ class VaryingFamily(Family):
     def scaled_rough_fit(self) -> tuple[Floats, Floats]:
         """Each row's μ, and each axis's typical variance, at the scale that is reported."""
         mu, sizes = self._scaled(self.rough.mu, self.rough.size)
-        variances = np.exp(2 * self.sigma.rotated @ sizes).mean(axis=0)
+        variances = self.data.average(np.exp(2 * self.sigma.rotated @ sizes))
         return self.mu.rotated @ mu, variances[self.link.column_of_axis]
 
     def sampler(self, start: Start) -> Components:
@@ -147,7 +147,8 @@ class VaryingFamily(Family):
         for column, axes in enumerate(self.link.columns):
             names = [self.response.columns[column]] if several else self.response.columns
             for where, rows in self._levels():
-                if reasons := _unsettled(self.data.vectors[rows, axes], names):
+                values, counts = self.data.vectors[rows, axes], self.data.counts[rows]
+                if reasons := _unsettled(values, counts, names):
                     return [f"{where}{reason}" for reason in reasons]
         return []
 
@@ -172,16 +173,17 @@ class VaryingFamily(Family):
         return mu, sigma
 
 
-def _unsettled(values: Floats, names: Sequence[str]) -> list[str]:
-    values, column = values[~np.isnan(values[:, 0])], tables.quoted(names, 4)
+def _unsettled(values: Floats, counts: Integers, names: Sequence[str]) -> list[str]:
+    seen, column = ~np.isnan(values[:, 0]), tables.quoted(names, 4)
+    values, counts = values[seen], counts[seen]
     remedy = "Merge levels, or use fewer terms in Sigma."
-    if len(values) < max(_FEWEST_ROWS, values.shape[1] + 1):
+    if counts.sum() < max(_FEWEST_ROWS, values.shape[1] + 1):
         return [
-            f"{len(values)} of the rows have {column}: too few for a Sigma of their own, which "
-            f"then follows the prior. {remedy}"
+            f"{counts.sum()} of the {weighted.noun(counts)} have {column}: too few for a Sigma of "
+            f"their own, which then follows the prior. {remedy}"
         ]
     if values.shape[1] > 1:
-        return isotropic.tie_cautions(values, names)
+        return isotropic.tie_cautions(values, counts, names)
     if not np.ptp(values):
         return [f"{column} is constant, so only the prior sets its spread there. {remedy}"]
     return []

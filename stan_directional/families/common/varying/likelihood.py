@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Floats, Integers, dot
 from stan_directional.families.common.varying.link import Link
 from stan_directional.stats._ray import LOG_SQRT_2PI, positive_part, ray_moment
@@ -53,7 +54,7 @@ class Likelihood:
 
     def __call__(self, at: Unknowns, rows: Completed, column: int) -> tuple[Floats, Unknowns]:
         """For one direction, the log-likelihood; else that up to a constant. And its gradient."""
-        link, entries = self.link, self.sigma.settings @ at.sigma
+        link, entries, counts = self.link, self.sigma.settings @ at.sigma, self.sigma.counts
         whiteners, from_whiteners = link.whitener(entries)
         whitener = whiteners.take(self.sigma.setting, axis=-3)
         ray = self.ray(at, whitener, rows, column)
@@ -67,7 +68,7 @@ class Likelihood:
         # By Fisher's identity, the gradient is the mean of the one that complete rows would have.
         products = z[..., None] * (ray.start + mean * ray.slope)[..., None, :]
         products += (variance * ray.white_slope)[..., None] * ray.slope[..., None, :]
-        by_entries = from_whiteners(-self._by_setting(products))
+        by_entries = from_whiteners(-self._by_setting(products * counts[:, None, None]))
         by_entries[..., : len(link.columns)] -= self._axes_by_setting
         by_mean = np.einsum("...ij,...i->...j", whitener, z)
         first = link.axes - link.linears
@@ -77,11 +78,11 @@ class Likelihood:
             spread = variance[..., 0] * dot(whitener[..., axis], ray.white_slope)
             by_lam[..., axis - first] = mean[..., 0] * by_mean[..., axis] + spread
         gradient = Unknowns(
-            self._design.T @ by_mean,
+            weighted.products(self._design, by_mean, counts),
             self.sigma.settings.T @ by_entries,
-            by_lam.sum(axis=-2, keepdims=True),
+            counts[None] @ by_lam,
         )
-        return value.sum(axis=-1) - link.log_det(entries) @ self._counts, gradient
+        return value @ counts - link.log_det(entries) @ self.sigma.sizes, gradient
 
     def whitener(self, at: Unknowns) -> Floats:
         """Each row's (..., row, axis, axis)."""
@@ -115,7 +116,7 @@ class Likelihood:
         return offsets, slopes
 
     def _by_setting(self, matrices: Floats) -> Floats:
-        starts = np.cumsum(self._counts) - self._counts
+        starts = np.cumsum(self._lengths) - self._lengths
         return np.add.reduceat(matrices.take(self._order, axis=-3), starts, axis=-3)
 
     @cached_property
@@ -123,7 +124,7 @@ class Likelihood:
         return self.mu.settings[self.mu.setting]
 
     @cached_property
-    def _counts(self) -> Integers:
+    def _lengths(self) -> Integers:
         return np.bincount(self.sigma.setting)
 
     @cached_property
@@ -131,8 +132,8 @@ class Likelihood:
         return np.argsort(self.sigma.setting, kind="stable")
 
     @cached_property
-    def _axes_by_setting(self) -> Integers:
-        return np.outer(self._counts, np.bincount(self.link.column_of_axis))
+    def _axes_by_setting(self) -> Floats:
+        return np.outer(self.sigma.sizes, np.bincount(self.link.column_of_axis))
 
 
 def _latent_moments(k: int, along: Floats) -> tuple[Floats, Floats, Floats]:

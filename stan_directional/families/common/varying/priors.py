@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stan_directional import tables
+from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers, dot, unit
 from stan_directional.errors import InputError
 from stan_directional.families.common.symmetric import shape_basis
@@ -79,9 +79,7 @@ def _on_mu(prior: Prior, mu: Predictor, axes: int) -> CoefficientPrior:
         return CoefficientPrior.of(prior, mu, axes)
     around_zero = CoefficientPrior.of(Zellner(prior.scale), mu, axes)
     loc = broadcast_argument("mu", prior.loc, (axes,), "one for each axis")
-    return CoefficientPrior(
-        around_zero.map, 0.0, np.outer(mu.rotated.mean(axis=0), loc), around_zero.scale
-    )
+    return CoefficientPrior(around_zero.map, 0.0, np.outer(mu.ones, loc), around_zero.scale)
 
 
 def _on_sigma(prior: Prior, sigma: Predictor, link: Link) -> CoefficientPrior:
@@ -114,14 +112,16 @@ def _default(link: Link, data: Rows, rough: Rough) -> dict[str, Prior]:
     widens its intervals, however unlike the other levels it is.
     """
     mu, sigma = data.predictors["mu"], Basis.of(data.predictors["Sigma"])
-    means, counts = mu.rotated @ rough.mu, np.bincount(sigma.setting)
+    means, is_large = mu.rotated @ rough.mu, sigma.sizes >= _MANY_ROWS
     subsets = [np.arange(len(means))]
-    subsets += [np.flatnonzero(sigma.setting == s) for s in np.flatnonzero(counts >= _MANY_ROWS)]
+    subsets += [np.flatnonzero(sigma.setting == s) for s in np.flatnonzero(is_large)]
     poles = [unit(means[:, axes] + 1e-100) for axes in link.directions]
     size, shape, slope = rough.size.copy(), np.ones(len(link.columns)), np.ones(len(link.columns))
     for column, pole in enumerate(poles):
         if link.width > 2:
-            most = max(_anisotropy(rough.residuals[column][s], pole[s]) for s in subsets)
+            most = max(
+                _anisotropy(rough.residuals[column][s], pole[s], data.counts[s]) for s in subsets
+            )
             shape[column] = np.sqrt(2 / link.width + most)
     for column in (column for column in link.order if link.before(column)):
         signed = [_signed(rough, poles, other) for other in (column, *link.before(column))]
@@ -141,11 +141,13 @@ def _default(link: Link, data: Rows, rough: Rough) -> dict[str, Prior]:
     return {"mu": ShiftedZellner(loc, scale), "Sigma": on_sigma, "lam": on_lam}
 
 
-def _anisotropy(across: Floats, poles: Floats) -> float:
+def _anisotropy(across: Floats, poles: Floats, counts: Integers) -> float:
     """The mean square of the shape's coordinates, if the variance along the mean is typical."""
-    rows, k = across.shape
-    along = poles * np.sqrt(np.mean(dot(across, across)) / (k - 1) + 1e-100)
-    variances = np.linalg.eigvalsh(across.T @ across + along.T @ along)
+    rows, k = counts.sum(), across.shape[1]
+    along = poles * np.sqrt(weighted.mean(dot(across, across), counts) / (k - 1) + 1e-100)
+    variances = np.linalg.eigvalsh(
+        weighted.products(across, across, counts) + weighted.products(along, along, counts)
+    )
     return float(k * np.var(np.log(variances + variances.mean() / rows)) / len(shape_basis(k)))
 
 

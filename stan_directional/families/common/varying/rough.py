@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Booleans, Floats, dot, unit
 from stan_directional.families.common import isotropic
 from stan_directional.families.common.varying.link import Link
@@ -50,7 +51,8 @@ class Rough:
             gaps = gaps * np.exp(-sigma.rotated @ size.coefficients)[:, None]
             means.append(mean)
             sizes.append(size.coefficients)
-            residuals.append(gaps / np.sqrt(np.nanmean(_squares(gaps)) + 1e-300))
+            mean_square = weighted.nanmean(_squares(gaps), mu.counts).item()
+            residuals.append(gaps / np.sqrt(mean_square + 1e-300))
         return cls(np.hstack(means), np.column_stack(sizes), residuals, exact)
 
 
@@ -58,7 +60,7 @@ class _Size:
     """One column's size, as it is improved by Fisher's scoring."""
 
     def __init__(self, sigma: Basis, seen: Booleans) -> None:
-        self.basis, self.ones = sigma.rotated[seen], sigma.ones
+        self.basis, self.ones, self.counts = sigma.rotated[seen], sigma.ones, sigma.counts[seen]
         self._prior = (sigma.settings.T * sigma.leverage) @ sigma.settings / _REACH**2
         self.coefficients = self._start = np.zeros(sigma.terms)
 
@@ -68,12 +70,14 @@ class _Size:
 
     def start_near(self, log_sd: Floats) -> None:
         """Levels without rows get the mean of the others."""
-        gram = self.basis.T @ self.basis + 1e-6 * self._prior
-        around = np.linalg.solve(gram, self.basis.T @ (log_sd - log_sd.mean()))
-        self.coefficients = self._start = log_sd.mean() * self.ones + around
+        gram = weighted.products(self.basis, self.basis, self.counts) + 1e-6 * self._prior
+        mean = weighted.mean(log_sd, self.counts)
+        around = np.linalg.solve(gram, weighted.products(self.basis, log_sd - mean, self.counts))
+        self.coefficients = self._start = mean * self.ones + around
 
     def step(self, scores: Floats, information: Floats) -> bool:
         """Given the rows' own. Returns whether it has settled."""
+        scores, information = self.counts * scores, self.counts * information
         gradient = self.basis.T @ scores - self._prior @ (self.coefficients - self._start)
         step = np.linalg.solve((self.basis.T * information) @ self.basis + self._prior, gradient)
         longest = np.abs(self.basis @ step).max()
@@ -83,21 +87,22 @@ class _Size:
 
 def _fit_direction(vectors: Floats, x: Floats, size: _Size) -> tuple[Floats, Booleans]:
     """Where either the size or μ's length could give a level its spread, the size does."""
-    k, (mean, exact) = vectors.shape[1], isotropic.fit(vectors, x)
+    k, (mean, exact) = vectors.shape[1], isotropic.fit(vectors, x, size.counts)
     size.start_near(np.log(k * np.maximum(dot(x, x), 1) / (1 + _squares(x @ mean)[:, 0])) / 2)
     for _ in range(_DIRECTION_STEPS):
-        mean = isotropic.fit(vectors, x / size.sd)[0]
+        mean = isotropic.fit(vectors, x / size.sd, size.counts)[0]
         whitened = x @ mean / size.sd
         along, square = dot(vectors, whitened), dot(whitened, whitened)
         scores = square - length_moments(k, along)[0] * along
         if size.step(scores * ~exact, 1 / (1 / (square + 1e-100) + 1 / (2 * k - 2))):
             break
-    scale = neutral_scale(x, mean, float(np.mean(size.sd**2)))
+    scale = neutral_scale(x, mean, float(weighted.mean(size.sd[:, 0] ** 2, size.counts)))
     size.coefficients = size.coefficients - np.log(scale) * size.ones
     return mean / scale, exact
 
 
 def _fit_linear(values: Floats, x: Floats, size: _Size) -> Floats:
+    """Models with linear variables have a row for each observation."""
     spare = 1 - dot(x, np.linalg.pinv(x).T)  # each row's share of the degrees of freedom
     mean: Floats = np.linalg.lstsq(x, values)[0]
     size.start_near(np.full(len(x), np.log(np.mean((values - x @ mean) ** 2)) / 2))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, pair_angles
+from stan_directional.arrays import Floats, pair_angles
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.engines.gibbs.hamiltonian import Hamiltonian
 from stan_directional.engines.gibbs.metropolis import accept
 from stan_directional.families.common import laplace
@@ -20,6 +21,7 @@ class VaryingSampler:
     def __init__(self, pilot: Pilot, start: Start) -> None:
         target, rng = pilot.target, start.rng
         self.target, self.widths, self.column = target, pilot.widths, 0
+        self.counts = start.counts
         self.point = np.array(
             [pilot.centre + pilot.root @ pilot.raw_start(rng) for _ in start.chains]
         )
@@ -27,11 +29,13 @@ class VaryingSampler:
         self.kernels, axes = [], np.diag(pilot.widths)
         for column in range(len(target.likelihood.link.columns)):
             objective = along(target.objective(pilot.rows, column), pilot.centre, axes)
-            root = laplace.covariance_root(objective, np.zeros(len(axes)), len(target.vectors))
+            root = laplace.covariance_root(
+                objective, np.zeros(len(axes)), target.likelihood.mu.total
+            )
             self.kernels.append(Hamiltonian(axes @ root))
         target.redraw(self.point, self.rows, 0, rng)
 
-    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
+    def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         self.column = (self.column + 1) % len(self.kernels)
         objective = self.target.objective(self.rows, self.column)
         self.point = self.kernels[self.column].move(objective, self.point, rng)
@@ -43,7 +47,7 @@ class VaryingSampler:
         """Random steps in the coordinate `lam`, some across 0: it can have a mode on each side."""
         value, reach = (
             objective(self.point)[0],
-            2 * self.widths[lam] / len(self.target.vectors) ** 0.25,
+            2 * self.widths[lam] / self.target.likelihood.mu.total**0.25,
         )
         for is_flip in (True, False, False):
             proposal = self.point.copy()

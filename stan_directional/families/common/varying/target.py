@@ -120,7 +120,9 @@ class Pilot:
             for column in link.order:
                 own = owner == column
                 objective = along(target.objective(rows, column), centre, axes[:, own])
-                top = laplace.fit_pilot(objective, np.zeros((1, own.sum())), len(target.vectors))
+                top = laplace.fit_pilot(
+                    objective, np.zeros((1, own.sum())), target.likelihood.mu.total
+                )
                 centre = centre + axes[:, own] @ top.points[0]
                 root[:, own] = axes[:, own] @ top.root
                 target.redraw(centre, rows, column, rng)

@@ -144,7 +144,8 @@ class Regression(ESAGFamily):
         basis, near = self.structure.mu, np.zeros(len(self.data.table), dtype=bool)
         for rows, pilot in zip(self.clusters, self.pilots, strict=True):
             mu = self.structure.law_at(pilot.modes[0], pilot.chart).mu
-            reach = _NEAR_ERRORS * np.sqrt(dot(basis.rotated, basis.rotated) / rows.sum())
+            errors = np.sqrt(dot(basis.rotated, basis.rotated) / pilot.rows)
+            reach: Floats | float = _NEAR_ERRORS * errors
             if self.data.group_means is not None:
                 mu, reach = length(mu)[:, None] * unit(self.data.group_means), _NEAR_FOR_GROUPS
             near |= rows & (length(mu[:, :2]) < reach)

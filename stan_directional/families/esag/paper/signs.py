@@ -25,7 +25,7 @@ def canonical(coefficients: Floats, basis: Basis, dimension: int) -> Floats:
     # γ at as many rows as there are terms fixes it in all: each is a weighted sum of those.
     spanning = np.sort(linalg.qr(basis.settings.T, mode="r", pivoting=True)[1][: basis.terms])
     weights = basis.settings @ np.linalg.inv(basis.settings[spanning])
-    is_used, average = np.abs(weights) > _ROUNDING, weights[basis.setting].mean(axis=0)
+    is_used, average = np.abs(weights) > _ROUNDING, basis.share @ weights
     count, labels = csgraph.connected_components(is_used.T @ is_used)
     gamma, groups = basis.distinct[spanning] @ coefficients, gamma_groups(dimension)
     for j, group in reversed(list(enumerate(groups))):

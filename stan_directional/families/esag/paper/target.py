@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, dot
+from stan_directional.arrays import Floats, dot
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.families.esag.law import ESAGLaw
 from stan_directional.families.esag.structure import Structure
@@ -55,7 +56,7 @@ class Target:
         return self.mu_prior.log_density(mu.mT) + normal + log_jacobian(logs) @ self.gamma.leverage
 
     def gibbs_steps(
-        self, point: Floats, members: Booleans | None, rng: np.random.Generator
+        self, point: Floats, members: Members | None, rng: np.random.Generator
     ) -> Floats:
         self.mu_prior.update_centre(self.structure.split(point)[0].mT, rng)
         return point

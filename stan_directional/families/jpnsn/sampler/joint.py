@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, Integers
+from stan_directional.engines.gibbs.chains import Members
 from stan_directional.families.jpnsn.sampler.block import Block
 
 
@@ -30,6 +31,8 @@ class JointSampler:
     weights then give its allocation exactly (Carlin and Chib's pseudo-priors).
     """
 
+    counts: Integers | None = None
+
     def __init__(self, blocks: Sequence[Block], report: Report, rng: np.random.Generator) -> None:
         self.blocks, self.report = blocks, report
         self.members: Booleans | None = None
@@ -38,8 +41,8 @@ class JointSampler:
     def log_density(self) -> Floats:
         return np.asarray(self._log_weight)
 
-    def sweep(self, rng: np.random.Generator, members: Booleans | None = None) -> None:
-        self.members = members
+    def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
+        self.members = members = None if members is None else members > 0
         for block in self.blocks:
             block.sweep(rng, members)
         if members is not None:
