@@ -49,6 +49,21 @@ def numpyro_regression(design, vectors, seed):
     return by_numpyro(model, ["beta"], seed)
 
 
+def numpyro_von_mises(covariates, angles, seed):
+    """With the usual link, 2 arctan. Its intercept is bounded by ±π, far from these data's."""
+
+    def model():
+        mu = numpyro.sample("mu", dist.Uniform(-np.pi, np.pi))
+        beta = numpyro.sample("beta", dist.Normal(0, 1).expand([covariates.shape[1]]))
+        kappa = numpyro.sample("kappa", dist.HalfNormal(20))
+        mean = mu + 2 * jnp.arctan(jnp.asarray(covariates) @ beta)
+        numpyro.sample("angle", dist.VonMises(mean, kappa), obs=angles)
+
+    start = {"mu": np.angle(np.exp(1j * angles).sum()), "beta": np.zeros(covariates.shape[1])}
+    strategy = infer.init_to_value(values=start)
+    return by_numpyro(model, ["mu", "beta", "kappa"], seed, init_strategy=strategy)
+
+
 def numpyro_sine(angles, seed):
     """It starts at the data's mean angles: from its own starts, the chains disagree.
 

@@ -5,7 +5,7 @@ Most families need write none of it: see families/generic.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -143,6 +143,10 @@ class Family(ABC):
     @abstractmethod
     def program(self) -> StanPart:
         """Its part of the Stan program."""
+
+    def marginalised(self) -> Self:
+        """A copy whose program has the rows' unknowns integrated out, if it can. Else itself."""
+        return self
 
     @property
     def plain(self) -> PlainPart:

@@ -199,6 +199,10 @@ class Specification:
         states.clusters = clusters
         return self._changed(family=family, states=states)
 
+    def marginalised(self) -> Self:
+        """A copy with `Family.marginalised`."""
+        return self._changed(family=self.family.marginalised())
+
     def preferring_stan(self) -> Self:
         """A copy for which engine="auto" means a Stan engine."""
         return self._changed(prefers_gibbs=False)

@@ -104,6 +104,22 @@ class Draws:
         versions = frozenset().union(*(part.versions for part in parts))
         return cls(joined([p.variables for p in parts]), joined([p.stats for p in parts]), versions)
 
+    def followed_by(self, later: "Draws") -> "Draws":
+        """The same chains, with further draws."""
+
+        def longer(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: np.concatenate([x, second[name]], axis=1) for name, x in first.items()}
+
+        variables, stats = longer(self.variables, later.variables), longer(self.stats, later.stats)
+        return Draws(variables, stats, self.versions | later.versions)
+
+    def first(self, count: int) -> "Draws":
+        """So many of each chain's draws."""
+        variables = {name: values[:, :count] for name, values in self.variables.items()}
+        return Draws(
+            variables, {name: x[:, :count] for name, x in self.stats.items()}, self.versions
+        )
+
     def thinned(self, thin: int) -> "Draws":
         """Every `thin`th draw of NUTS. It counts as divergent if any that it stands for was."""
         diverging = self.stats["diverging"].reshape(len(self.stats["diverging"]), -1, thin)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from stan_directional import inference_data
 from stan_directional.combinations import Feature
 from stan_directional.engines.base import TARGET_ACCEPT, Draws, singular_as_error
@@ -10,7 +12,7 @@ from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.fitting import results, sampling
 from stan_directional.fitting.options import Options
 from stan_directional.inference_data import InferenceData
-from stan_directional.posterior import convergence, labelling, relabelling
+from stan_directional.posterior import convergence, labelling, modes, relabelling
 from stan_directional.posterior.checks import run as checks
 from stan_directional.specification import Specification
 
@@ -44,6 +46,9 @@ def _finish(
         own = {v.name: sampled.variables[v.name] for v in model.variables}
         relabelled, problems = relabelling.relabel(model, own)
         sampled = Draws(sampled.variables | relabelled, sampled.stats)
+        if (mode := sampled.stats.get("mode")) is not None:
+            record = record | {"mode_weights": np.bincount(mode.ravel()) / mode.size}
+        problems += modes.problems(record.get("mode_weights", ()), mode is not None)
     datasets, attrs = results.groups(model, sampled, record, options.progress)
     posterior, stats = datasets["posterior"], datasets["sample_stats"]
     accept = record.get("target_accept", TARGET_ACCEPT)

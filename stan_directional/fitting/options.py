@@ -98,5 +98,11 @@ class Options:
         """Whether the user has named no engine, and set nothing of NUTS."""
         return self.engine == "auto" and not self._any_given((*FOR_NUTS, "warmup"))
 
+    @property
+    def allows_jumps(self) -> bool:
+        """Whether stanli may run, and the user has set nothing of NUTS or of Gibbs."""
+        own = (*FOR_NUTS, *FOR_GIBBS, "keep_latent")
+        return self.engine in ("auto", "stanli") and not self._any_given(own)
+
     def _any_given(self, names: tuple[str, ...]) -> bool:
         return any(getattr(self, name) != getattr(Options, name) for name in names)

@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from stan_directional.engines import curvature, processes, proposals, running, s
 from stan_directional.engines.base import TARGET_ACCEPT, CannotStart, Draws, Nuts, Program, Tuning
 from stan_directional.engines.gibbs import chains as gibbs
 from stan_directional.family import Start
-from stan_directional.fitting import programs
+from stan_directional.fitting import jumping, programs, rivals
+from stan_directional.fitting.jobs import Job
 from stan_directional.fitting.options import Options
 from stan_directional.specification import Specification
 from stan_directional.terms.groups import gibbs as group_gibbs
@@ -23,21 +24,13 @@ _WARMUP = 1000
 _SHORT_WARMUP = 100  # for a sampler with nothing to learn, which need only leave its start
 _MANY_ROWS = 200  # with fewer, the long warm-up costs too little to matter
 _MAX_LAPLACE_UNKNOWNS = 300
+_FEWEST_FOR_SEARCH = (
+    100  # draws: a shorter fit is a trial, which the search for modes would outlast
+)
 # So many groups fix their own spread. That leaves no funnel, for which NUTS would need small steps.
 _MANY_GROUPS, _BRISK_WARMUP, _BRISK_ACCEPT = 50, 500, 0.9
 # Automatic thinning stops where the default 1,000 draws would take about a minute for each chain.
 _VALUES_PER_DRAW = 1_000_000
-
-
-class _Job(NamedTuple):
-    """A fit's chains, their length, what to do with their draws, and how those were made."""
-
-    calls: list[running.Chain]
-    iterations: int
-    finish: Callable[[Draws], Draws]
-    record: dict[str, Any]
-    #: Whether the draws show that the job's shortcut did not suit the posterior.
-    went_wrong: Callable[[Draws], bool] = lambda sampled: False
 
 
 def sample(models: Sequence[Specification], options: Options) -> list[tuple[Draws, dict[str, Any]]]:
@@ -69,38 +62,60 @@ def _without_cmdstan(options: Options) -> Options:
 def _run_plans(
     plans: Sequence[tuple[Specification, Options]], options: Options
 ) -> list[tuple[Draws, dict[str, Any]]]:
-    """A fit whose shortcut turns out to be poor starts again, with a careful NUTS."""
-    jobs = [_job(model, own) for model, own in plans]
-    results = _run(jobs, options)
-    for number, (sampled, _) in enumerate(results):
-        if jobs[number].went_wrong(sampled):
-            (results[number],) = _run([_by_stan(*plans[number], is_careful=True)], options)
+    jobs = [_job(model, own, options.allows_jumps) for model, own in plans]
+    results = []
+    for job, sampled in zip(jobs, _run(jobs, options), strict=True):
+        results.append(_completed(job, sampled, options))
     return results
 
 
-def _job(model: Specification, options: Options) -> _Job:
-    if options.engine == "gibbs":
-        return _by_gibbs(model, options)
-    return _by_stan(model, options)
+def _completed(job: Job, sampled: Draws, options: Options) -> tuple[Draws, dict[str, Any]]:
+    if sequel := job.sequel(sampled):
+        return _completed(sequel, _run([sequel], options)[0], options)
+    record = {**job.record, "draws": options.draws, "seed": options.seed}
+    if sampled.versions:
+        record["engine_version"] = " and ".join(sorted(sampled.versions))
+    return job.finish(sampled), record
 
 
-def _run(jobs: Sequence[_Job], options: Options) -> list[tuple[Draws, dict[str, Any]]]:
+def _run(jobs: Sequence[Job], options: Options) -> list[Draws]:
     calls = [call for job in jobs for call in job.calls]
     lengths = [job.iterations for job in jobs for _ in job.calls]
     chains = iter(
         running.run_chains(calls, lengths, options.progress, options.executor, options.threads)
     )
-    results = []
-    for job in jobs:
-        sampled = Draws.join(list(itertools.islice(chains, len(job.calls))))
-        record = {**job.record, "draws": options.draws, "seed": options.seed}
-        if sampled.versions:
-            record["engine_version"] = " and ".join(sorted(sampled.versions))
-        results.append((job.finish(sampled), record))
-    return results
+    return [Draws.join(list(itertools.islice(chains, len(job.calls)))) for job in jobs]
 
 
-def _by_stan(model: Specification, options: Options, is_careful: bool = False) -> _Job:
+def _job(model: Specification, options: Options, allows_jumps: bool) -> Job:
+    by_engine = _by_gibbs if options.engine == "gibbs" else _by_stan
+    if options.draws < _FEWEST_FOR_SEARCH or not (landscape := rivals.find(model, options.seed)):
+        return by_engine(model, options)
+    if allows_jumps:
+        return jumping.job(landscape, options)
+    return _from_each_mode(landscape, options, by_engine)
+
+
+def _from_each_mode(
+    landscape: rivals.Landscape,
+    options: Options,
+    by_engine: Callable[[Specification, Options], Job],
+) -> Job:
+    """Chains that cannot jump share out the modes, so that they disagree if the modes do."""
+    weights = landscape.estimated_weights()
+    shares = np.array_split(range(options.chains), min(len(weights), options.chains))
+    jobs = []
+    for peak, chains in zip(weights, shares, strict=False):
+        seed = np.random.default_rng([options.seed, peak]).integers(2**31)
+        own = replace(options, chains=len(chains), seed=int(seed))
+        jobs.append(by_engine(landscape.model_at(peak), own))
+    return jobs[0]._replace(
+        calls=[call for job in jobs for call in job.calls],
+        record={**jobs[0].record, "mode_weights": np.array(list(weights.values()))},
+    )
+
+
+def _by_stan(model: Specification, options: Options, is_careful: bool = False) -> Job:
     program = programs.program(model, keep_latent=options.keep_latent, threads=options.threads)
     part, may_propose = model.family.program, options.leaves_sampler_open and not is_careful
     accept, draws = options.target_accept or part.target_accept, options.draws * part.thinning
@@ -110,23 +125,35 @@ def _by_stan(model: Specification, options: Options, is_careful: bool = False) -
     if quicker := _laplace_shortcut(model, program, may_propose):
         program, shortcut = quicker
         if isinstance(shortcut, proposals.Proposal):
-            return _by_proposals(model, options, program, shortcut)
+            job = _by_proposals(model, options, program, shortcut)
+            return _unless(proposals.got_stuck, job, model, options)
         nuts = Nuts(_SHORT_WARMUP, draws, curvature.TARGET_ACCEPT, nuts.max_treedepth, shortcut)
     elif (metric := _starting_metric(model, program)) is not None:
         nuts = replace(nuts, starting_metric=metric)
         if _has_many_groups(model) and accept == TARGET_ACCEPT and not is_careful:
             brisk = replace(nuts, warmup=_BRISK_WARMUP, target_accept=_BRISK_ACCEPT)
-            return _by_nuts(model, options, program, brisk)._replace(went_wrong=_diverged)
+            return _unless(_diverged, _by_nuts(model, options, program, brisk), model, options)
     return _by_nuts(model, options, program, nuts)
 
 
-def _by_nuts(model: Specification, options: Options, program: Program, nuts: Nuts) -> _Job:
+def _unless(
+    went_wrong: Callable[[Draws], bool], shortcut: Job, model: Specification, options: Options
+) -> Job:
+    """A job that gives way to a careful NUTS, if its draws show that it did not suit."""
+
+    def sequel(sampled: Draws) -> Job | None:
+        return _by_stan(model, options, is_careful=True) if went_wrong(sampled) else None
+
+    return shortcut._replace(sequel=sequel)
+
+
+def _by_nuts(model: Specification, options: Options, program: Program, nuts: Nuts) -> Job:
     stan = running.ready_engine(options.stan_engine, program, options.progress)
     thin = model.family.program.thinning
     starts = programs.starts(model, options.seed, options.chains)
     record = {name: getattr(nuts, name) for name in ("warmup", "target_accept", "max_treedepth")}
     record |= {"thin": thin, "threads": options.threads, "program_rows": program.data["N"]}
-    return _Job(
+    return Job(
         [functools.partial(stan.sample, program, nuts, *start) for start in starts],
         nuts.warmup + nuts.draws,
         lambda sampled: sampled.thinned(thin),
@@ -136,11 +163,11 @@ def _by_nuts(model: Specification, options: Options, program: Program, nuts: Nut
 
 def _by_proposals(
     model: Specification, options: Options, program: Program, proposal: proposals.Proposal
-) -> _Job:
+) -> Job:
     chain = functools.partial(proposals.sample, program, proposal, _SHORT_WARMUP, options.draws)
     starts = programs.starts(model, options.seed, options.chains)
     record = {"warmup": _SHORT_WARMUP, "thin": proposal.thin, "threads": 1}
-    return _Job(
+    return Job(
         [functools.partial(chain, *start) for start in starts],
         _SHORT_WARMUP + options.draws * proposal.thin,
         lambda sampled: sampled,
@@ -150,7 +177,6 @@ def _by_proposals(
             "program_rows": program.data["N"],
             **record,
         },
-        proposals.got_stuck,
     )
 
 
@@ -190,7 +216,7 @@ def _laplace_shortcut(
     return processes.run([functools.partial(curvature.of_program, program, starts, may_propose)])[0]
 
 
-def _by_gibbs(model: Specification, options: Options) -> _Job:
+def _by_gibbs(model: Specification, options: Options) -> Job:
     traits = model.family.gibbs
     # Choosing the thinning extends the warm-up until it spans many autocorrelation times.
     is_quick = traits.is_conjugate and options.thin is None and _is_large_and_simple(model)
@@ -214,7 +240,7 @@ def _by_gibbs(model: Specification, options: Options) -> _Job:
         sampler = model.states.sampler(components, chains, rng)
         calls.append(functools.partial(gibbs.run, sampler, schedule, int(rng.integers(2**63))))
     record = {"warmup": warmup, "scale_move": int(options.scale_move)}
-    return _Job(
+    return Job(
         calls,
         warmup + options.draws,
         functools.partial(_from_gibbs, model, latent),

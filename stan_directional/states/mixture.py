@@ -16,6 +16,9 @@ from stan_directional.states.mixture_sampler import MixtureSampler
 from stan_directional.states.single import LawOf, Single
 from stan_directional.variables import Variable
 
+# Its density falls to 0 with any weight, so that a spare component does not empty and wander.
+_DEFAULT = Dirichlet(2)
+
 
 class Mixture(Single):
     """Each row comes from one of `count` components, whatever the other rows do."""
@@ -27,7 +30,7 @@ class Mixture(Single):
     def __init__(
         self, points: Floats, counts: Integers, count: int, given_priors: Mapping[str, Prior]
     ) -> None:
-        prior = require_kind("weight", given_priors.get("weight", Dirichlet(1)), Dirichlet)
+        prior = require_kind("weight", given_priors.get("weight", _DEFAULT), Dirichlet)
         self.clusters, self.shape = k_means(points, counts, count), (count,)
         self._sizes = self.clusters @ counts
         self.priors, self._concentration = {"weight": prior}, prior.concentration

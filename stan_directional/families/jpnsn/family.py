@@ -1,8 +1,9 @@
 """The JPNSN's variables, law and sampler."""
 
+import copy
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from stan_directional import tables
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.engines.gibbs.chains import Components
 from stan_directional.families.common import isotropic
-from stan_directional.families.jpnsn import gibbs, program
+from stan_directional.families.jpnsn import gibbs
 from stan_directional.families.jpnsn.frames import Frame, Layout
 from stan_directional.families.jpnsn.law import JPNSNLaw
+from stan_directional.families.jpnsn.marginal import MarginalPart
 from stan_directional.families.jpnsn.plain import PlainJoint
 from stan_directional.families.jpnsn.priors import Priors
+from stan_directional.families.jpnsn.program import JointPart, guide
 from stan_directional.families.jpnsn.shift import JointShift
 from stan_directional.family import Family, Gibbs, StanPart, Start
 from stan_directional.formulas import Formula
@@ -31,6 +34,7 @@ class JointFamily(Family):
     response: Joint
     gibbs = Gibbs(is_default=True, has_scale_move=True, in_step_up_to=10_000)
     shift = JointShift
+    _part: type[JointPart] = JointPart
 
     def __init__(self, data: Rows, clusters: Booleans, given: Any, block: Integers) -> None:
         super().__init__(data, clusters)
@@ -42,7 +46,7 @@ class JointFamily(Family):
         self.no_likelihood = why_no_likelihood(block)
 
     def guide(self, parameter: str) -> Guide:
-        return program.guide(self.layout, self.frames[0], self.data)
+        return guide(self.layout, self.frames[0], self.data)
 
     def variables(self) -> list[Variable]:
         scaled = "Covariance of the normal vector; each angle's second axis has variance 1"
@@ -61,7 +65,14 @@ class JointFamily(Family):
 
     @property
     def program(self) -> StanPart:
-        return program.JointPart(self._mu, self.layout, self.frames, self._priors)
+        return self._part(self._mu, self.layout, self.frames, self._priors)
+
+    def marginalised(self) -> Self:
+        if (self.layout.angles, self.layout.linears) != (1, 1) or self.data.group_terms:
+            return self
+        marginal = copy.copy(self)
+        vars(marginal).update(_part=MarginalPart)
+        return marginal
 
     @property
     def plain(self) -> PlainPart:

@@ -38,9 +38,13 @@ class JointPart(StanPart):
         }
 
     def data(self, rows: MergedRows) -> list[Declaration]:
+        return self.shape_data() + missing_cells(self._layout)
+
+    def shape_data(self) -> list[Declaration]:
+        """The sizes of the response, and which entries of Σ are free."""
         layout, pairs = self._layout, _free_pairs(self._layout)
         rank = np.arange(len(pairs)) - np.searchsorted(pairs[:, 0], pairs[:, 0]) + 1.0
-        data = [
+        return [
             Declaration("P", stan.integer(0), layout.angles, "angles", "The response."),
             Declaration("Q", stan.integer(0), layout.linears, "linear variables"),
             Declaration("K", stan.integer(1), len(layout.block_of_axis), "2 P + Q"),
@@ -49,7 +53,6 @@ class JointPart(StanPart):
             Declaration("pair_column", stan.indices("C", "K"), pairs[:, 1] + 1),
             Declaration("pair_rank", stan.vector("C", 1), rank, "its place among those of its row"),
         ]
-        return data + missing_cells(layout)
 
     def prior_data(self) -> list[Declaration]:
         layout, priors = self._layout, self._priors

@@ -1,0 +1,99 @@
+"""Chains that jump between a mixture's modes, and go on until they have mixed."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stan_directional import inference_data
+from stan_directional.arrays import Floats, Integers, blocks
+from stan_directional.engines.base import Draws
+from stan_directional.engines.modes import jumps
+from stan_directional.fitting.jobs import Job
+from stan_directional.fitting.options import Options
+from stan_directional.fitting.rivals import Landscape
+from stan_directional.rows import some_rows
+from stan_directional.specification import Specification
+
+_WARMUP = 100
+# At this autocorrelation time, chance alone seldom takes any row's R-hat above 1.01.
+_SLOWEST = 2.5
+_WATCHED_ROWS, _PILOT_DRAWS = 120, 50
+# Thinning stops where the default 1,000 draws would take a minute or two for each chain.
+_MOST_THIN, _VALUES_PER_DRAW = 16, 50_000
+
+
+def job(landscape: Landscape, options: Options) -> Job:
+    """Chains start in turn at the heaviest peak of each mode that is not minor."""
+    peaks = list(landscape.estimated_weights())
+    starts = landscape.atlas.means[np.resize(peaks, options.chains)]
+    return _Stage(landscape, options, starts).job()
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """Chains that make up the `earlier` draws, already thinned, to the number asked for."""
+
+    landscape: Landscape
+    options: Options
+    starts: Floats
+    thin: int = 1
+    earlier: Draws | None = None
+
+    def job(self) -> Job:
+        problem, options = self.landscape.problem, self.options
+        warmup = options.warmup or _WARMUP
+        draws = options.draws - (self.earlier.stats["lp"].shape[1] if self.earlier else 0)
+        chain = functools.partial(jumps.sample, problem, self.landscape.atlas, warmup)
+        seeds = np.random.default_rng([options.seed, self.thin]).integers(1, 2**31, options.chains)
+        calls = [
+            functools.partial(chain, draws, self.thin, start, int(seed))
+            for start, seed in zip(self.starts, seeds, strict=True)
+        ]
+        record = {"engine": "stanli", "sampler": "mode_jumping", "warmup": warmup, "threads": 1}
+        record |= {"thin": self.thin, "program_rows": problem.program.data["N"]}
+        return Job(list(calls), warmup + draws * self.thin, self._finish, record, self._sequel)
+
+    def _whole(self, sampled: Draws) -> Draws:
+        return self.earlier.followed_by(sampled) if self.earlier else sampled
+
+    def _finish(self, sampled: Draws) -> Draws:
+        whole = self._whole(sampled)
+        variables, stats = dict(whole.variables), dict(whole.stats)
+        del variables[jumps.POINT]
+        mode = self.landscape.mode_of_peak[stats.pop(jumps.PEAK)]
+        stats["mode"] = np.argsort(np.argsort(-np.bincount(mode.ravel()), kind="stable"))[mode]
+        return Draws(variables, stats, whole.versions)
+
+    def _sequel(self, sampled: Draws) -> Job | None:
+        whole, model = self._whole(sampled), self.landscape.model
+        work = len(self.landscape.problem.program.data["repeats"]) * model.components
+        room = int(np.clip(_VALUES_PER_DRAW // work, 2, _MOST_THIN)) // self.thin
+        if room < 2 or (time := _autocorrelation_time(model, whole)) <= _SLOWEST:
+            return None
+        factor = min(math.ceil((time - 1) / (_SLOWEST - 1)), room)
+        starts = whole.variables[jumps.POINT][:, -1]
+        earlier = whole.first(self.options.draws // factor * factor).thinned(factor)
+        return replace(self, starts=starts, thin=self.thin * factor, earlier=earlier).job()
+
+
+def _autocorrelation_time(model: Specification, sampled: Draws) -> float:
+    """The longest for the density, among the rows where that varies most. Labels do not matter."""
+    lead = sampled.stats["lp"].shape
+    drawn = {v.name: sampled.variables[v.name] for v in model.variables}
+    drawn = {name: x.reshape(-1, *x.shape[2:]) for name, x in drawn.items()}
+    data, designs, count = model.data, model.data.designs(), math.prod(lead)
+
+    def log_density(draws: slice, rows: slice | Integers) -> Floats:
+        law = model.law({name: x[draws] for name, x in drawn.items()}, some_rows(designs, rows))
+        return law.logpdf(data.vectors[rows])
+
+    spread = log_density(slice(None, None, count // _PILOT_DRAWS), slice(None)).std(axis=0)
+    ranked = np.argsort(-spread)
+    # All of the first rows, and then ever fewer.
+    rows = ranked[np.unique(np.geomspace(1, len(ranked), _WATCHED_ROWS).astype(int)) - 1]
+    size = len(rows) * data.vectors.shape[1] * model.components
+    watched = np.concatenate([log_density(block, rows) for block in blocks(count, size)])
+    least = np.nanmin(inference_data.diagnostics(watched.reshape(*lead, -1))["ess_bulk"])
+    return float(count / least)

@@ -1,0 +1,130 @@
+"""A mixture's rival modes: the ways in which its components can divide the rows."""
+
+import functools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from stan_directional.arrays import Booleans, Floats, Integers, length
+from stan_directional.engines import processes, stanli
+from stan_directional.engines.modes import survey
+from stan_directional.engines.modes.atlas import Atlas
+from stan_directional.engines.modes.density import Problem
+from stan_directional.fitting import programs
+from stan_directional.posterior import relabelling
+from stan_directional.specification import Specification
+from stan_directional.states.mixture_law import MixtureLaw
+
+#: A mode with less of the posterior is not worth a chain or a mention.
+MINOR = 0.05
+
+_MOST_ROWS, _SAMPLE = 2000, 1000  # with more rows than the first, the search is on a sample
+_SHARES = (0.4, 0.04, 0.15, 0.04)  # of the rows, in a subset
+_FEWEST_ROWS = 10
+_FAR = 18.0  # in log density, below the median row
+_SAME_ROWS = 0.6  # the overlap at which two components count as one
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """The peaks of a model's posterior. Those that divide the rows alike belong to one *mode*."""
+
+    model: Specification
+    problem: Problem
+    atlas: Atlas
+    #: The model's variables (peak, ...) at each.
+    variables: dict[str, Floats]
+
+    @cached_property
+    def mode_of_peak(self) -> Integers:
+        """The number of the heaviest peak in its mode."""
+        claims, leaders = relabelling.claims(self.model, self.variables), list[int]()
+        for peak, own in enumerate(claims):
+            alike = (leader for leader in sorted(set(leaders)) if _alike(claims[leader], own))
+            leaders.append(next(alike, peak))
+        return np.array(leaders)
+
+    def estimated_weights(self) -> dict[int, float]:
+        """Of the modes that are not minor, by their heaviest peaks, in order of weight."""
+        weights = np.bincount(self.mode_of_peak, np.exp(self.atlas.log_masses))
+        first, *others = np.argsort(-weights).tolist()
+        return {peak: weights[peak] for peak in [first, *(j for j in others if weights[j] > MINOR)]}
+
+    def model_at(self, peak: int) -> Specification:
+        """The model, with its samplers starting from the rows as that peak divides them."""
+        model, at_peak = self.model, {name: x[[peak]] for name, x in self.variables.items()}
+        law = cast(MixtureLaw, model.law(at_peak, model.data.designs()))
+        membership = law.membership(model.data.vectors)[0]
+        # At random, so that where components overlap each still gets rows from all over its range.
+        noise = np.random.default_rng(0).gumbel(size=membership.shape)
+        chosen = np.argmax(np.log(membership + 1e-300) + noise, axis=0)
+        clusters = chosen == np.arange(model.components)[:, None]
+        fewest = np.sort(membership, axis=1)[:, -min(_FEWEST_ROWS, len(chosen) // len(clusters))]
+        return model.started_from(clusters | (membership >= fewest[:, None]))
+
+
+def find(model: Specification, seed: int) -> Landscape | None:
+    """None, unless the model is a mixture whose density stanli can compute and climb."""
+    marginal = model.marginalised()
+    if model.components == 1 or not (programs.has_few_unknowns(marginal) and stanli.is_installed()):
+        return None
+    rng, counts = np.random.default_rng(seed), model.data.counts
+    points = model.response.for_clustering(model.data.vectors, counts)
+    widest = int(np.argmax([points[rows].var(axis=0).sum() for rows in model.states.clusters]))
+    starts = [start for start, _ in programs.starts(marginal, 0, 2)]
+
+    def problem(count: int, counts: Integers | None = None) -> Problem:
+        """With so many components, all in the coordinates that suit the widest cluster."""
+        program = programs.program(marginal, coordinates=[widest] * count, counts=counts)
+        first, second = ({name: x[[widest] * count] for name, x in own.items()} for own in starts)
+        return Problem(program, (first, second))
+
+    whole, sample = problem(model.components), None
+    if len(whole.program.data["repeats"]) > _MOST_ROWS:
+        counts = rng.binomial(counts, _SAMPLE / counts.sum())
+        sample = problem(model.components, counts)
+    subsets = [*model.states.clusters, *_subsets(model, points, counts, rng)]
+    singles = [problem(1, counts * rows) for rows in subsets if counts @ rows]
+    call = functools.partial(survey.run, whole, sample, singles, int(rng.integers(2**63)))
+    (found,) = processes.run([call])
+    if found is None or (marginal.family is not model.family and _has_outlier(model, found)):
+        return None
+    return Landscape(model, whole, *found)
+
+
+def _has_outlier(model: Specification, found: survey.Survey) -> bool:
+    """Whether a row is so far from every component that a marginal program may misjudge it."""
+    law = model.law({name: x[:1] for name, x in found.variables.items()}, model.data.designs())
+    log_density = law.logpdf(model.data.vectors)
+    return bool(log_density.min() < np.median(log_density) - _FAR)
+
+
+def _subsets(
+    model: Specification, points: Floats, counts: Integers, rng: np.random.Generator
+) -> list[Booleans]:
+    """Rows that one component might hold: the neighbours of scattered rows, few or many.
+
+    Regressions can cross, so with covariates a few rows from anywhere are candidates too.
+    """
+    subsets: list[Booleans] = []
+    remoteness: Floats = np.ones(len(points))
+    for number in range(4 * model.components):
+        odds = counts * remoteness + 1e-300
+        distance = length(points - points[rng.choice(len(points), p=odds / odds.sum())])
+        remoteness = np.minimum(remoteness, distance) if number else distance
+        order = np.argsort(distance)
+        size = max(_FEWEST_ROWS, _SHARES[number % len(_SHARES)] * counts.sum())
+        last = min(int(np.searchsorted(counts[order].cumsum(), size)), len(order) - 1)
+        subsets.append(distance <= distance[order[last]])
+        if model.data.covariates:
+            subsets.append(rng.random(len(points)) < _FEWEST_ROWS / np.count_nonzero(counts))
+    return subsets
+
+
+def _alike(first: Floats, second: Floats) -> bool:
+    """Whether each component (component, row) of one has a counterpart with much the same rows."""
+    second = second[relabelling.match(first, second)]
+    shared, either = np.minimum(first, second).sum(axis=1), np.maximum(first, second).sum(axis=1)
+    return bool((shared >= _SAME_ROWS * either).all())
