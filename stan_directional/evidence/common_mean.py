@@ -1,0 +1,266 @@
+"""Do two groups have one mean direction?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from stan_directional import priors, tables
+from stan_directional.arrays import Booleans, Floats, arc, dot, unit
+from stan_directional.errors import InputError, InputWarning, MisfitWarning, warn
+from stan_directional.evidence import concentration, reading, result
+from stan_directional.evidence.concentration import HESLOP_ROBERTS, ConcentrationPrior
+from stan_directional.evidence.fisher import FisherSample
+from stan_directional.evidence.sample import Sample
+from stan_directional.evidence.space import Space
+from stan_directional.evidence.watson import WatsonSample
+from stan_directional.responses import Direction
+from stan_directional.responses.poles import girdle_poles
+from stan_directional.rows import Rows, usable_rows
+
+_DEFAULT_PRIOR = priors.Concentration(1e9)
+_DRAWS, _FEWEST = 40_000, 3
+#: McFadden and McElhinny's classes of a reversal test, and their largest critical angles.
+_CLASSES = {"A": 5, "B": 10, "C": 20}
+
+
+@dataclass(frozen=True, repr=False)
+class CommonMean(result.Evidence):
+    """The evidence that two groups have one mean. Print it for a summary in words.
+
+    `bayes_factor` is above 1 where the data favour one mean over two, and `log_bayes_factor` is its
+    natural logarithm. `prior` states the priors. `angle` lies between the groups' means, in the
+    response's units, and `lower` to `upper` is its 95% credible interval. `groups` has each one's
+    `observations`, mean and classical `kappa`. Watson's V is the `statistic`, and would have a
+    `p_value` of 0.05 at the `critical_angle`, which is NaN for axes on the sphere.
+    """
+
+    angle: float
+    lower: float
+    upper: float
+    critical_angle: float
+    groups: pd.DataFrame
+    _paragraphs: list[str] = field(repr=False)
+
+    def __repr__(self) -> str:
+        table = self.groups.to_string(float_format="{:.5g}".format)
+        return f"{table}\n{result.printed(self._paragraphs)}"
+
+
+def common_mean(
+    data: Any,
+    response: Direction,
+    by: str,
+    antipodal: bool = False,
+    *,
+    levels: Sequence[Any] | None = None,
+    counts: str | None = None,
+    prior: priors.Prior | str | None = None,
+    same_kappa: bool | None = None,
+    girdle: bool = False,
+) -> CommonMean:
+    """The Bayes factor for one mean direction or axis against two, and Watson's test.
+
+    Rows are taken as independent, and each group as one round cluster.
+
+    Parameters
+    ----------
+    data, response, counts
+        As for a model.
+    by
+        The column that names the two groups.
+    antipodal
+        Reverse the second group first: the reversal test.
+    levels
+        The two groups to compare, if `by` has more.
+    prior
+        On the concentration κ: `sd.priors.Concentration`, `Gamma` or `LogNormal`, or
+        "heslop-roberts" for the test of Heslop and Roberts (2018). By default,
+        ``Concentration(1e9)``, which suits any spread.
+    same_kappa
+        Whether the groups have one concentration. By default they do only with "heslop-roberts".
+    girdle
+        For axes on the sphere, compare the poles of two girdles, and not the axes of two clusters.
+    """
+    space = Space("common_mean", response)
+    _require_sense(space, antipodal, girdle)
+    prior = _DEFAULT_PRIOR if prior is None else prior
+    on_kappa = ConcentrationPrior(prior)
+    same_kappa = prior == HESLOP_ROBERTS if same_kappa is None else same_kappa
+    rows, labels, is_second = _read(data, response, by, levels, counts)
+    points = space.points(rows.vectors) * np.where(is_second & bool(antipodal), -1, 1)[:, None]
+    pair = reading.samples(space, points, rows.counts, [~is_second, is_second], girdle)
+    _judge(space, rows, pair, [f"{by} {label!r}" for label in labels], antipodal)
+    first, second = pair
+
+    log_factor = _log_bayes_factor(first, second, on_kappa, same_kappa)
+    test, critical = first.test_common_mean(second)
+    limit = first.critical_angle(second, critical) if isinstance(first, FisherSample) else math.nan
+    angles = np.array([*_angle(space, first, second, on_kappa, same_kappa), limit]) * space.factor
+    angle, lower, upper, critical_angle = angles.tolist()
+
+    noun = "pole" if girdle else "axis" if space.is_axial else "mean"
+    stated = (
+        f"{first.law} laws with {'one κ' if same_kappa else 'a κ each'}, whose prior is "
+        f"{concentration.describe(prior)}; every {noun} is equally likely beforehand"
+    )
+    plural = "axes" if noun == "axis" else f"{noun}s"
+    paragraphs = [
+        f"{f'With {labels[1]} reversed, the' if antipodal else 'The'} {plural} are {angle:.3g} "
+        f"{response.arc_scale().label} apart (95% interval {lower:.3g} to {upper:.3g}).",
+        result.weighed(log_factor, f"one {noun}", f"two {plural}"),
+        result.tested(*test) + _verdict(space, limit, test.p_value, antipodal),
+        f"This takes the {rows.total:,} observations as independent, from {stated}.",
+    ]
+    if result.disagree(log_factor, test.p_value):
+        paragraphs.insert(
+            3,
+            f"They disagree: the Bayes factor expects two {plural} to be unrelated, and these are "
+            "close. A small difference is likely, so go by the interval.",
+        )
+    groups = _groups(space, rows, pair, pd.Index(labels, name=by), antipodal)
+    return CommonMean(
+        *(log_factor, stated, test.name, test.statistic, test.p_value, rows.total),
+        *(angle, lower, upper, critical_angle, groups, paragraphs),
+    )
+
+
+def _require_sense(space: Space, antipodal: bool, girdle: bool) -> None:
+    if antipodal and space.is_axial:
+        raise InputError(
+            "Reversing an axis changes nothing. Leave out antipodal=True, or for a reversal test, "
+            "take the rows as directions."
+        )
+    if girdle and not space.has_spatial_axes:
+        raise InputError("girdle=True is for axes on the sphere. Leave it out.")
+
+
+def _read(
+    data: Any, response: Direction, by: str, levels: Sequence[Any] | None, counts: str | None
+) -> tuple[Rows, list[Any], Booleans]:
+    """The two groups' rows, their labels, and which rows are the second's."""
+    if not isinstance(by, str | int) or by in response.columns:
+        raise InputError("by takes the name of the column that says which group each row is in.")
+    table = usable_rows(data, [by], response, counts=counts)
+    present = table[by].astype("category").cat.remove_unused_categories().cat.categories.tolist()
+    if levels is None and len(present) != 2:
+        remedy = "Choose two with levels=." if present[2:] else "Check any filter of the table."
+        raise InputError(
+            f"Two groups are needed, but column {by!r} has {len(present)}: "
+            f"{tables.quoted(present)}. {remedy}"
+        )
+    labels = present if levels is None else list(np.atleast_1d(np.array(levels, dtype=object)))
+    if len(labels) != 2 or labels[0] == labels[1]:
+        raise InputError(f"levels= must name two different groups, not {levels!r}.")
+    for label in labels:
+        if label not in present:
+            raise InputError(f"No row has {by} {label!r}. {tables.suggest(label, present)}")
+    table = table[table[by].isin(labels)]
+    return Rows.read(table, response, [], counts), labels, (table[by] == labels[1]).to_numpy(bool)
+
+
+def _judge(space: Space, rows: Rows, pair: list[Sample], names: list[str], antipodal: bool) -> None:
+    """Refuse groups that show no spread, and warn of those that the law does not suit."""
+    for sample, name in zip(pair, names, strict=True):
+        if sample.size < _FEWEST:
+            raise InputError(
+                f"Each group needs {_FEWEST} observations or more, but {name} has {sample.size:g}."
+            )
+        if reading.is_one_value(sample):
+            remedy = "give resolution=" if space.is_circle else "use finer records"
+            raise InputError(
+                f"The rows of {name} have no spread, so the error of their mean is unknown. If "
+                f"they were rounded, {remedy}."
+            )
+    reading.warn_of_records(space, rows, pair)
+    for sample, name in zip(pair, names, strict=True):
+        if sample.test_uniformity().p_value > 0.05:
+            warn(
+                f"The rows of {name} may have no preferred direction, and then no mean to compare. "
+                "Test that first.",
+                MisfitWarning,
+            )
+        elif isinstance(sample, WatsonSample) and sample.understatement() > 2:
+            shape, other = ("girdle", "without") if sample.is_girdle else ("cluster", "with")
+            warn(
+                f"The axes of {name} are far from a round {shape}, so the interval is too narrow "
+                f"and a difference is found too readily. Try {other} girdle=True, or compare the "
+                "cones of a Bingham fit.",
+                MisfitWarning,
+            )
+        reading.warn_of_two_ends(space, sample, f"The rows of {name}")
+    if antipodal and pair[0].mean @ pair[1].mean < 0:
+        warn(
+            "The groups point the same way before one is reversed. If the table has reversed one "
+            "already, leave out antipodal=True.",
+            InputWarning,
+        )
+
+
+def _log_bayes_factor(
+    first: Sample, second: Sample, prior: ConcentrationPrior, same_kappa: bool
+) -> float:
+    if not same_kappa:
+        two = prior.log_average(first.log_averaged) + prior.log_average(second.log_averaged)
+        return first.log_evidence_of_one_mean(second, prior) - float(two)
+    one = prior.log_average(first.joined(second).log_averaged)
+    return float(one - prior.log_average(lambda k: first.log_averaged(k) + second.log_averaged(k)))
+
+
+def _angle(
+    space: Space, first: Sample, second: Sample, prior: ConcentrationPrior, same_kappa: bool
+) -> tuple[float, float, float]:
+    """The angle between the means, less and plus the radius that holds 95% of their difference.
+
+    Quantiles of the angle itself would always leave out 0.
+    """
+    rng = np.random.default_rng(0)
+    if same_kappa:
+        shared = prior.draw(lambda k: first.log_averaged(k) + second.log_averaged(k), _DRAWS, rng)
+        kappas = [shared, shared]
+    else:
+        kappas = [prior.draw(sample.log_averaged, _DRAWS, rng) for sample in (first, second)]
+    side = -1 if space.has_spatial_axes and first.mean @ second.mean < 0 else 1
+    ours, theirs = first.draw_means(kappas[0], rng), side * second.draw_means(kappas[1], rng)
+    errors = arc(ours, _turned(theirs, side * second.mean, first.mean))
+    angle, radius = float(arc(first.mean, side * second.mean)), float(np.quantile(errors, 0.95))
+    widest = math.pi / 2 if space.has_spatial_axes else math.pi
+    return angle, max(angle - radius, 0), min(angle + radius, widest)
+
+
+def _turned(vectors: Floats, start: Floats, end: Floats) -> Floats:
+    """By the rotation that takes `start` to `end` the shortest way, which is two reflections."""
+    between = start + end
+    if between @ between < 1e-20:
+        between = linalg.null_space(start[None])[:, 0]
+    for normal in (start, unit(between)):
+        vectors = vectors - 2 * dot(vectors, normal)[:, None] * normal
+    return vectors
+
+
+def _verdict(space: Space, critical_angle: float, p_value: float, antipodal: bool) -> str:
+    if not critical_angle < math.pi:
+        return ""
+    text = f" The critical angle is {critical_angle * space.factor:.3g}."
+    if not antipodal or len(space.response.axes) != 3:
+        return text
+    if p_value < 0.05:
+        return f"{text} The reversal test is negative."
+    grades = [grade for grade, most in _CLASSES.items() if math.degrees(critical_angle) < most]
+    outcome = f"positive, of McFadden and McElhinny's class {grades[0]}" if grades else None
+    return f"{text} The reversal test is {outcome or 'indeterminate'}."
+
+
+def _groups(
+    space: Space, rows: Rows, pair: list[Sample], labels: pd.Index, antipodal: bool
+) -> pd.DataFrame:
+    """The means are those of the rows as recorded. A girdle's is its pole."""
+    means = np.array([pair[0].mean, -pair[1].mean if antipodal else pair[1].mean])
+    is_girdle = isinstance(pair[0], WatsonSample) and pair[0].is_girdle
+    columns = girdle_poles(space.response, means) if is_girdle else space.values(means, rows)
+    sizes, kappas = zip(*((int(sample.size), sample.kappa) for sample in pair), strict=True)
+    return pd.DataFrame({"observations": sizes, **columns, "kappa": kappas}, labels)
