@@ -29,6 +29,11 @@ def unit(vectors: Floats) -> Floats:
     return vectors / length(vectors)[..., None]
 
 
+def arc(a: Floats, b: Floats) -> Floats:
+    """The angle between unit vectors, which keeps its digits near 0 and near π."""
+    return 2 * np.arctan2(length(a - b), length(a + b))
+
+
 def times(matrices: Floats, vectors: Floats) -> Floats:
     """Each vector (..., row, axis) multiplied by its row's matrix. One may serve all rows."""
     if matrices.shape[-3] == 1:

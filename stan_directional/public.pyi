@@ -6,6 +6,8 @@ from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import MisfitWarning as MisfitWarning
+from .evidence.common_mean import common_mean as common_mean
+from .evidence.uniformity import uniformity as uniformity
 from .families.loading import load as load
 from .posterior.activity.measures import activity_level as activity_level
 from .posterior.activity.measures import overlap as overlap

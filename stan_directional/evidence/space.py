@@ -31,9 +31,9 @@ class Space:
         self.is_axial = response.axial or (units is not None and units.turn != units.period)
         #: The user's units for each radian here.
         self.factor = response.arc_scale().factor / self._multiple
-        resolution = response.resolution if isinstance(response, Angle) else None
+        grid = response.grids()[0]
         #: The stated resolution, in radians here.
-        self.step = resolution and resolution / self.factor
+        self.step = grid.step / self.factor if grid else None
 
     def points(self, vectors: Floats) -> Floats:
         """From the response's unit vectors."""

@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from stan_directional.arrays import Floats, Integers
 from stan_directional.evidence.sample import Sample, Test
+from stan_directional.stats import _bingham
 
 
 class WatsonSample(Sample):
@@ -45,7 +46,9 @@ class WatsonSample(Sample):
         return np.maximum(least, 0), _log_average(middle - least, most - least)
 
     def draw_means(self, kappa: Floats, rng: np.random.Generator) -> Floats:
-        raise NotImplementedError
+        shapes = _bingham.shape_of(-kappa[:, None, None] * self.excess)
+        axes = _bingham.rvs(shapes, kappa.shape, rng)
+        return axes * np.where(axes @ self.mean < 0, -1, 1)[:, None]
 
     def precision(self) -> float:
         return max(self.kappa * float(self._gaps.sum()), 1e-100)
