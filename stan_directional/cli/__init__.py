@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from stan_directional.cli import arguments
+from stan_directional.cli import arguments, messages
 from stan_directional.errors import EngineError, FitWarning, InputError, InputWarning
 
 
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def tell(message: object, category: type[Warning], *_: Any, **__: Any) -> None:
         is_ours = issubclass(category, FitWarning | InputWarning) or "CmdStan" in str(message)
-        if is_ours and (line := arguments.in_flags(message)) not in said:
+        if is_ours and (line := messages.in_flags(message)) not in said:
             said.append(line)
             print(f"warning: {line}", file=sys.stderr)
 
@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             from stan_directional.cli import commands  # after parsing, so that --help is quick
 
-            return int(getattr(commands, options.command)(options))
+            return int(getattr(commands, options.command.replace("-", "_"))(options))
     except InputError as error:
         return _fail(error, 2)
     except BrokenPipeError:  # the reader of the output has gone, as `head` does
@@ -47,5 +47,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: object, status: int) -> int:
-    print(f"error: {arguments.in_flags(message)}", file=sys.stderr)
+    print(f"error: {messages.in_flags(message)}", file=sys.stderr)
     return status

@@ -1,7 +1,6 @@
 """The command's options."""
 
 import argparse
-import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,6 +15,7 @@ RESPONSES = {
     "angle": ("Angle", "COLUMN:UNITS", "an angle; repeat it for several"),
     "linear": ("Linear", "COLUMN[:log]", "a real variable beside angles; repeat it for several"),
     "dec-inc": ("DecInc", "DEC,INC:UNITS", "declination and inclination"),
+    "plane": ("Plane", "DIRECTION,DIP:UNITS", "a plane's dip direction and dip"),
     "lat-lon": ("LatLon", "LAT,LON:UNITS", "latitude and longitude"),
     "spherical": ("Spherical", "COLAT,LON:UNITS", "colatitude and longitude"),
     "hyperspherical": ("Hyperspherical", "A,B,...:UNITS", "hyperspherical angles"),
@@ -30,6 +30,21 @@ MEANING: dict[str, dict[str, Any]] = {
     "compass": {**_SWITCH, "help": "angles run clockwise from north"},
     "wrap": {**_SWITCH, "help": "accept angles more than one turn from zero"},
     "normalize": {**_SWITCH, "help": "accept vectors of any length"},
+    "axial": {**_SWITCH, "help": "opposite directions are one, as for strikes and lineations"},
+    "strike": {**_SWITCH, "help": "a plane's direction is its strike, by the right-hand rule"},
+}
+RECORDS: dict[str, dict[str, Any]] = {
+    "resolution": {
+        "action": "append",
+        "metavar": "[COLUMN=]STEP",
+        "help": "angles were rounded to multiples of this, such as 22.5",
+    },
+    "counts": {"metavar": "COLUMN", "help": "how many observations each row stands for"},
+    "where": {
+        "action": "append",
+        "metavar": "COLUMN=VALUE",
+        "help": "use only such rows; repeat it for other values or columns",
+    },
 }
 
 
@@ -47,6 +62,13 @@ MODEL: dict[str, dict[str, Any]] = {
     "skew": {**_SWITCH, "help": "for bivariate-von-mises"},
     "unimodal": {**_SWITCH, "help": "for bivariate-von-mises"},
     "depth": {**_WHOLE, "help": "for polya-tree"},
+    "symmetric": {
+        "nargs": "?",
+        "const": True,
+        "choices": ("cluster", "girdle"),
+        "help": "for bingham: Watson's law, of either shape unless one is named",
+    },
+    "harmonics": {**_WHOLE, "help": "for smooth-density"},
     "components": {**_WHOLE, "help": "fit a mixture of so many"},
     "priors": {"choices": ("paper",), "help": "the source paper's priors, where it has any"},
 }
@@ -74,8 +96,33 @@ READING: dict[str, dict[str, Any]] = {
     "delimiter": {"metavar": "CHARACTER", "help": "between cells, or tab"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "a point or a comma"},
 }
-_NAMES = "|".join([*MEANING, *MODEL, *SAMPLING, *READING, "overwrite"])
-_KEYWORD = re.compile(rf"(?<![\w'-])({_NAMES})=(True\b)?")
+QUESTIONS: dict[str, dict[str, Any]] = {
+    "cone": {**_SWITCH, "help": "the mean or principal axis, alpha95, kappa and a girdle's pole"},
+    "overlap": {**_SWITCH, "help": "of the densities of each pair of levels"},
+    "activity_level": {**_SWITCH, "help": "the mean density over its maximum"},
+    "share": {
+        "action": "append",
+        "metavar": "START,END",
+        "help": "the probability of an arc, such as 18:00,06:00; repeat it for several",
+    },
+}
+_LEVELS: dict[str, dict[str, Any]] = {
+    "by": {"metavar": "COLUMN", "help": "answer for each level or group; by default, a lone factor"},
+    "at": {"action": "append", "metavar": "COLUMN=VALUE", "help": "hold another column at this"},
+}
+PRIOR_FORMS = "concentration:SCALE, gamma:SHAPE,RATE or lognormal:LOC,SCALE"
+UNIFORMITY: dict[str, dict[str, Any]] = {
+    "direction": {"metavar": "VALUE,...", "help": "one that was expected beforehand"},
+    "prior": {"metavar": "PRIOR", "help": f"on the concentration: {PRIOR_FORMS}"},
+}
+COMMON_MEAN: dict[str, dict[str, Any]] = {
+    "by": {"metavar": "COLUMN", "required": True, "help": "the column that names the groups"},
+    "levels": {"metavar": "A,B", "help": "the two to compare, if it has more"},
+    "antipodal": {"action": "store_true", "help": "reverse the second group: the reversal test"},
+    "girdle": {"action": "store_true", "help": "compare the poles of two girdles of axes"},
+    "same_kappa": {**_SWITCH, "help": "the groups have one concentration"},
+    "prior": {"metavar": "PRIOR", "help": f"on the concentration: {PRIOR_FORMS}; or heslop-roberts"},
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -98,7 +145,22 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--no-check", action="store_true", help="do not test the model against the data"
     )
+    _group(fit, "questions", QUESTIONS | _LEVELS)
     _output(fit, "FOLDER", "results")
+
+    ask = command("ask", "give a saved fit's cone, overlap, activity level or shares")
+    ask.add_argument("fit", type=Path, help="a fit.nc, or its folder")
+    _group(ask, "questions", QUESTIONS | _LEVELS)
+    _output(ask, "FOLDER", None)
+
+    for name, summary, options in [
+        ("uniformity", "weigh the evidence for a preferred direction", UNIFORMITY),
+        ("common-mean", "weigh the evidence that two groups have one mean", COMMON_MEAN),
+    ]:
+        _data(evidence := command(name, summary))
+        _group(evidence, "question", options)
+        _group(evidence, "reading the file", READING)
+        _output(evidence, "FOLDER", None)
 
     predict = command("predict", "predict from a saved fit")
     predict.add_argument("fit", type=Path, help="a fit.nc, or its folder")
@@ -127,12 +189,6 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def in_flags(message: object) -> str:
-    """A message on one line, with its Python keywords as options: draws=9 is --draws 9."""
-    text = _KEYWORD.sub(lambda m: flag(m[1]) + ("" if m[2] else " "), str(message))
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
-
-
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
@@ -142,7 +198,21 @@ def given(options: argparse.Namespace, group: dict[str, Any]) -> dict[str, Any]:
     return {name: x for name in group if (x := getattr(options, name, None)) is not None}
 
 
-def _model(command: argparse.ArgumentParser, sampling: bool) -> None:
+def column_and_value(option: str, entry: str) -> tuple[str, str]:
+    name, equals, value = entry.partition("=")
+    if not (name and equals and value):
+        raise InputError(f"{option} needs COLUMN=VALUE, as in {option} zone=2, not {entry!r}.")
+    return name.strip(), value.strip()
+
+
+def number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _data(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", type=Path, help="a CSV, TSV or xlsx file")
     response = command.add_argument_group(
         "response", "UNITS is degrees, radians, hours, time_of_day, time_of_year, or the period."
@@ -152,8 +222,12 @@ def _model(command: argparse.ArgumentParser, sampling: bool) -> None:
             f"--{name}", dest="responses", action="append", metavar=form, help=summary,
             type=f"{name}={{}}".format,
         )  # fmt: skip
-    for name, keywords in MEANING.items():
+    for name, keywords in (MEANING | RECORDS).items():
         response.add_argument(flag(name), **keywords)
+
+
+def _model(command: argparse.ArgumentParser, sampling: bool) -> None:
+    _data(command)
     family = {"choices": FAMILIES, "required": True, "metavar": "NAME", "help": ", ".join(FAMILIES)}
     _group(command, "model", {"family": family, **MODEL})
     if sampling:

@@ -4,11 +4,14 @@ import inspect
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import stan_directional as sd
+from stan_directional import tables
 from stan_directional.cli import arguments
 from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
@@ -27,16 +30,59 @@ def model(options: Namespace) -> Model:
         raise InputError(f"{options.family} has no {arguments.flag(name)}. Leave it out.")
     if keywords.get("gamma", "").lower() == "none":
         keywords["gamma"] = None
-    parts = _responses(options)
+    parts = responses(options)
+    if options.family not in _SEVERAL and (parts[1:] or isinstance(parts[0], sd.Linear)):
+        raise InputError(
+            f"{options.family} takes one direction. For several angles, or angles with --linear, "
+            f"use one of {', '.join(_SEVERAL)}."
+        )
     formulas = [Formula(name, keywords[name]) for name in arguments.FORMULAS if keywords.get(name)]
-    measured = [name for part in parts for name in part.columns]
     covariates = [name for formula in formulas for name in formula.columns]
     labels = [name for f in formulas for name in f.declared_factors]
     labels += [name for f in formulas for _, columns in f.groups for name in columns]
+    response = parts if options.family in _SEVERAL else parts[0]
+    data = rows(options, parts, covariates, labels)
+    return family(data, response, counts=options.counts, **keywords)
+
+
+def rows(
+    options: Namespace,
+    parts: Sequence[Response],
+    covariates: Sequence[str] = (),
+    labels: Sequence[str] = (),
+) -> pd.DataFrame:
+    """The file's rows that --where keeps, with the columns that an analysis reads."""
+    kept = conditions(options)
+    measured = [name for part in parts for name in part.columns]
+    columns = [*measured, *covariates, *filter(None, [options.counts]), *kept]
+    labels = [*labels, *(name for name in kept if name not in (*measured, *covariates))]
     bearings = [name for part in parts for name in part.bearing_columns()]
     lettered = [name for part in parts for name in part.lettered_columns()]
-    rows = read(options, [*measured, *covariates], labels, bearings, lettered=lettered)
-    return family(rows, parts if options.family in _SEVERAL else parts[0], **keywords)
+    whole = read(options, columns, labels, bearings, lettered=lettered)
+    is_kept = np.ones(len(whole), dtype=bool)
+    for name, texts in kept.items():
+        is_kept &= whole[name].isin([level(whole[name], text) for text in texts]).to_numpy(bool)
+    if not is_kept.any():
+        raise InputError("No row meets every --where. Leave one out.")
+    return whole[is_kept]
+
+
+def conditions(options: Namespace) -> dict[str, list[str]]:
+    """The values that --where allows in each column."""
+    allowed: dict[str, list[str]] = {}
+    for entry in options.where or ():
+        name, text = arguments.column_and_value("--where", entry)
+        allowed.setdefault(name, []).append(text)
+    return allowed
+
+
+def level(column: pd.Series, text: str) -> Any:
+    """The value in a column that an option's text stands for."""
+    present = column.dropna().drop_duplicates().tolist()
+    for value in present:
+        if str(value) == text or value == arguments.number_or_text(text):
+            return value
+    raise InputError(f"No row has {column.name} {text!r}. {tables.suggest(text, present)}")
 
 
 def read(
@@ -60,34 +106,50 @@ def read(
     stated = Options(
         columns, missing, labels=labels, bearings=bearings, lettered=lettered, **keywords
     )
-    rows = table.read(options.file, stated, optional)
-    options.notes = rows.attrs["notes"]
+    data = table.read(options.file, stated, optional)
+    options.notes = data.attrs["notes"]
     for note in options.notes:
         print(f"note: {note}", file=sys.stderr)
-    return rows
+    return data
 
 
-def _responses(options: Namespace) -> list[Response]:
+def responses(options: Namespace) -> list[Response]:
     stated = [entry.split("=", 1) for entry in options.responses or ()]
     meaning = arguments.given(options, arguments.MEANING)
     if not stated:
         raise InputError("Say what the response is, as in --angle heading:degrees.")
-    kinds = {kind for kind, _ in stated}
-    if options.family not in _SEVERAL and (len(stated) > 1 or "linear" in kinds):
-        raise InputError(
-            f"{options.family} takes one direction. For several angles, or angles with --linear, "
-            f"use one of {', '.join(_SEVERAL)}."
-        )
-    classes = {kind: getattr(sd, arguments.RESPONSES[kind][0]) for kind in kinds}
+    classes = {kind: getattr(sd, arguments.RESPONSES[kind][0]) for kind, _ in stated}
     takes = {kind: inspect.signature(own).parameters for kind, own in classes.items()}
+    if "plane" in classes:
+        meaning.pop("axial", None)  # as planes always are
     for name in meaning.keys() - {name for own in takes.values() for name in own}:
         raise InputError(f"{arguments.flag(name)} does not apply to this response. Leave it out.")
-    return [
-        classes[kind](
-            *_positional(kind, text), **{k: x for k, x in meaning.items() if k in takes[kind]}
-        )
-        for kind, text in stated
-    ]
+    calls = [(kind, _positional(kind, text)) for kind, text in stated]
+    steps = _resolutions(options, [own[0] for kind, own in calls if kind == "angle"])
+    parts = []
+    for kind, positional in calls:
+        keywords = {name: value for name, value in meaning.items() if name in takes[kind]}
+        if kind == "angle":
+            keywords["resolution"] = steps.get(positional[0], steps.get(""))
+        parts.append(classes[kind](*positional, **keywords))
+    return parts
+
+
+def _resolutions(options: Namespace, angles: list[str]) -> dict[str, float]:
+    """By column. That under "" is for every angle."""
+    steps = {}
+    for entry in options.resolution or ():
+        name, _, text = entry.rpartition("=")
+        if not angles or (name and name not in angles):
+            raise InputError(f"--resolution {entry} is for a column given with --angle.")
+        try:
+            steps[name] = float(Fraction(text))
+        except (ValueError, ZeroDivisionError):
+            raise InputError(
+                "--resolution takes a number in the angle's units, such as 22.5, or 1/60 for times "
+                f"to the minute, not {text!r}."
+            ) from None
+    return steps
 
 
 def _positional(kind: str, text: str) -> list[Any]:

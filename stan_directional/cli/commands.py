@@ -8,17 +8,24 @@ from pathlib import Path
 import pandas as pd
 
 import stan_directional as sd
-from stan_directional.cli import arguments, building, output, predictions
+from stan_directional.cli import answers, arguments, building, messages, output, predictions
 from stan_directional.cli.doctor import doctor as doctor
+from stan_directional.cli.evidence import common_mean as common_mean
+from stan_directional.cli.evidence import uniformity as uniformity
 from stan_directional.errors import InputError
+from stan_directional.inference_data import InferenceData
+from stan_directional.model import Model
 
 _NO_FOLDER = contextlib.nullcontext(Path())  # for results that are only printed
 
 
 def fit(options: Namespace) -> int:
-    names = ("fit.nc", "summary.csv", "report.html")
-    with output.staged(options.out, names, options.overwrite) as folder:
+    names = ["fit.nc", "summary.csv", *answers.file_names(options), "report.html"]
+    # The answers of an earlier fit would not match this one.
+    earlier = [f"{name}.csv" for name in arguments.QUESTIONS if (options.out / "fit.nc").exists()]
+    with output.staged(options.out, list(dict.fromkeys(names + earlier)), options.overwrite) as folder:
         model, sampling = building.model(options), arguments.given(options, arguments.SAMPLING)
+        questions = answers.Questions(model, options)
         idata = model.fit(progress=_shows_progress(options), check=not options.no_check, **sampling)
         summary = sd.summary(idata)
         table = summary.assign(units=summary.index.map(lambda x: summary.attrs["units"].get(x, "")))
@@ -31,12 +38,27 @@ def fit(options: Namespace) -> int:
     # The fit is in place by now, so stopping while the figures are drawn does not lose it.
     checks = None if options.no_check else sd.check(model, idata)
     with output.staged(options.out, names[2:], options.overwrite) as folder:
-        page = report.write(model, idata, summary, checks, options)
+        _write(found := questions.answers(idata), folder)
+        page = report.write(model, idata, summary, checks, found, options)
         (folder / "report.html").write_text(page, "utf-8")
-    print(_printed(table), flush=True)
+    print(_printed(table), *map(_shown, found), sep="\n\n", flush=True)
     if checks is not None:
         print(_verdict(checks), file=sys.stderr)
-    print(f"Wrote fit.nc, summary.csv and report.html in {options.out}.", file=sys.stderr)
+    print(f"Wrote {', '.join(names[:-1])} and report.html in {options.out}.", file=sys.stderr)
+    return 0
+
+
+def ask(options: Namespace) -> int:
+    names, out = answers.file_names(options), options.out
+    if not names:
+        flags = ", ".join(map(arguments.flag, arguments.QUESTIONS))
+        raise InputError(f"Say what to ask: one or more of {flags}.")
+    with output.staged(out, names, options.overwrite) if out else _NO_FOLDER as folder:
+        model, idata = _saved(options)
+        found = answers.Questions(model, options).answers(idata)
+        if out:
+            _write(found, folder)
+    print(*map(_shown, found), sep="\n\n")
     return 0
 
 
@@ -45,7 +67,7 @@ def predict(options: Namespace) -> int:
     if out and out.is_dir():
         raise InputError(f"{out} is a folder. Give --out a file's name, such as predictions.csv.")
     with output.staged(out.parent, [out.name], options.overwrite) if out else _NO_FOLDER as folder:
-        model, idata = sd.load(options.fit / "fit.nc" if options.fit.is_dir() else options.fit)
+        model, idata = _saved(options)
         table = predictions.table(model, idata, options)
         if out:
             output.write_csv(table, folder / out.name)
@@ -66,8 +88,8 @@ def crosscheck(options: Namespace) -> int:
             output.write_csv(result.table.reset_index(names="quantity"), folder / names[0])
             _draw_off_screen()
             sd.plot.crosscheck(result).savefig(folder / names[1], dpi=200)
-    print(result.table.rename(index=_printable).round(1).to_string())
-    print(*map(arguments.in_flags, repr(result).splitlines()), sep="\n")
+    print(result.table.rename(index=output.printable).round(1).to_string())
+    print(*map(messages.in_flags, repr(result).splitlines()), sep="\n")
     return 0 if result.agree else 3
 
 
@@ -97,12 +119,22 @@ def _draw_off_screen() -> None:
     matplotlib.use("agg")
 
 
-def _printable(label: str) -> str:
-    return "".join(x if x.isprintable() else " " for x in label)
+def _saved(options: Namespace) -> tuple[Model, InferenceData]:
+    return sd.load(options.fit / "fit.nc" if options.fit.is_dir() else options.fit)
+
+
+def _write(found: list[answers.Answer], folder: Path) -> None:
+    for answer in found:
+        output.write_csv(answers.flat(answer), folder / f"{answer.name}.csv")
+
+
+def _shown(answer: answers.Answer) -> str:
+    table = answer.table.rename(index=output.printable, columns=output.printable)
+    return f"{output.printable(answer.title)}\n{table.to_string(float_format='{:.4g}'.format)}"
 
 
 def _printed(summary: pd.DataFrame) -> str:
     formats = dict.fromkeys(("ess_bulk", "ess_tail"), "{:.0f}".format) | {"r_hat": "{:.3f}".format}
-    return summary.rename(index=_printable).to_string(
+    return summary.rename(index=output.printable).to_string(
         formatters=formats, float_format="{:.5g}".format
     )

@@ -1,14 +1,19 @@
 """A paragraph that says what was done, for a paper's methods."""
 
+from argparse import Namespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stan_directional import inference_data
+from stan_directional.cli import building
+from stan_directional.cli.answers import Answer
 from stan_directional.combinations import DEFAULT_PRIORS
+from stan_directional.evidence.result import Evidence
 from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
+from stan_directional.responses import Direction, Plane
 from stan_directional.version import __version__
 
 _ENGINES = {"cmdstan": "CmdStan", "stanli": "stanli"}
@@ -19,13 +24,76 @@ _OPTIONS = {
     "skew": "skewness",
     "unimodal": "one mode",
     "depth": "depth {}",
+    "harmonics": "{} harmonics",
+    "symmetric": "rotational symmetry (Watson's distribution)",
 }
 
 
-def paragraph(model: Model, idata: InferenceData, summary: pd.DataFrame, is_default: bool) -> str:
+def paragraph(
+    model: Model,
+    idata: InferenceData,
+    summary: pd.DataFrame,
+    asked: list[Answer],
+    options: Namespace,
+) -> str:
     datasets, attrs = inference_data.take_apart(idata)
-    sampling = _sampling(_sampler(model, attrs), datasets, attrs, summary)
-    return " ".join([*_model(model), _priors(model, is_default), *sampling, *_reporting(model)])
+    first, *design = _model(model)
+    sentences = [
+        first,
+        *_recorded(model.response, options),
+        *design,
+        _priors(model, options.priors is None),
+        *_sampling(_sampler(model, attrs), datasets, attrs, summary),
+        *_reporting(model),
+        *(answer.meaning for answer in asked),
+    ]
+    return " ".join(sentences)
+
+
+def of_evidence(result: Evidence, response: Direction, options: Namespace) -> str:
+    if options.command == "common-mean":
+        turned = ", after reversing the second" if options.antipodal else ""
+        question = f"one mean against two in two groups by {options.by}{turned}"
+    else:
+        expected = f" at {options.direction}" if options.direction else ""
+        question = f"a preferred orientation{expected} against uniformity"
+    return " ".join(
+        [
+            f"From {result.observations:,} observations of {_and(response.labels())}, treated as "
+            f"independent, we computed the Bayes factor for {question} by quadrature, using "
+            f"stan_directional {__version__}.",
+            *_recorded(response, options),
+            f"We assumed {result.prior}.",
+            f"{result.test} is given beside it.",
+        ]
+    )
+
+
+def _recorded(response: Direction, options: Namespace) -> list[str]:
+    """Which rows were used, and what each stands for."""
+    sentences = []
+    if kept := building.conditions(options):
+        each = [f"{name} {' or '.join(values)}" for name, values in kept.items()]
+        sentences.append(f"Only rows with {_and(each)} were used.")
+    if options.missing:
+        codes = [" in ".join(filter(None, x.rpartition("=")[::-2])) for x in options.missing]
+        sentences.append(f"Values of {_and(codes)} were treated as missing.")
+    if options.counts:
+        sentences.append(f"The data were a frequency table, with counts in {options.counts}.")
+    if isinstance(response, Plane):
+        direction = "strike (right-hand rule)" if response.strike else "dip direction"
+        sentences.append(
+            f"Planes were recorded by {direction} and dip, and analysed as the axes of their poles."
+        )
+    elif response.axial:
+        sentences.append("The observations were axes: a direction and its opposite were one.")
+    for name, grid in zip(response.columns, response.grids(), strict=True):
+        if grid:
+            sentences.append(
+                f"Values of {name} were recorded to the nearest {grid.step:.4g} "
+                f"{grid.units.label}, and the likelihood of each was the probability of its arc."
+            )
+    return sentences
 
 
 def _model(model: Model) -> list[str]:
@@ -110,7 +178,13 @@ def _sampling(
 
 def _reporting(model: Model) -> list[str]:
     sentences = ["Estimates are posterior means with equal-tailed 95% credible intervals."]
-    if model.response.directional_part():
+    if model.response.axial:
+        k = len(model.response.axes)
+        sentences.append(
+            f"The mean is the principal axis of the fitted orientation tensor. Spread is "
+            f"√(−{k - 1}/{k} log A), where A = ({k}λ − 1)/{k - 1} for its largest eigenvalue λ."
+        )
+    elif model.response.directional_part():
         sentences.append("Spread is √(−2 log R), where R is the length of the mean unit vector.")
     return sentences
 

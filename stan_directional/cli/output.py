@@ -60,3 +60,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     text = as_csv(table)
     # Excel needs the byte-order mark to read anything but ASCII.
     path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig")
+
+
+def printable(label: object) -> str:
+    """Without the control characters that would act on a terminal."""
+    return "".join(x if x.isprintable() else " " for x in str(label))

@@ -1,9 +1,6 @@
 """A fit as one HTML page that needs no other file."""
 
-import datetime
-import hashlib
 import math
-import shlex
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,7 +10,7 @@ import pandas as pd
 
 import stan_directional as sd
 from stan_directional import clock, inference_data
-from stan_directional.cli import arguments, figures, methods
+from stan_directional.cli import answers, figures, messages, methods, provenance
 from stan_directional.codegen import render
 from stan_directional.errors import InputError
 from stan_directional.model import Model
@@ -51,6 +48,7 @@ def write(
     idata: inference_data.InferenceData,
     summary: pd.DataFrame,
     checks: pd.DataFrame | None,
+    asked: list[answers.Answer],
     options: Namespace,
 ) -> str:
     datasets, attrs = inference_data.take_apart(idata)
@@ -58,38 +56,34 @@ def write(
     sections = {
         "headlines": _headlines(model, datasets["posterior"], summary),
         "data_figures": list(figures.of_data(model, idata)),
+        "answers": [(_answer(answer), answer.meaning) for answer in asked],
         "effects": list(_effects(model, idata)),
         "check_figures": list(figures.of_checks(model, idata)),
         "trace": figures.image(
             sd.plot.trace, "Chains that agree overlap, and show no trend.", idata
         ),
     }
-    with options.file.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    columns = ", ".join(map(str, model.response.columns))
     chosen_seed = ["--seed", str(attrs["seed"])] if options.seed is None else []
     return render.render(
         "report/page.html.j2",
         **sections,
-        columns=", ".join(map(str, model.response.columns)),
-        covariates=", ".join(model.data.covariates),
+        **provenance.of(options, *chosen_seed),
+        title=" by ".join(filter(None, [columns, ", ".join(model.data.covariates)])),
         family=profile.title,
         source=profile.source,
-        file=options.file.name,
-        digest=digest,
         rows=f"{len(model.data.table):,}",
-        date=datetime.date.today().isoformat(),
-        warnings=options.warnings,
-        notes=options.notes,
         checks=[] if checks is None else _checks(checks),
         has_converged="fit_warnings" not in attrs,
         has_angles=bool(model.response.directional_part()),
+        has_axes=model.response.axial,
+        has_planes=isinstance(model.response, sd.Plane),
         has_orthant="outside_orthant" in datasets["posterior"],
         has_groups=bool(model.groups),
         diagnostics=_diagnostics(summary, datasets["sample_stats"]),
         everything=_everything(summary),
-        paragraph=methods.paragraph(model, idata, summary, options.priors is None),
+        paragraph=methods.paragraph(model, idata, summary, asked, options),
         priors=model.priors,
-        command=shlex.join(["stan-directional", *options.words, *chosen_seed]),
     )
 
 
@@ -152,6 +146,40 @@ def _outside_orthant(masses: Any) -> list[str]:
     return cells
 
 
+def _answer(answer: answers.Answer) -> Table:
+    table, labels = answer.table, answer.table.index.nlevels
+    keys = answers.flat(answer).iloc[:, :labels].astype(object)
+    if answer.name == "cone":
+        cells = _cone(table)
+    else:
+        cells = {"Estimate (95% interval)": [_estimate(row, Scale()) for _, row in table.iterrows()]}
+    rows = [
+        [*map(brief, key), *own]
+        for key, own in zip(keys.to_numpy(), zip(*cells.values(), strict=True), strict=True)
+    ]
+    head = [name or "" for name in table.index.names]
+    return Table(answer.title, [*head, *cells], rows, labels)
+
+
+def _cone(table: pd.DataFrame) -> dict[str, list[str]]:
+    """Its columns as text. Where there may be no mean or no girdle, they say so."""
+    cells = {}
+    for name, column in table.drop(columns="defined").items():
+        if (ends := [f"{name}_lower", f"{name}_upper"])[0] in table:
+            draws = table[[name, *ends]].set_axis(["mean", "lower", "upper"], axis=1)
+            texts = [_estimate(row, Scale()) for _, row in draws.iterrows()]
+        elif str(name).startswith("kappa") and str(name).endswith(("_lower", "_upper")):
+            continue
+        else:
+            is_defined = column.notna() if "girdle_pole" in str(name) else table["defined"]
+            texts = [
+                f"{value:z.4g}".replace("-", "−") if is_known else "not defined"
+                for value, is_known in zip(column, is_defined, strict=True)
+            ]
+        cells[str(name).replace("girdle_pole_", "Girdle's pole: ").replace("alpha", "α")] = texts
+    return cells
+
+
 def _effects(
     model: Model, idata: inference_data.InferenceData
 ) -> Iterator[tuple[str, figures.Image, Table | None]]:
@@ -201,7 +229,7 @@ def _changes(table: pd.DataFrame, term: str, scales: dict[str, Scale]) -> Table:
 
 
 def _checks(table: pd.DataFrame) -> list[tuple[str, bool, str]]:
-    return [(name, failed, arguments.in_flags(text)) for name, failed, text in table.itertuples()]
+    return [(name, failed, messages.in_flags(text)) for name, failed, text in table.itertuples()]
 
 
 def _diagnostics(summary: pd.DataFrame, stats: Any) -> Table:

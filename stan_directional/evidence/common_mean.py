@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from stan_directional import priors, tables
-from stan_directional.arrays import Booleans, Floats, arc, dot, unit
+from stan_directional.arrays import Booleans
 from stan_directional.errors import InputError, InputWarning, MisfitWarning, warn
-from stan_directional.evidence import concentration, reading, result
+from stan_directional.evidence import concentration, difference, reading, result
 from stan_directional.evidence.concentration import HESLOP_ROBERTS, ConcentrationPrior
+from stan_directional.evidence.difference import Estimate
 from stan_directional.evidence.fisher import FisherSample
+from stan_directional.evidence.rounded import RoundedSample
 from stan_directional.evidence.sample import Sample
 from stan_directional.evidence.space import Space
 from stan_directional.evidence.watson import WatsonSample
@@ -23,7 +24,7 @@ from stan_directional.responses.poles import girdle_poles
 from stan_directional.rows import Rows, usable_rows
 
 _DEFAULT_PRIOR = priors.Concentration(1e9)
-_DRAWS, _FEWEST = 40_000, 3
+_FEWEST = 3
 #: McFadden and McElhinny's classes of a reversal test, and their largest critical angles.
 _CLASSES = {"A": 5, "B": 10, "C": 20}
 
@@ -35,7 +36,7 @@ class CommonMean(result.Evidence):
     `bayes_factor` is above 1 where the data favour one mean over two, and `log_bayes_factor` is its
     natural logarithm. `prior` states the priors. `angle` lies between the groups' means, in the
     response's units, and `lower` to `upper` is its 95% credible interval. `groups` has each one's
-    `observations`, mean and classical `kappa`. Watson's V is the `statistic`, and would have a
+    `observations`, mean and concentration. Watson's V is the `statistic`, and would have a
     `p_value` of 0.05 at the `critical_angle`, which is NaN for axes on the sphere.
     """
 
@@ -79,7 +80,7 @@ def common_mean(
         The two groups to compare, if `by` has more.
     prior
         On the concentration κ: `sd.priors.Concentration`, `Gamma` or `LogNormal`, or
-        "heslop-roberts" for the test of Heslop and Roberts (2018). By default,
+        "heslop-roberts" for the test of Heslop and Roberts (2018) as PmagPy has it. By default,
         ``Concentration(1e9)``, which suits any spread.
     same_kappa
         Whether the groups have one concentration. By default they do only with "heslop-roberts".
@@ -87,7 +88,7 @@ def common_mean(
         For axes on the sphere, compare the poles of two girdles, and not the axes of two clusters.
     """
     space = Space("common_mean", response)
-    _require_sense(space, antipodal, girdle)
+    _require_sense(space, antipodal, girdle, prior)
     prior = _DEFAULT_PRIOR if prior is None else prior
     on_kappa = ConcentrationPrior(prior)
     same_kappa = prior == HESLOP_ROBERTS if same_kappa is None else same_kappa
@@ -100,36 +101,57 @@ def common_mean(
     log_factor = _log_bayes_factor(first, second, on_kappa, same_kappa)
     test, critical = first.test_common_mean(second)
     limit = first.critical_angle(second, critical) if isinstance(first, FisherSample) else math.nan
-    angles = np.array([*_angle(space, first, second, on_kappa, same_kappa), limit]) * space.factor
-    angle, lower, upper, critical_angle = angles.tolist()
+    estimates = difference.estimates(pair, on_kappa, same_kappa)
+    radians = [*difference.angle(*estimates, are_axes=space.has_spatial_axes), limit]
+    angle, lower, upper, critical_angle = (x * space.factor for x in radians)
+    groups = pd.DataFrame(
+        {"observations": [int(first.size), int(second.size)]}
+        | _groups(space, rows, estimates, antipodal, girdle),
+        pd.Index(labels, name=by),
+    )
 
-    noun = "pole" if girdle else "axis" if space.is_axial else "mean"
+    one, two = ("axis", "axes") if space.is_axial else ("mean", "means")
+    if girdle:
+        one, two = "pole", "poles"
     stated = (
         f"{first.law} laws with {'one κ' if same_kappa else 'a κ each'}, whose prior is "
-        f"{concentration.describe(prior)}; every {noun} is equally likely beforehand"
+        f"{concentration.describe(prior)}; every {one} is equally likely beforehand"
     )
-    plural = "axes" if noun == "axis" else f"{noun}s"
+    remarks = []
+    if prior == HESLOP_ROBERTS:
+        stated += ", with density 1 as in PmagPy"
+        remarks.append(
+            "As in PmagPy, a mean's prior density is 1, not 1 / 4π. With a prior that integrates "
+            f"to 1, the factor is {result.from_log(log_factor)}."
+        )
+        log_factor -= math.log(4 * math.pi)
+    if result.disagree(log_factor, test.p_value):
+        remarks.append(
+            f"The test and the factor disagree: the factor expects two {two} to be unrelated, and "
+            "these are close. A small difference is likely, so go by the interval."
+        )
+    if isinstance(first, RoundedSample):
+        remarks.append("Watson's test takes the rounded values as exact. The rest does not.")
+    start = f"With the antipodes of {labels[1]!r}, the" if antipodal else "The"
     paragraphs = [
-        f"{f'With {labels[1]} reversed, the' if antipodal else 'The'} {plural} are {angle:.3g} "
-        f"{response.arc_scale().label} apart (95% interval {lower:.3g} to {upper:.3g}).",
-        result.weighed(log_factor, f"one {noun}", f"two {plural}"),
+        f"{start} {two} are {angle:.3g} {response.arc_scale().label} apart (95% interval "
+        f"{lower:.3g} to {upper:.3g}).",
+        result.weighed(log_factor, f"one {one}", f"two {two}"),
         result.tested(*test) + _verdict(space, limit, test.p_value, antipodal),
+        *remarks,
         f"This takes the {rows.total:,} observations as independent, from {stated}.",
     ]
-    if result.disagree(log_factor, test.p_value):
-        paragraphs.insert(
-            3,
-            f"They disagree: the Bayes factor expects two {plural} to be unrelated, and these are "
-            "close. A small difference is likely, so go by the interval.",
-        )
-    groups = _groups(space, rows, pair, pd.Index(labels, name=by), antipodal)
     return CommonMean(
-        *(log_factor, stated, test.name, test.statistic, test.p_value, rows.total),
-        *(angle, lower, upper, critical_angle, groups, paragraphs),
-    )
+        log_factor, stated, test.name, test.statistic, test.p_value, rows.total,
+        angle, lower, upper, critical_angle, groups, paragraphs,
+    )  # fmt: skip
 
 
-def _require_sense(space: Space, antipodal: bool, girdle: bool) -> None:
+def _require_sense(space: Space, antipodal: bool, girdle: bool, prior: object) -> None:
+    if prior == HESLOP_ROBERTS and (space.is_axial or len(space.response.axes) != 3):
+        raise InputError(
+            "Heslop and Roberts's prior is for directions on the sphere. Leave it out."
+        )
     if antipodal and space.is_axial:
         raise InputError(
             "Reversing an axis changes nothing. Leave out antipodal=True, or for a reversal test, "
@@ -211,37 +233,6 @@ def _log_bayes_factor(
     return float(one - prior.log_average(lambda k: first.log_averaged(k) + second.log_averaged(k)))
 
 
-def _angle(
-    space: Space, first: Sample, second: Sample, prior: ConcentrationPrior, same_kappa: bool
-) -> tuple[float, float, float]:
-    """The angle between the means, less and plus the radius that holds 95% of their difference.
-
-    Quantiles of the angle itself would always leave out 0.
-    """
-    rng = np.random.default_rng(0)
-    if same_kappa:
-        shared = prior.draw(lambda k: first.log_averaged(k) + second.log_averaged(k), _DRAWS, rng)
-        kappas = [shared, shared]
-    else:
-        kappas = [prior.draw(sample.log_averaged, _DRAWS, rng) for sample in (first, second)]
-    side = -1 if space.has_spatial_axes and first.mean @ second.mean < 0 else 1
-    ours, theirs = first.draw_means(kappas[0], rng), side * second.draw_means(kappas[1], rng)
-    errors = arc(ours, _turned(theirs, side * second.mean, first.mean))
-    angle, radius = float(arc(first.mean, side * second.mean)), float(np.quantile(errors, 0.95))
-    widest = math.pi / 2 if space.has_spatial_axes else math.pi
-    return angle, max(angle - radius, 0), min(angle + radius, widest)
-
-
-def _turned(vectors: Floats, start: Floats, end: Floats) -> Floats:
-    """By the rotation that takes `start` to `end` the shortest way, which is two reflections."""
-    between = start + end
-    if between @ between < 1e-20:
-        between = linalg.null_space(start[None])[:, 0]
-    for normal in (start, unit(between)):
-        vectors = vectors - 2 * dot(vectors, normal)[:, None] * normal
-    return vectors
-
-
 def _verdict(space: Space, critical_angle: float, p_value: float, antipodal: bool) -> str:
     if not critical_angle < math.pi:
         return ""
@@ -256,11 +247,13 @@ def _verdict(space: Space, critical_angle: float, p_value: float, antipodal: boo
 
 
 def _groups(
-    space: Space, rows: Rows, pair: list[Sample], labels: pd.Index, antipodal: bool
-) -> pd.DataFrame:
+    space: Space, rows: Rows, estimates: list[Estimate], antipodal: bool, girdle: bool
+) -> dict[str, Any]:
     """The means are those of the rows as recorded. A girdle's is its pole."""
-    means = np.array([pair[0].mean, -pair[1].mean if antipodal else pair[1].mean])
-    is_girdle = isinstance(pair[0], WatsonSample) and pair[0].is_girdle
-    columns = girdle_poles(space.response, means) if is_girdle else space.values(means, rows)
-    sizes, kappas = zip(*((int(sample.size), sample.kappa) for sample in pair), strict=True)
-    return pd.DataFrame({"observations": sizes, **columns, "kappa": kappas}, labels)
+    first, second = estimates
+    means = np.array([first.mean, -second.mean if antipodal else second.mean])
+    columns = girdle_poles(space.response, means) if girdle else space.values(means, rows)
+    name = "kappa"
+    if space.is_axial:
+        name = "doubled_kappa" if space.is_circle else "watson_kappa"
+    return columns | {name: [first.kappa, second.kappa]}

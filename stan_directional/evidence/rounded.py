@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from stan_directional.arrays import Floats, Integers, pair_angles, pair_vectors
+from stan_directional.arrays import Floats, Integers, pair_angles, pair_vectors, unit
 from stan_directional.evidence import quadrature
 from stan_directional.evidence.concentration import ConcentrationPrior
 from stan_directional.evidence.fisher import FisherSample
@@ -17,7 +17,7 @@ _DEPTH = 10.0
 
 
 class RoundedSample(FisherSample):
-    """`step` is in radians. The estimates and the classical tests take the values as exact."""
+    """`step` is in radians. The classical tests take the values as exact."""
 
     def __init__(self, vectors: Floats, counts: Integers, step: float) -> None:
         super().__init__(vectors, counts)
@@ -53,6 +53,9 @@ class RoundedSample(FisherSample):
             cells = rng.choice(points, np.count_nonzero(which == i), p=shares)
             angles[which == i] = cells + (points[1] - points[0]) * (rng.random(len(cells)) - 0.5)
         return pair_vectors(angles[:, None])
+
+    def estimates(self, means: Floats, kappas: Floats) -> tuple[Floats, float]:
+        return unit(means.mean(axis=0)), float(np.median(kappas))
 
     def _over_means(self, kappa: Floats) -> quadrature.Grid:
         ends = self._centre - math.pi, self._centre + math.pi

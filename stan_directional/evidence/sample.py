@@ -72,6 +72,10 @@ class Sample(ABC):
     def test_uniformity(self, mean: Floats | None = None) -> Test:
         """Against any mean, or the given one."""
 
+    def estimates(self, means: Floats, kappas: Floats) -> tuple[Floats, float]:
+        """The mean and κ to report, given their draws: the classical ones, where those hold."""
+        return self.mean, self.kappa
+
     def joined(self, other: Self) -> "Sample":
         return self.with_rows(np.r_[self.vectors, other.vectors], np.r_[self.counts, other.counts])
 

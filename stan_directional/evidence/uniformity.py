@@ -43,7 +43,7 @@ def uniformity(
     direction: Any = None,
     *,
     counts: str | None = None,
-    prior: priors.Prior | str | None = None,
+    prior: priors.Prior | None = None,
 ) -> Uniformity:
     """The Bayes factor for a preferred direction or axis against none, and Rayleigh's test.
 
@@ -62,6 +62,8 @@ def uniformity(
     """
     space = Space("uniformity", response)
     prior = _DEFAULT_PRIOR if prior is None else prior
+    if isinstance(prior, str):
+        raise InputError(f"prior takes one such as sd.priors.Concentration(10), not {prior!r}.")
     on_kappa = ConcentrationPrior(prior)
     expected = None if direction is None else space.points(_vector(response, direction))
     rows = Rows.read(data, response, [], counts)

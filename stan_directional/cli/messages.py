@@ -1,0 +1,53 @@
+"""The package's messages, with the command's options in place of Python's names."""
+
+import ast
+import re
+import shlex
+
+from stan_directional.cli import arguments
+from stan_directional.cli.arguments import flag
+
+_KEYWORDS = {
+    name: flag(name)
+    for group in (
+        arguments.MEANING, arguments.RECORDS, arguments.MODEL, arguments.SAMPLING,
+        arguments.READING, arguments.UNIFORMITY, arguments.COMMON_MEAN, ["overwrite", "at"],
+    )
+    for name in group
+} | {"term": "--by"}  # fmt: skip
+_KEYWORD = re.compile(rf"(?<![\w'-])({'|'.join(_KEYWORDS)})=(True\b|(?=[.,;]?(?: |$)))?")
+_RESPONSES = {name: option for option, (name, _, _) in arguments.RESPONSES.items()}
+_RESPONSE = re.compile(rf"(?<![\w'])(?:sd\.)?({'|'.join(_RESPONSES)})\([^()]*\)")
+_NAMES = (
+    {name: f"--{option}" for name, option in _RESPONSES.items()}
+    | {own.__name__: f"--family {name}" for name, own in arguments.FAMILIES.items()}
+    | {name: flag(name) for name in arguments.QUESTIONS}
+    | {"uniformity": "the command uniformity", "common_mean": "the command common-mean"}
+)
+_NAME = re.compile(rf"\bsd\.({'|'.join(_NAMES)})\b")
+_AT = re.compile(r"at=\{'(\w+)': \.\.\.\}")
+
+
+def in_flags(message: object) -> str:
+    """A message on one line, with its Python keywords as options: draws=9 is --draws 9."""
+    text = _AT.sub(r"--at \1=...", _RESPONSE.sub(_response, str(message)))
+    text = _NAME.sub(lambda match: _NAMES[match[1]], text)
+    text = _KEYWORD.sub(lambda match: _KEYWORDS[match[1]] + " " * (match[2] is None), text)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
+
+
+def _response(match: re.Match[str]) -> str:
+    """DecInc('d', 'i', 'degrees', axial=True) is --dec-inc d,i:degrees axial=True."""
+    option = _RESPONSES[match[1]]
+    try:
+        call = ast.parse(match[0], mode="eval").body
+        assert isinstance(call, ast.Call)
+        values = [ast.literal_eval(value) for value in call.args]
+    except (SyntaxError, ValueError):
+        return match[0]
+    keywords = [ast.unparse(keyword) for keyword in call.keywords]
+    if ... in values or not values:
+        return " ".join([f"--{option}", *keywords])
+    units = f":{values.pop()}" if "UNITS" in arguments.RESPONSES[option][1] and values[1:] else ""
+    columns = values[0] if isinstance(values[0], list) else values
+    return " ".join([f"--{option}", shlex.quote(",".join(map(str, columns)) + units), *keywords])
