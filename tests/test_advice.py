@@ -9,7 +9,7 @@ import pytest
 
 import stan_directional as sd
 from helpers import ROOT
-from stan_directional.cli import arguments, building
+from stan_directional.cli import arguments, building, messages
 from stan_directional.formulas import Formula, Predictor
 
 CASES = ROOT / "tests" / "cases"
@@ -127,7 +127,7 @@ def test_the_commands_advice_is_in_its_own_options(tmp_path):
     for stated, flag, count in [("a:degrees", "--missing 999", 3), ("t:time_of_day", "--text", 4)]:
         with pytest.raises(sd.InputError) as error:
             command(path, f"--angle {stated}")
-        advice = re.search(r'--\w+ "?\w+"?', arguments.in_flags(error.value))[0]
+        advice = re.search(r'--\w+ "?\w+"?', messages.in_flags(error.value))[0]
         assert advice.startswith(flag)
         with sd.errors.silence():
             model = command(path, f"--angle {stated} {advice}")
