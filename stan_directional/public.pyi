@@ -14,6 +14,7 @@ from .posterior.activity.measures import overlap as overlap
 from .posterior.activity.measures import share as share
 from .posterior.checks.run import check as check
 from .posterior.composition import mean_composition as mean_composition
+from .posterior.cone import cone as cone
 from .posterior.crps import crps as crps
 from .posterior.scores import score as score
 from .posterior.summary import summary as summary

@@ -1,9 +1,11 @@
 """How often the cone and the angle's interval hold the truth, and the size of Watson's test.
 
-Every data set has its own true direction. Fits have default priors, and one short chain. It resumes.
+Every data set has its own true direction. Fits have default priors and one short chain. It resumes.
 """
 
 import argparse
+import contextlib
+import io
 import os
 import warnings
 from pathlib import Path
@@ -61,7 +63,9 @@ def cone(case, rng):
 
     def holds(prefix, truth):
         angle = arc(found[[prefix + name for name in XYZ]].to_numpy(float), turn.apply(truth))
-        return bool((min(angle, np.pi - angle) if response.axial else angle) < found[prefix + "alpha95"])
+        return bool(
+            (min(angle, np.pi - angle) if response.axial else angle) < found[prefix + "alpha95"]
+        )
 
     results = {"cone": holds("", [0, 0, 1])}
     if law is fisher:
@@ -100,7 +104,8 @@ def main():
         for number in range(asked.sets):
             if str(number) not in journal.results:
                 rng = np.random.default_rng([asked.seed, list(studies).index(case), number])
-                journal.add(str(number), studies[case](case, rng))
+                with contextlib.redirect_stdout(io.StringIO()):
+                    journal.add(str(number), studies[case](case, rng))
         done = pd.DataFrame([journal.results[str(n)] for n in range(asked.sets)], dtype=float)
         shares = (f"{name} {x.mean():.1%} of {x.count()}" for name, x in done.items())
         print(f"{case}: {', '.join(shares)}", flush=True)

@@ -13,6 +13,7 @@ from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
 from stan_directional.posterior import cone
+from stan_directional.posterior.activity import arcs
 from stan_directional.rows.settings import factor_levels
 
 
@@ -49,7 +50,7 @@ class Questions:
                 "Say whose levels to compare, as in --by species. That column must be in one of "
                 "the model's formulas."
             )
-        self._arcs = [_arc(text) for text in self._asked.get("share", ())]
+        self._arcs = [_arc(model.response, text) for text in self._asked.get("share", ())]
 
     def answers(self, idata: InferenceData) -> list[Answer]:
         each = {
@@ -84,9 +85,7 @@ class Questions:
 
     def _share(self, idata: InferenceData) -> Answer:
         shares = {
-            (start, end): sd.share(
-                self._model, idata, number_or_text(start), number_or_text(end), self._term, at=self._at or None
-            )
+            (start, end): sd.share(self._model, idata, start, end, self._term, at=self._at or None)
             for start, end in self._arcs
         }
         meaning = "A share is the fitted probability of the arc from its start to its end."
@@ -119,10 +118,9 @@ def flat(answer: Answer) -> pd.DataFrame:
     return answer.table.reset_index(names=names, allow_duplicates=True)
 
 
-def _arc(text: str) -> tuple[str, str]:
+def _arc(angle: Any, text: str) -> tuple[str, str]:
     start, comma, end = (part.strip() for part in text.partition(","))
     if not (start and comma and end):
         raise InputError(f"--share needs START,END, as in 18:00,06:00 or 315,45, not {text!r}.")
+    arcs.read(angle, start, end)  # to refuse them before the fit
     return start, end
-
-

@@ -107,7 +107,10 @@ QUESTIONS: dict[str, dict[str, Any]] = {
     },
 }
 _LEVELS: dict[str, dict[str, Any]] = {
-    "by": {"metavar": "COLUMN", "help": "answer for each level or group; by default, a lone factor"},
+    "by": {
+        "metavar": "COLUMN",
+        "help": "answer for each level or group; by default, a lone factor",
+    },
     "at": {"action": "append", "metavar": "COLUMN=VALUE", "help": "hold another column at this"},
 }
 PRIOR_FORMS = "concentration:SCALE, gamma:SHAPE,RATE or lognormal:LOC,SCALE"
@@ -121,7 +124,10 @@ COMMON_MEAN: dict[str, dict[str, Any]] = {
     "antipodal": {"action": "store_true", "help": "reverse the second group: the reversal test"},
     "girdle": {"action": "store_true", "help": "compare the poles of two girdles of axes"},
     "same_kappa": {**_SWITCH, "help": "the groups have one concentration"},
-    "prior": {"metavar": "PRIOR", "help": f"on the concentration: {PRIOR_FORMS}; or heslop-roberts"},
+    "prior": {
+        "metavar": "PRIOR",
+        "help": f"on the concentration: {PRIOR_FORMS}; or heslop-roberts",
+    },
 }
 
 

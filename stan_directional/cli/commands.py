@@ -23,7 +23,9 @@ def fit(options: Namespace) -> int:
     names = ["fit.nc", "summary.csv", *answers.file_names(options), "report.html"]
     # The answers of an earlier fit would not match this one.
     earlier = [f"{name}.csv" for name in arguments.QUESTIONS if (options.out / "fit.nc").exists()]
-    with output.staged(options.out, list(dict.fromkeys(names + earlier)), options.overwrite) as folder:
+    with output.staged(
+        options.out, list(dict.fromkeys(names + earlier)), options.overwrite
+    ) as folder:
         model, sampling = building.model(options), arguments.given(options, arguments.SAMPLING)
         questions = answers.Questions(model, options)
         idata = model.fit(progress=_shows_progress(options), check=not options.no_check, **sampling)

@@ -41,7 +41,9 @@ def common_mean(options: Namespace) -> int:
         rows = building.rows(options, [response], [options.by], [options.by])
         levels = None
         if options.levels:
-            levels = [building.level(rows[options.by], x.strip()) for x in options.levels.split(",")]
+            levels = [
+                building.level(rows[options.by], x.strip()) for x in options.levels.split(",")
+            ]
         return sd.common_mean(
             rows, response, options.by, options.antipodal, levels=levels, counts=options.counts,
             prior=_prior(options.prior), same_kappa=options.same_kappa, girdle=options.girdle,

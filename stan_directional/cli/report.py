@@ -152,7 +152,9 @@ def _answer(answer: answers.Answer) -> Table:
     if answer.name == "cone":
         cells = _cone(table)
     else:
-        cells = {"Estimate (95% interval)": [_estimate(row, Scale()) for _, row in table.iterrows()]}
+        cells = {
+            "Estimate (95% interval)": [_estimate(row, Scale()) for _, row in table.iterrows()]
+        }
     rows = [
         [*map(brief, key), *own]
         for key, own in zip(keys.to_numpy(), zip(*cells.values(), strict=True), strict=True)

@@ -14,7 +14,6 @@ from stan_directional.errors import InputError, InputWarning, MisfitWarning, war
 from stan_directional.evidence import concentration, difference, reading, result
 from stan_directional.evidence.concentration import HESLOP_ROBERTS, ConcentrationPrior
 from stan_directional.evidence.difference import Estimate
-from stan_directional.evidence.fisher import FisherSample
 from stan_directional.evidence.rounded import RoundedSample
 from stan_directional.evidence.sample import Sample
 from stan_directional.evidence.space import Space
@@ -100,9 +99,9 @@ def common_mean(
 
     log_factor = _log_bayes_factor(first, second, on_kappa, same_kappa)
     test, critical = first.test_common_mean(second)
-    limit = first.critical_angle(second, critical) if isinstance(first, FisherSample) else math.nan
+    limit = first.critical_angle(second, critical)
     estimates = difference.estimates(pair, on_kappa, same_kappa)
-    radians = [*difference.angle(*estimates, are_axes=space.has_spatial_axes), limit]
+    radians = [*difference.angle(estimates, are_axes=space.has_spatial_axes), limit]
     angle, lower, upper, critical_angle = (x * space.factor for x in radians)
     groups = pd.DataFrame(
         {"observations": [int(first.size), int(second.size)]}

@@ -35,11 +35,12 @@ def estimates(pair: list[Sample], prior: ConcentrationPrior, same_kappa: bool) -
     return each
 
 
-def angle(first: Estimate, second: Estimate, are_axes: bool) -> tuple[float, float, float]:
+def angle(pair: list[Estimate], are_axes: bool) -> tuple[float, float, float]:
     """The angle, less and plus the radius that holds 95% of the means' difference.
 
     Quantiles of the angle itself would always leave out 0.
     """
+    first, second = pair
     side = -1 if are_axes and first.mean @ second.mean < 0 else 1
     errors = arc(first.draws, _turned(side * second.draws, side * second.mean, first.mean))
     apart, radius = float(arc(first.mean, side * second.mean)), float(np.quantile(errors, 0.95))

@@ -62,7 +62,6 @@ class FisherSample(Sample):
         return Test("Rayleigh's test", f"{k}R²/n", statistic, float(stats.chi2.sf(corrected, k)))
 
     def critical_angle(self, other: Self, critical: float) -> float:
-        """The angle between the means at which Watson's V would be `critical`, or π."""
         a, b = self.precision(), other.precision()
         if critical >= 4 * min(a, b):
             return math.pi

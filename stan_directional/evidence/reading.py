@@ -119,4 +119,4 @@ def _lists_classes(sample: Sample, step: float) -> bool:
     """Whether each value comes once, and they leave few of the grid's points between them out."""
     angles = _distinct_angles(sample.vectors)
     span = math.tau - np.diff(angles, append=angles[0] + math.tau).max()
-    return len(angles) == sample.size >= 4 and len(angles) > 0.8 * (span / step + 1)
+    return len(angles) == sample.size >= 4 and len(angles) > 0.8 * (float(span) / step + 1)

@@ -1,5 +1,6 @@
 """A sample under a law that is round about its mean direction or axis, with concentration κ."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -116,3 +117,8 @@ class Sample(ABC):
         freedom = variances.sum() ** 2 / np.sum(variances**2 / [self.freedom, other.freedom])
         null = stats.f(self.dimension - 1, freedom, scale=self.dimension - 1)
         return Test("Watson's test", "V", statistic, float(null.sf(statistic))), null.isf(0.05)
+
+    def critical_angle(self, other: Self, critical: float) -> float:
+        """The angle between the means at which V would be `critical`: π if there is none, and NaN
+        if it depends on which way they part."""
+        return math.nan

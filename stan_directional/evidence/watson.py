@@ -70,8 +70,5 @@ class WatsonSample(Sample):
 
 def _log_average(smaller: Floats, larger: Floats) -> Floats:
     """The log of the average of exp(−smaller y² − larger z²) over the sphere."""
-    nodes, weights = special.roots_legendre(32)
-    reach = np.minimum(1, 6 / np.sqrt(larger + 1e-300))
-    z = reach[..., None] * (1 + nodes) / 2
-    f = np.exp(-larger[..., None] * z**2) * special.i0e(smaller[..., None] * (1 - z**2) / 2)
-    return np.log(f @ weights * reach / 2)
+    exponents = np.stack(np.broadcast_arrays(-larger, -smaller, 0.0), axis=-1)
+    return _bingham.log_normaliser_of(exponents) - math.log(4 * math.pi)
