@@ -69,6 +69,7 @@ VARIANTS = {
     "esag_paper_formulas": _variant("ESAG", "sphere", mu="x", gamma="g", coordinates="paper"),
     "von_mises_plain": _variant("VonMises", "circle"),
     "von_mises_formulas": _variant("VonMises", "circle", mu="x", kappa="g"),
+    "von_mises_counts": _variant("VonMises", "circle", mu="scale(x)", counts="s"),
     "von_mises_groups": _variant("VonMises", "circle", mu="(1 | s)", kappa="(1 | s)"),
     "bivariate_von_mises_plain": _variant("BivariateVonMises", "torus", skew=True),
     "bivariate_von_mises_groups": _variant("BivariateVonMises", "torus", mu="(1 | s)"),
