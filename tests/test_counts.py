@@ -222,7 +222,7 @@ def test_each_observation_of_a_row_has_its_own_component():
     assert_same_distribution(*(columns(idata, ["weight", "kappa"]) for idata in fits))
 
 
-def test_arviz_and_stan_get_a_log_likelihood_for_each_observation(pair):
+def test_arviz_gets_a_log_likelihood_for_each_observation(pair):
     counted, expanded, idata = pair
     expected = expanded.log_density(for_any_model(idata))
     assert idata.log_likelihood["response"].to_numpy() == pytest.approx(expected.to_numpy())

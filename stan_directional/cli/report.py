@@ -73,6 +73,7 @@ def write(
         family=profile.title,
         source=profile.source,
         rows=f"{len(model.data.table):,}",
+        observations=f"{model.data.total:,}" if model.data.has_repeats else "",
         checks=[] if checks is None else _checks(checks),
         has_converged="fit_warnings" not in attrs,
         has_angles=bool(model.response.directional_part()),

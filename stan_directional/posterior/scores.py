@@ -48,17 +48,20 @@ def score(
     """Scores of a fit, each with its effective number of parameters if it has one.
 
     Every score is by row. A row from a new group has that group's effects integrated out, and
-    learns nothing from the group's other rows.
+    learns nothing from the group's other rows. A model's `counts` are honoured: every score is
+    that of the single observations, and "elpd_loo" leaves out one of those at a time.
 
     Parameters
     ----------
     data
         Held-out rows, for "plsl", "elpd", "crps" and "crps_linear". Without it, the fitted rows
-        give "elpd_loo", "elpd_waic", "lpml" and "dic".
+        give "elpd_loo", "elpd_waic", "lpml" and "dic". Held-out rows are counted by the model's
+        column of counts, if they have it.
     scores
         Which of those to compute; by default all that the model has.
     pointwise
-        Return each row's part, and the Pareto k of "elpd_loo", rather than the totals.
+        Return each row's part, and the Pareto k of "elpd_loo", rather than the totals. With
+        counts, that is the part of one of the row's observations, beside their `count`.
     seed
         For the predictive draws of "crps".
     """

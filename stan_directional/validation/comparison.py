@@ -38,7 +38,8 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
     Returns
     -------
     The score, how much worse it is than the best (`difference`), that difference's standard error
-    over rows (or over the new groups that held-out rows share), and whether the fit gave a warning.
+    over observations (or over the new groups that held-out rows share), and whether the fit gave a
+    warning.
     """
     if not (
         isinstance(fits, Mapping)

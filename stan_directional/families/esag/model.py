@@ -113,7 +113,7 @@ class ESAG(Model):
         executor: Executor | None = None,
         prob: float = 0.95,
     ) -> resampling.Bootstrap:
-        """Standard errors and percentile intervals for `mle`, from resampling the rows."""
+        """Standard errors and percentile intervals for `mle`, by resampling observations."""
         run = Replicates.of(replicates, seed, progress, executor)
         return resampling.bootstrap(self, self._estimate, run, prob)
 
