@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from stan_directional import families
-from stan_directional.combinations import Feature
+from stan_directional.combinations import Feature, Space
 
 PAGE = Path(__file__).with_name("combinations.md")
 HEAD = """# What combines
@@ -12,12 +12,15 @@ Every family runs on stanli, CmdStan and the Gibbs engine, and has predictions, 
 saved fits. Anything else is in this table. What a model cannot do is refused by name, with a
 remedy, before anything is compiled. `docs/write_combinations.py` writes this page.
 """
+WITHOUT_ANGLES = (Space.BEYOND_CIRCLE, Space.AXES)
 COLUMNS = {
     Feature.GROUPS: "[Group terms](groups.md)",
     Feature.MIXTURES: "[Mixtures](mixtures.md)",
     Feature.MLE: "`mle()`",
     Feature.THREADS: "[Threads](engines.md#threads)",
     Feature.LOG_LIK: "`log_lik` in [exports](export.md)",
+    Feature.AXES: "[Axes](axes.md)",
+    Feature.ROUNDING: "[Rounding](rounded.md)",
 }
 
 
@@ -30,7 +33,11 @@ def capital(text):
 
 
 def cell(profile, feature):
-    return "No" if feature in profile.lacks else capital(profile.only.get(feature, "yes"))
+    is_impossible = feature is Feature.AXES and profile.space.takes_list
+    is_impossible |= feature is Feature.ROUNDING and profile.space in WITHOUT_ANGLES
+    if is_impossible or feature in profile.lacks:
+        return "No"
+    return capital(profile.only.get(feature, "yes"))
 
 
 def row(name, profile):

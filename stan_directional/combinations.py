@@ -17,6 +17,8 @@ class Feature(Enum):
     GIBBS = 'engine="gibbs"'
     THREADS = "threads"
     LOG_LIK = "log_lik in Stan"
+    AXES = "axial=True"
+    ROUNDING = "resolution="
 
 
 class Space(Enum):

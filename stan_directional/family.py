@@ -13,8 +13,10 @@ from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.codegen import Declaration, stan
 from stan_directional.engines.base import TARGET_ACCEPT
 from stan_directional.engines.gibbs.chains import Components
+from stan_directional.engines.gibbs.metropolis import Target
 from stan_directional.laws import Law, Parameters
 from stan_directional.observation.exact import MergedRows
+from stan_directional.observation.nodes import Nodes
 from stan_directional.plain.part import PlainPart
 from stan_directional.priors import Prior
 from stan_directional.rows import Designs, Rows
@@ -110,6 +112,15 @@ class Start(NamedTuple):
     counts: Integers | None = None
 
 
+class Unconstrained(NamedTuple):
+    """A posterior over points, with each component's pilot: its `modes` (mode, unknown), highest
+    first, and among the `roots` (component, unknown, unknown) that of its covariance."""
+
+    target: Target
+    modes: Sequence[Floats]
+    roots: Floats
+
+
 class Family(ABC):
     """One distribution for each row, fitted roughly to each cluster of the rows.
 
@@ -123,6 +134,8 @@ class Family(ABC):
     shift: type[Shift] = Shift
     #: Why a row's density cannot be computed, if it cannot.
     no_likelihood: str | None = None
+    #: Whether reversing mu, or its coefficients, gives the law of the reversed rows.
+    is_reversible: bool = True
 
     def __init__(self, data: Rows, clusters: Booleans) -> None:
         self.data, self.response, self.clusters = data, data.response, clusters
@@ -156,6 +169,18 @@ class Family(ABC):
     @abstractmethod
     def sampler(self, start: Start) -> Components:
         """A NumPy sampler, started near the data."""
+
+    def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
+        """Its posterior, were the rows at these positions to have these vectors.
+
+        That gives axes and rounded angles their NumPy sampler and `mle`. Any Gibbs steps of the
+        target must read no rows, and its parameters are as `from_sampler` takes them.
+        """
+        raise NotImplementedError
+
+    def summed_sampler(self, start: Start, nodes: Nodes) -> Components | None:
+        """A better sampler than Metropolis's on that, for rows that each stand for their nodes."""
+        return None
 
     def from_sampler(self, drawn: Mapping[str, Floats]) -> dict[str, Floats]:
         """`variables` from the sampler's parameters, which may have any leading axes."""

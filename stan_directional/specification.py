@@ -12,6 +12,7 @@ from stan_directional.errors import InputError, silence, whole_number
 from stan_directional.family import Family
 from stan_directional.formulas import Formula
 from stan_directional.laws import Law, Parameters
+from stan_directional.observation.choice import observation_of
 from stan_directional.observation.exact import Exact
 from stan_directional.priors import Hierarchical, Prior, VonMises
 from stan_directional.responses import Direction
@@ -71,9 +72,16 @@ class Specification:
             states = Mixture(
                 response.for_clustering(rows.vectors, rows.counts), rows.counts, count, named
             )
-        grouped = [predictor for predictor in rows.predictors.values() if predictor.groups]
+        observation = observation_of(rows, states.clusters, self.profile.is_axial)
+        if observation.is_summed and self._has_latents(arguments):
+            raise InputError(
+                'Axes and rounded angles cannot have latent lengths. Leave out lengths="latent".'
+            )
+        for_family, clusters = observation.for_family(rows, states.clusters)
+        grouped = [predictor for predictor in for_family.predictors.values() if predictor.groups]
         others = [*states.priors, *(prior_key(predictor.name) for predictor in grouped)]
-        family = family_of(rows, states.clusters, _family_priors(given, others, count))
+        family = family_of(for_family, clusters, _family_priors(given, others, count))
+        observation.require_priors(family.priors)
         if isinstance(on_mu := family.priors.get("mu"), VonMises):
             on_mu.require_same_turn(list(response.periods().values()))
         stated = response.parts if isinstance(response, Several) else response
@@ -85,7 +93,7 @@ class Specification:
             family=family,
             _family_of=family_of,
             terms=tuple(Groups(GroupEffects.of(p, family.guide(p.name), named)) for p in grouped),
-            observation=Exact(),
+            observation=observation,
             states=states,
             prefers_gibbs=family.gibbs.is_default,
         )
@@ -153,7 +161,10 @@ class Specification:
         return {**self.arguments, "priors": self.priors, **mixed}
 
     def law(self, parameters: Parameters, designs: Designs) -> Law:
-        """That of the recorded rows under each draw. `parameters` include any terms' offsets."""
+        """That of the rows under each draw, before any rounding.
+
+        `parameters` include any terms' offsets.
+        """
         return self.states.law(
             lambda own: self.observation.law(self.family.law(own, designs)), parameters
         )
@@ -187,13 +198,15 @@ class Specification:
     def restored(self, anchors: Mapping[str, Any], settings: Sequence[str] = ()) -> Self:
         """A copy with a saved fit's `Family.anchors`, and its labels of the settings."""
         family = copy.copy(self.family)
-        family.data = replace(self.data, saved_settings=tuple(settings))
+        family.data = replace(family.data, saved_settings=tuple(settings))
         family.restore(anchors)
-        return self._changed(data=family.data, family=family)
+        return self._changed(data=replace(self.data, saved_settings=tuple(settings)), family=family)
 
     def started_from(self, clusters: Booleans) -> Self:
         """A copy with the same posterior, whose samplers start at these clusters (state, row)."""
-        family = self._family_of(self.data, clusters, self.family.priors)
+        family = self._family_of(
+            *self.observation.for_family(self.data, clusters), self.family.priors
+        )
         states = copy.copy(self.states)
         family.restore(self.family.anchors())
         states.clusters = clusters
@@ -202,6 +215,15 @@ class Specification:
     def marginalised(self) -> Self:
         """A copy with `Family.marginalised`."""
         return self._changed(family=self.family.marginalised())
+
+    def observed_as(self, observation: Exact) -> Self:
+        """A copy whose programs and samplers take the same records by another rule."""
+        return self._changed(observation=observation)
+
+    @property
+    def doubts(self) -> list[str]:
+        """Reasons why the rows leave something to the prior alone."""
+        return self.observation.doubts(self.data) or self.family.doubts()
 
     def preferring_stan(self) -> Self:
         """A copy for which engine="auto" means a Stan engine."""
@@ -222,7 +244,12 @@ class Specification:
 
 
 def _features(data: Rows, components: int) -> list[Feature]:
-    used = {Feature.GROUPS: bool(data.group_terms), Feature.MIXTURES: components > 1}
+    used = {
+        Feature.GROUPS: bool(data.group_terms),
+        Feature.MIXTURES: components > 1,
+        Feature.AXES: data.response.axial,
+        Feature.ROUNDING: data.response.is_rounded,
+    }
     return [feature for feature, is_used in used.items() if is_used]
 
 

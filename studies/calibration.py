@@ -46,6 +46,17 @@ def smooth_density(shape):
     return sd.SmoothDensity(table.eval("is_high = x > 0"), angle, shape, harmonics=6, priors=priors)
 
 
+def rounded(family, **options):
+    """To eight points."""
+    table = {"a": 45 * np.resize([0, 1, 1, 2, 3], 20)}
+    return family(table, sd.Angle("a", 360, resolution=45), **options)
+
+
+def axes(family):
+    table, response = rows_of("ESAG", 3, 20, 10)
+    return family(table, sd.UnitVector(response.columns, axial=True))
+
+
 #: "Laplace" has enough rows for NUTS's short warm-up, wherever the posterior is nearly normal,
 #: and "proposals" enough for engine="auto" to do without NUTS.
 CASES = {
@@ -68,6 +79,9 @@ CASES = {
     "Smooth": lambda: sd.SmoothDensity(*rows_of("VonMises", 1, 20, 3)),
     "Smooth-x": lambda: smooth_density("is_high + g"),
     "Smooth-groups": lambda: smooth_density("(1 | g)"),
+    "rounded": lambda: rounded(sd.VonMises, priors={"kappa": sd.priors.Gamma(2, 0.3)}),
+    "rounded-projected": lambda: rounded(sd.ProjectedNormal, covariance="identity"),
+    "axes": lambda: axes(sd.VonMisesFisher),
     "groups": lambda: model_of("ProjectedNormal", rows=20, mu="(1 | g)", covariance="identity"),
     "mixture": lambda: model_of("ProjectedNormal", rows=20, components=2, covariance="identity"),
     "Laplace": lambda: model_of("ProjectedNormal", rows=200, concentration=1),

@@ -77,8 +77,9 @@ def assert_is_the_same_model(model, stanc):
     posterior = posterior_of(model, run)
     if "log_lik" in program.code:
         expected = model.log_density(posterior).to_numpy()
-        assert run.draws("log_lik") == pytest.approx(expected, abs=1e-7)
-    if model.terms or not model.response.directional_part():
+        error = 1e-3 if model.response.is_rounded else 1e-7  # Stan's rule over an arc is fixed
+        assert run.draws("log_lik") == pytest.approx(expected, abs=error)
+    if model.terms or model.response.axial or not model.response.directional_part():
         return
     expected = headlines(model, posterior)
     for name in ("resultant_length", "spread"):

@@ -39,6 +39,16 @@ def _rows(kind):
     return table.assign(s=np.arange(24) // 6), response
 
 
+def _rounded_strikes():
+    table = headings(24).assign(heading=lambda rows: rows["heading"].round(-1))
+    return sd.VonMises(table, sd.Angle("heading", "degrees", axial=True, resolution=10), "site")
+
+
+def _planes():
+    table = {"strike": 15.0 * np.arange(24) % 70, "dip": 40.0 + np.arange(24) % 7 * 3}
+    return sd.VonMisesFisher(table, sd.Plane("strike", "dip", "degrees", strike=True))
+
+
 def _variant(family, kind, **arguments):
     return lambda: getattr(sd, family)(*_rows(kind), **arguments)
 
@@ -87,6 +97,8 @@ VARIANTS = {
     "polya_tree_plain": _variant("ProjectedPolyaTree", "circle", depth=2),
     "polya_tree_groups": _variant("ProjectedPolyaTree", "circle", mu="(1 | s)", depth=2),
     "wrapped_cauchy_mixture": _variant("WrappedCauchy", "circle", components=2),
+    "von_mises_rounded_axes": _rounded_strikes,
+    "von_mises_fisher_planes": _planes,
     "von_mises_fisher_plain": _variant("VonMisesFisher", "sphere"),
     "smooth_density_plain": _variant("SmoothDensity", "circle"),
 }

@@ -146,6 +146,8 @@ def test_coarse_rounding_is_named_and_the_correction_is_right():
     )
     coarser = failures(sd.VonMises(case("eight_points"), response))
     assert "mean and the spread can both be far off" in coarser["rounding"]
+    assert "sd.Angle(..., resolution=22.5)" in message
+    assert not failures(model.rebuilt(response=sd.Angle("dir", "degrees", resolution=22.5)))
 
 
 @pytest.mark.parametrize("family", [sd.ProjectedNormal, sd.JPNSN])
@@ -185,9 +187,9 @@ def test_lineations_are_axes_and_the_message_has_the_principal_one(family):
 
 def test_strikes_are_axes_and_the_advice_gives_the_right_mean():
     message = failures(sd.VonMises(case("strikes"), sd.Angle("strike", "degrees")))["axes"]
-    units = float(re.search(r"as the units: (\d+)", message)[1])
-    mended = sd.VonMises(case("strikes"), sd.Angle("strike", units, wrap=True))
-    assert (failures(mended), mean_of(mended) / 2) == ({}, pytest.approx(38.5, abs=0.1))
+    assert "give the response axial=True" in message
+    mended = sd.VonMises(case("strikes"), sd.Angle("strike", "degrees", axial=True))
+    assert (failures(mended), mean_of(mended)) == ({}, pytest.approx(38.5, abs=0.1))
 
 
 @pytest.mark.parametrize(("spread", "start"), [(12, 0), (60, 0), (60, -90)])

@@ -34,6 +34,7 @@ from contract_cases import (
     Constrained,
 )
 from helpers import ROOT, critical, short_fit
+from recorded_cases import RECORDS
 from stan_directional import families
 from stan_directional.cli import main
 from stan_directional.codegen import render, stan
@@ -489,7 +490,7 @@ def test_the_command_line_fits_reports_and_predicts(case, form, tmp_path, capsys
 
 
 def test_every_feature_is_asked_for():
-    assert {*CALLS, *itertools.chain(*FORMS.values())} == set(Feature)
+    assert {*CALLS, *itertools.chain(*FORMS.values(), *RECORDS.values())} == set(Feature)
 
 
 def _unsupported():

@@ -65,8 +65,11 @@ def assert_same_data(found, expected):
     for name, value in expected.items():
         own = np.reshape(found[name], np.shape(value))
         assert np.shape(found[name]) == np.shape(value) or np.size(value) == 1, name
-        if name == "angle":
-            own, value = np.exp(1j * own), np.exp(1j * value)
+        if name in ("angle", "recorded_angle"):
+            ends = 2 if name == "recorded_angle" and "node_turn" not in expected else 1
+            own, value = np.exp(ends * 1j * own), np.exp(ends * 1j * value)
+        elif name == "recorded_direction":  # either end of an axis will do
+            own = own * np.sign(np.sum(own * value, axis=1, keepdims=True))
         assert own == pytest.approx(np.asarray(value), rel=1e-11, abs=1e-11), name
 
 
@@ -82,6 +85,7 @@ def test_the_data_are_those_of_python(built, name):
             expected[f"{parameter}_settings"] = predictor.matrix_for(other.data.settings)
     if "frame" in expected:
         expected["frame"] = model.stan_data(plain=True)["frame"]
+    expected |= {name: x for name, x in model.stan_data(plain=True).items() if "node" in name}
     assert_same_data(read(folder, "other"), expected)
 
 
@@ -137,7 +141,7 @@ def test_the_summary_is_that_of_python(built, summarised, name):
     assert "Error" not in said
     assert "R-hat is above 1.01" in said
     results = pd.DataFrame(read(folder, "results"))
-    if other.terms or not other.response.directional_part():
+    if other.terms or other.response.axial or not other.response.directional_part():
         return
     posterior = headlines(other, plain_programs.posterior_of(other, run))
     for variable in ("mean_direction", "spread"):

@@ -12,6 +12,7 @@ from helpers import esag_rows
 from stan_directional import priors as p
 from stan_directional.combinations import Feature
 from stan_directional.engines.cmdstan import CmdStan
+from stan_directional.fitting import arcs
 
 pytestmark = pytest.mark.filterwarnings("ignore:stanli. parts of this model")
 
@@ -59,6 +60,12 @@ VARIETY = {
     ),
     "von Mises, slopes": on(
         sd.VonMises, CIRCLE, mu="(1 + x | s)", kappa="x", count=24, priors={"kappa": p.Zellner(1)}
+    ),
+    "von Mises, rounded axes": lambda: arcs.with_margin(sd.VonMises(
+        few(CIRCLE).round(-1), sd.Angle("a", "degrees", axial=True, resolution=10)
+    )),
+    "Fisher, axes": lambda: sd.VonMisesFisher(
+        few(SPHERE), sd.DecInc("a", "b", "degrees", axial=True)
     ),
     "Cauchy, beta": on(sd.WrappedCauchy, CIRCLE, priors={"rho": p.Beta(2, 4)}),
     "Cauchy, normal": on(sd.WrappedCauchy, CIRCLE, priors={"rho": p.Normal(0, 0.5)}),
@@ -139,7 +146,7 @@ ON_CMDSTAN = {
     for name in (
         "von Mises, slopes", "cosine, negative", "projected, whole", "projected, shared centre",
         "Abe-Ley, gaps", "JPNSN, gaps", "tree, regression", "hybrid, skew", "full",
-        "ESAG, log V", "ESAG, paper", "smooth, slopes",
+        "ESAG, log V", "ESAG, paper", "smooth, slopes", "von Mises, rounded axes",
     )
 }  # fmt: skip
 

@@ -18,6 +18,8 @@ def candidates(data: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """A program's data with at most half the rows, coarsest first, if they lie on a circle."""
     if "direction" not in data or data["direction"].shape[1] != 2:
         return
+    if len(data["repeats"]) != data["N"]:  # the likelihood is no sum over these rows
+        return
     indices = {name: values for name, values in data.items() if name.endswith("_setting")}
     keys = np.column_stack([np.zeros(data["N"]), *indices.values()])
     setting = np.unique(keys, axis=0, return_inverse=True)[1].ravel()

@@ -10,7 +10,7 @@ import numpy as np
 from stan_directional.codegen import render
 from stan_directional.engines.base import Program
 from stan_directional.errors import InputError, InputWarning, warn
-from stan_directional.fitting import plain, programs, readme
+from stan_directional.fitting import arcs, plain, programs, readme
 from stan_directional.fitting.other_tables import columns
 from stan_directional.fitting.other_tables.data import ROWS_FILE
 from stan_directional.fitting.readme import CHAINS
@@ -27,6 +27,7 @@ _FUNCTIONS = {
 def program(model: Specification, log_lik: bool, is_plain: bool) -> Program:
     if log_lik:
         model.data.require_room("log_lik", "Leave it out, and use sd.score.")
+    model = arcs.with_margin(model)
     return (plain.program if is_plain else programs.program)(model, log_lik=log_lik)
 
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from stan_directional import inference_data
+from stan_directional.arrays import Floats
 from stan_directional.combinations import Feature
 from stan_directional.engines.base import TARGET_ACCEPT, Draws, singular_as_error
 from stan_directional.errors import FitWarning, InputError, warn
-from stan_directional.fitting import results, sampling
+from stan_directional.fitting import arcs, results, sampling, summed
 from stan_directional.fitting.options import Options
 from stan_directional.inference_data import InferenceData
-from stan_directional.posterior import convergence, labelling, modes, relabelling
+from stan_directional.posterior import by_row, convergence, labelling, modes, relabelling
 from stan_directional.posterior.checks import run as checks
 from stan_directional.specification import Specification
 
@@ -28,7 +29,7 @@ def fit_all(models: Sequence[Specification], options: Options) -> list[Inference
 
 
 def warn_of_doubts(model: Specification) -> list[str]:
-    doubts = [*model.family.doubts(), *model.family.cautions()]
+    doubts = [*model.doubts, *model.family.cautions()]
     for doubt in doubts:
         warn(doubt, FitWarning)
     return doubts
@@ -42,6 +43,7 @@ def _finish(
     options: Options,
 ) -> InferenceData:
     problems: list[str] = []
+    of_rule = record.pop(sampling.RULE_DOUBTS, [])
     if model.components > 1:
         own = {v.name: sampled.variables[v.name] for v in model.variables}
         relabelled, problems = relabelling.relabel(model, own)
@@ -53,7 +55,7 @@ def _finish(
     posterior, stats = datasets["posterior"], datasets["sample_stats"]
     accept = record.get("target_accept", TARGET_ACCEPT)
     problems += convergence.problems(posterior, stats, accept, not model.prefers_gibbs)
-    if problems:
+    if problems := [*problems, *of_rule]:
         warn(" ".join(problems), FitWarning)
     if notes := [*doubts, *problems]:
         attrs["fit_warnings"] = " ".join(notes)
@@ -64,7 +66,8 @@ def _finish(
 
 def maximise(model: Specification, check: bool) -> labelling.MaximumLikelihood:
     require_maximum(model)
-    parameters, log_likelihood = model.family.maximise()
+    search = _maximise_summed if model.observation.is_summed else _maximise_exact
+    parameters, log_likelihood = search(model)
     derived = model.family.derived({name: x[None] for name, x in parameters.items()}, (1,))
     params = parameters | {variable.name: x[0] for variable, x in derived.items()}
     estimate = labelling.MaximumLikelihood(params, log_likelihood, model.key)
@@ -73,10 +76,27 @@ def maximise(model: Specification, check: bool) -> labelling.MaximumLikelihood:
     return estimate
 
 
+def _maximise_exact(model: Specification) -> tuple[dict[str, Floats], float]:
+    return model.family.maximise()
+
+
+def _maximise_summed(model: Specification) -> tuple[dict[str, Floats], float]:
+    def as_draws(estimate: dict[str, Floats]) -> dict[str, Floats]:
+        return {name: x[None, None] for name, x in estimate.items()}
+
+    estimate, doubts = arcs.refined(model, summed.maximise(model), summed.maximise, as_draws)
+    for doubt in doubts:
+        warn(doubt, FitWarning)
+    posterior = labelling.labelled(model, as_draws(estimate))
+    log_likelihood = by_row.log_density(model, posterior, None).to_numpy() @ model.data.counts
+    return {name: posterior[name][0, 0].to_numpy() for name in estimate}, log_likelihood.item()
+
+
 def require_maximum(model: Specification) -> None:
     """Refuse a likelihood without a maximum, and warn of any other trouble."""
     model.require(Feature.MLE)
-    if doubts := model.family.doubts():
+    model.observation.require_maximum(model.data)
+    if doubts := model.doubts:
         raise InputError(f"The likelihood has no maximum. {' '.join(doubts)}")
     for caution in model.family.cautions():
         warn(caution, FitWarning)

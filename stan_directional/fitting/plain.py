@@ -49,7 +49,9 @@ def starts(model: Specification, seed: int, chains: int) -> list[dict[str, Any]]
 def declared_data(model: Specification) -> list[Declaration]:
     """The rows, then the designs and groups, then the model's constants and priors."""
     part, terms = model.family.plain, [term.plain for term in model.terms]
-    data = [Declaration("N", stan.integer(1), len(model.data.table), "rows"), *part.observations()]
+    rows = len(model.data.table)
+    data = [Declaration("N", stan.integer(1), rows, "rows")]
+    data += model.observation.plain_data(part.observations())
     if model.weighs_rows:
         data.append(_counts(model.data))
     settings = None
@@ -64,6 +66,8 @@ def declared_data(model: Specification) -> list[Declaration]:
         *(datum for term in terms for datum in term.prior_data()),
         *model.states.plain_data(),
     ]
+    # A family's rows start with the fitted ones, and may go on.
+    data = [replace(own, value=own.value[:rows]) if own.type.by_row else own for own in data]
     return [*data, replace(first, heading=first.heading or "Priors."), *rest]
 
 

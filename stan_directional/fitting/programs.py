@@ -18,6 +18,8 @@ from stan_directional.variables import IMPUTED, SECOND, Variable
 _DENSE_UP_TO = 100
 # The gradient of this many rows fits in a processor's cache.
 _SLICE_ROWS = 4000
+# Along a ridge that narrows severalfold, NUTS needs tiny steps and mixes slowly.
+_RIDGE_ACCEPT, _RIDGE_THINNING = 0.9997, 2
 
 
 def program(
@@ -42,11 +44,11 @@ def program(
     rows = rows if counts is None else rows.recounted(counts)
     coordinates = coordinates or range(model.components)
     read_by_rows = [datum for own in part.coefficients for datum in own.design_data(rows.first)]
-    read_by_rows += part.data(rows)
+    read_by_rows += [*part.data(rows), *model.observation.node_data()]
     read_by_rows += states.stan_data([part.own_data(j) for j in coordinates])
     data = [Declaration("N", stan.integer(1), len(rows.first), "rows"), *read_by_rows]
     if not part.is_augmented:
-        data += model.observation.stan_data(rows, log_lik, not prior_only)
+        data += model.observation.stan_data(model.data, rows, log_lik, not prior_only)
     data += [datum for own in part.coefficients for datum in own.prior_data()] + part.prior_data()
     data += [datum for term in model.terms for datum in term.stan_data(rows.first, not prior_only)]
     constants = [*part.constants, *(c for own in part.coefficients for c in own.constants())]
@@ -97,6 +99,16 @@ def kept_latent(model: Specification, keep_latent: bool) -> list[Variable]:
     return [*kept, *part.latent] if keep_latent else kept
 
 
+def target_accept(model: Specification) -> float:
+    """NUTS's default."""
+    return _RIDGE_ACCEPT if model.observation.leaves_ridge else model.family.program.target_accept
+
+
+def thinning(model: Specification) -> int:
+    """NUTS's iterations for each kept draw."""
+    return max(model.family.program.thinning, _RIDGE_THINNING * model.observation.leaves_ridge)
+
+
 def has_few_unknowns(model: Specification) -> bool:
     """Whether the program has no unknowns for rows, terms or a tree's nodes."""
     return not (model.family.program.is_augmented or model.profile.is_nonparametric or model.terms)
@@ -118,7 +130,7 @@ def _merged_rows(model: Specification, log_lik: bool, prior_only: bool) -> Merge
         return MergedRows(every, every, model.data.counts)
     averaged = part.is_linear and model.components == 1 and not log_lik
     rows = model.observation.merge(model.data, averaged or prior_only)
-    return rows._replace(averaged=averaged, informed=not prior_only)
+    return rows._replace(averaged=averaged and rows.averaged, informed=not prior_only)
 
 
 def _parameters(model: Specification, chain: int, rng: np.random.Generator) -> list[Declaration]:
@@ -152,4 +164,5 @@ def _grainsize(model: Specification, values: Mapping[str, Any], threads: int) ->
     """
     whole = {*model.groups, *model.data.predictors.keys() - {"mu"}}
     settings = max((values.get(f"{name}_settings", 1) for name in whole), default=1)
-    return int(min(-(-values["N"] // threads), max(_SLICE_ROWS, 10 * settings)))
+    rows = min(-(-values["N"] // threads), max(_SLICE_ROWS, 10 * settings))
+    return int(max(1, rows // model.observation.nodes.count))

@@ -13,12 +13,15 @@ from stan_directional.engines import curvature, processes, proposals, running, s
 from stan_directional.engines.base import TARGET_ACCEPT, CannotStart, Draws, Nuts, Program, Tuning
 from stan_directional.engines.gibbs import chains as gibbs
 from stan_directional.family import Start
-from stan_directional.fitting import jumping, programs, rivals
+from stan_directional.fitting import arcs, jumping, programs, rivals, summed
 from stan_directional.fitting.jobs import Job
 from stan_directional.fitting.options import Options
 from stan_directional.specification import Specification
 from stan_directional.terms.groups import gibbs as group_gibbs
 from stan_directional.version import __version__
+
+#: In a record: what to tell the user if no rule over rounded rows' arcs was fine enough.
+RULE_DOUBTS = "rule_doubts"
 
 _WARMUP = 1000
 _SHORT_WARMUP = 100  # for a sampler with nothing to learn, which need only leave its start
@@ -35,6 +38,18 @@ _VALUES_PER_DRAW = 1_000_000
 
 def sample(models: Sequence[Specification], options: Options) -> list[tuple[Draws, dict[str, Any]]]:
     """Each model's draws, and a record of how they were made."""
+    results = []
+    for model, first in zip(models, _sample(models, options), strict=True):
+        (sampled, record), doubts = arcs.refined(
+            model, first, lambda finer: _sample([finer], options)[0], lambda fit: fit[0].variables
+        )
+        results.append((sampled, record | {RULE_DOUBTS: doubts} if doubts else record))
+    return results
+
+
+def _sample(
+    models: Sequence[Specification], options: Options
+) -> list[tuple[Draws, dict[str, Any]]]:
     plans = [(model, options.for_model(model)) for model in models]
     try:
         return _run_plans(plans, options)
@@ -117,8 +132,9 @@ def _from_each_mode(
 
 def _by_stan(model: Specification, options: Options, is_careful: bool = False) -> Job:
     program = programs.program(model, keep_latent=options.keep_latent, threads=options.threads)
-    part, may_propose = model.family.program, options.leaves_sampler_open and not is_careful
-    accept, draws = options.target_accept or part.target_accept, options.draws * part.thinning
+    may_propose = options.leaves_sampler_open and not is_careful
+    accept = options.target_accept or programs.target_accept(model)
+    draws = options.draws * programs.thinning(model)
     nuts = Nuts(options.warmup or _WARMUP, draws, accept, options.max_treedepth)
     if options.warmup or options.target_accept:
         return _by_nuts(model, options, program, nuts)
@@ -149,7 +165,7 @@ def _unless(
 
 def _by_nuts(model: Specification, options: Options, program: Program, nuts: Nuts) -> Job:
     stan = running.ready_engine(options.stan_engine, program, options.progress)
-    thin = model.family.program.thinning
+    thin = programs.thinning(model)
     starts = programs.starts(model, options.seed, options.chains)
     record = {name: getattr(nuts, name) for name in ("warmup", "target_accept", "max_treedepth")}
     record |= {"thin": thin, "threads": options.threads, "program_rows": program.data["N"]}
@@ -236,7 +252,8 @@ def _by_gibbs(model: Specification, options: Options) -> Job:
     calls: list[running.Chain] = []
     for chains, rng in zip(in_step, streams, strict=True):
         start = Start(chains, rng, not options.scale_move, model.groups, counts)
-        components = model.family.sampler(start)
+        is_summed = model.observation.is_summed
+        components = summed.sampler(model, start) if is_summed else model.family.sampler(start)
         sampler = model.states.sampler(components, chains, rng)
         calls.append(functools.partial(gibbs.run, sampler, schedule, int(rng.integers(2**63))))
     record = {"warmup": warmup, "scale_move": int(options.scale_move)}

@@ -12,6 +12,8 @@ from stan_directional.engines.replicates import generator
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.plot import _bins, _fitted, _style
 from stan_directional.posterior import by_row
+from stan_directional.responses.grid import Grid
+from stan_directional.responses.recorded import recorded_vectors
 from stan_directional.rows import some_rows
 from stan_directional.specification import Specification
 from stan_directional.units import Scale, unwrap_around
@@ -47,7 +49,7 @@ def predictive_check(
     panels = _fitted.split(model, idata, by)
     each = np.sort(np.concatenate([_to_simulate(panel) for panel in panels]))
     simulated = _simulated(model, posterior, each, rng)
-    observed, scales = response.coordinates(data.vectors), data.scales
+    observed, scales = response.coordinates(response.canonical(data.vectors)), data.scales
     shown = [(p, j) for p in panels for j in range(len(scales))]
 
     size = (4.4, 2.9) if len(shown) == 1 else (2.7, 2.1)
@@ -61,7 +63,7 @@ def predictive_check(
         if not len(rows):
             continue
         counts, copies = data.counts[rows], simulated[:, np.isin(each, rows), j]
-        edges = _edges(observed[rows, j], counts, copies, scale, is_prior)
+        edges = _edges(observed[rows, j], counts, copies, scale, is_prior, response.grids()[j])
         goes_round = scale.goes_round
         shares = 100 * np.array([_bins.shares(x, edges, goes_round) for x in copies])
         seen, at = (
@@ -100,13 +102,17 @@ def _simulated(
     """A data set for each draw, as coordinates (draw, row, column), of the fitted rows `each`."""
     rows, response = len(each), model.response
     laws = by_row.laws(model, posterior, some_rows(model.data.designs(), each), rows)
-    return np.concatenate(
-        [response.coordinates(law.rvs(rows, rng)).astype(np.float32) for _, law in laws]
-    )
+    copies = (recorded_vectors(response, law.rvs(rows, rng)) for _, law in laws)
+    return np.concatenate([response.coordinates(x).astype(np.float32) for x in copies])
 
 
 def _edges(
-    observed: Floats, counts: Integers, simulated: Floats, scale: Scale, is_prior: bool
+    observed: Floats,
+    counts: Integers,
+    simulated: Floats,
+    scale: Scale,
+    is_prior: bool,
+    grid: Grid | None,
 ) -> Floats:
     """Over a whole turn, or else over the data and nearly all that is simulated."""
     if scale.goes_round:
@@ -115,13 +121,13 @@ def _edges(
     low, high = np.quantile(simulated, [0.05, 0.95] if is_prior else [0.002, 0.998])
     low, high = min(low, observed.min()), max(high, observed.max())
     if scale.start is not None and high - low > math.pi:
-        edges = _bins.round_edges(observed, counts, None)
+        edges = _bins.round_edges(observed, counts, None, grid)
         return edges + (edges[1] - edges[0]) * round(scale.start * (len(edges) - 1))
     count = int(np.clip(round(2.5 * counts.sum() ** (1 / 3)), 8, 40))
     distinct = np.unique(observed)
-    step = np.diff(distinct).min(initial=np.inf)
+    step = grid.width if grid else np.diff(distinct).min(initial=np.inf)
     steps = (distinct - distinct[0]) / step
-    if len(distinct) < 3 or not np.allclose(steps, np.round(steps), 0, 1e-3):
+    if not grid and (len(distinct) < 3 or not np.allclose(steps, np.round(steps), 0, 1e-3)):
         return np.linspace(low - 1e-6 * (high - low), high + 1e-6 * (high - low), count + 1)
     width = step * max(1, round((high - low) / count / step))  # whole steps of the rounding
     low = distinct[0] - step / 2 - width * math.ceil((distinct[0] - low) / width)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,7 +46,9 @@ def effects_of(
     for name, part, scale in zip(names, parts, scales, strict=True):
         main = part[part.columns[: part.columns.get_loc("lower")]].sum(axis=1)
         own = np.array([main, part["lower"], part["upper"]])
-        own = _without_seam(np.where(part["defined"], own, np.nan), scale, is_number)
+        is_halved = model.response.axial and len(names) == 1
+        period = replace(scale, factor=scale.factor / 2) if is_halved else scale
+        own = _without_seam(np.where(part["defined"], own, np.nan), period, is_number)
         shown.append((f"Mean {name}", own, scale))
     if len(model.response.slices()) == 1:
         own = parts[0][["spread", "spread_lower", "spread_upper"]].to_numpy().T

@@ -13,7 +13,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.plot import _bins, _fitted, _style
-from stan_directional.responses import Angle, DecInc
+from stan_directional.responses import Angle, DecInc, Plane
 from stan_directional.specification import Specification
 from stan_directional.units import COMPASS_POINTS, Scale
 
@@ -46,7 +46,11 @@ def rose(
     scale, panels = scales[position], _fitted.split(model, idata, by)
     angles = data.values[:, position] / scale.factor
     is_seen, bins = ~np.isnan(angles), None if bins is None else whole_number("bins", bins, 4)
-    edges = _bins.round_edges(angles[is_seen], data.counts[is_seen], bins)
+    edges = _bins.round_edges(
+        angles[is_seen], data.counts[is_seen], bins, response.grids()[position]
+    )
+    # An axis on the circle is drawn at both its ends, each with its whole share.
+    sides = np.pi * np.arange(2 if response.axial and len(scales) == 1 else 1)
     width, laps = edges[1] - edges[0], math.tau * np.arange(1 + _is_axial(scale))
 
     size = (4.0, 3.9) if by is None else (2.6, 2.6)
@@ -54,14 +58,15 @@ def rose(
     outlines, top = [], 0.0
     for panel, own in zip(panels, axes, strict=True):
         rows = panel.rows[is_seen[panel.rows]]
-        seen, counts = angles[rows], data.counts[rows]
+        seen = np.add.outer(angles[rows], sides).ravel()
+        counts = data.counts[rows].repeat(len(sides))
         heights = (
-            np.sqrt(_bins.shares(seen, edges, True, counts))
+            np.sqrt(len(sides) * _bins.shares(seen, edges, True, counts))
             if len(seen)
             else np.zeros(len(edges) - 1)
         )
         grid = np.unique(np.r_[np.linspace(0, math.tau, 181), _crowded(seen, counts)])
-        share = width * _density(panel, position, grid)
+        share = len(sides) * width * _density(panel, position, grid)
         mean = np.sqrt(share.mean(axis=0))
         lower, upper = np.sqrt(np.quantile(share, ends, axis=0))
         starts, around = (np.add.outer(laps, x).ravel() / len(laps) for x in (edges[:-1], grid))
@@ -77,7 +82,7 @@ def rose(
         _spokes(
             own, getattr(response, "angles", [response] * len(scales))[position], scale, by is None
         )
-        _style.title_with_count(own, f"{panel.title or name}", int(counts.sum()), pad=14)
+        _style.title_with_count(own, f"{panel.title or name}", int(data.counts[rows].sum()), pad=14)
     for own, outline in zip(axes, outlines, strict=True):
         _rings(own, 1.04 * top, edges / len(laps), outline)
     each = f"{width * scale.factor:.3g}{'°' if _style.is_degrees(scale) else ' ' + scale.label}"
@@ -126,7 +131,9 @@ def _spokes(ax: _style.Axes, response: object, scale: Scale, is_large: bool) -> 
     turns = np.arange(0, 1, 1 / 8 if is_large else 1 / 4)
     shown = scale.show(turns * math.tau + 1e-12)
     shown = 2 * math.tau * scale.factor * turns if _is_axial(scale) else shown
-    is_compass = isinstance(response, DecInc) or (isinstance(response, Angle) and response.compass)
+    is_compass = isinstance(response, DecInc | Plane) or (
+        isinstance(response, Angle) and response.compass
+    )
     if is_compass:
         labels = [name for name, turn in COMPASS_POINTS.items() if turn in turns]
     elif scale.label == "days":

@@ -11,10 +11,12 @@ from stan_directional import weighted
 from stan_directional.arrays import Floats, Integers, length, unit
 from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
+from stan_directional.observation.facing import towards
 from stan_directional.plot import _fitted, _style
-from stan_directional.responses import DecInc, Direction, Hyperspherical, LatLon
+from stan_directional.responses import DecInc, Direction, Hyperspherical, LatLon, Plane
 from stan_directional.responses.base import AngleColumns
 from stan_directional.specification import Specification
+from stan_directional.stats._scatter import outer, principal_axis
 from stan_directional.units import Scale, unwrap_around
 
 _GRID = 111
@@ -62,8 +64,9 @@ def sphere(
 
     `by` is a factor that gets panels for each level. `view` is the "hemispheres" that hold data,
     or a close view "centred" on their mean, which "auto" takes if all lie within 60° of it.
+    Axes need one hemisphere, and planes are shown as their poles.
     """
-    response, vectors = model.response, model.data.vectors
+    response, vectors = model.response, model.response.canonical(model.data.vectors)
     if len(response.axes) != 3 or response.takes_gaps:
         raise InputError(
             "sphere is for directions in three dimensions. Use rose, torus or predictive_check."
@@ -72,9 +75,16 @@ def sphere(
         raise InputError(f"view must be one of {_VIEWS}, not {view!r}.")
     scales, panels = model.data.scales, _fitted.split(model, idata, by)
     predicted = [panel.sample(1000) for panel in panels]
-    close = _centred(response, vectors, model.data.counts, predicted)
-    is_close = view == "centred" or (view == "auto" and (vectors @ close.frame[2]).min() > 0.5)
+    facing, subject = vectors, ""
+    if response.axial:
+        pole = response.canonical(principal_axis(model.data.average(outer(vectors))))
+        facing, predicted = towards(vectors, pole), [towards(x, pole) for x in predicted]
+    if isinstance(response, Plane):
+        response, subject = DecInc("trend", "plunge", response.units), "poles"
+    close = _centred(response, facing, model.data.counts, predicted)
+    is_close = view == "centred" or (view == "auto" and (facing @ close.frame[2]).min() > 0.5)
     views = [close] if is_close else _hemispheres(response, vectors)
+    vectors = facing if is_close else vectors
     shown = [
         (panel, own) for panel in panels for own in views if own.holds(vectors[panel.rows]).any()
     ]
@@ -100,7 +110,7 @@ def sphere(
         for lines in axis.collections:
             lines.set_clip_path(rim)
         _fitted.points(axis, *own.project(seen), len(panel.rows), counts)
-        title = ", ".join(filter(None, (panel.title, own.name)))
+        title = ", ".join(filter(None, (panel.title, subject, own.name)))
         _style.title_with_count(axis, title, int(counts.sum()))
     _fitted.contour_legend(figure, ax is None, keys)
     return figure

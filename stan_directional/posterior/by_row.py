@@ -1,20 +1,23 @@
 """Densities, predictions and parameters for each draw and row, computed a block at a time."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from stan_directional import tables
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Floats, blocks
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.inference_data import draw_count
 from stan_directional.laws import JointLaw, Law, Parameters
 from stan_directional.posterior.new_groups import accuracy
 from stan_directional.posterior.new_groups.integrated import DENSITY_NODES
 from stan_directional.posterior.new_groups.laws import Laws, each_its_own_group, is_unknown
+from stan_directional.responses.recorded import recorded_values
 from stan_directional.rows import Designs, usable_rows
 from stan_directional.specification import Specification
 from stan_directional.states.mixture_law import MixtureLaw
@@ -59,10 +62,11 @@ def predict(
         _require_fitted_groups(model, table, designs)
     columns = {name: np.empty((draw_count(posterior), len(table))) for name in response.columns}
     for block, law in laws(model, posterior, each_its_own_group(model, designs), len(table), rng):
-        drawn = (
-            law.rvs(len(table), rng) if known is None else cast(JointLaw, law).complete(known, rng)
-        )
-        for name, values in response.values_of(drawn, scales).items():
+        if known is None:
+            drawn = law.rvs(len(table), rng)
+        else:
+            drawn = model.observation.complete(cast(JointLaw, law), known, rng)
+        for name, values in recorded_values(response, drawn, scales).items():
             columns[name][block] = values
     arrays = {name: _labelled(values, posterior, table) for name, values in columns.items()}
     return xr.Dataset({f"{name}_" if name in _DIMS else name: x for name, x in arrays.items()})
@@ -114,11 +118,20 @@ def parameters(model: Specification, posterior: xr.Dataset, data: Any) -> xr.Dat
 def membership(model: Specification, posterior: xr.Dataset, data: Any) -> pd.DataFrame:
     table, designs = read_rows(model, data, with_response=True)
     vectors, total = model.response.to_vectors(table), np.zeros((model.components, len(table)))
-    for _, law in laws(model, posterior, designs, len(table)):
-        assert isinstance(law, MixtureLaw)
-        total += law.membership(vectors).sum(axis=0)
+    drawn = draws_of(model, posterior)
+    for block in blocks(draw_count(posterior), vectors.size * model.components):
+        joint = partial(_log_joint, model, {name: x[block] for name, x in drawn.items()})
+        by_component = model.observation.log_likelihood(joint, designs, vectors)
+        total += special.softmax(by_component, axis=1).sum(axis=0)
     columns = pd.RangeIndex(model.components, name="component")
     return pd.DataFrame(total.T / draw_count(posterior), index=table.index, columns=columns)
+
+
+def _log_joint(
+    model: Specification, drawn: Parameters, designs: Designs, vectors: Floats
+) -> Floats:
+    each = accuracy.laws(model, drawn, designs, len(vectors))
+    return np.concatenate([cast(MixtureLaw, law).log_joint(vectors) for _, law in each])
 
 
 def laws(

@@ -44,6 +44,17 @@ def arc(a: Floats, b: Floats) -> Floats:
     return length(2 * np.arctan2(length(a - b), length(a + b)))
 
 
+def between_axes(a: Floats, b: Floats) -> Floats:
+    """On the circle, the angle between two axes (..., k); and on a sphere, its sine.
+
+    There the angle itself would not give a proper score.
+    """
+    apart, together = length(a - b), length(a + b)
+    if a.shape[-1] > 2:
+        return apart * together / 2
+    return 2 * np.arctan2(np.minimum(apart, together), np.maximum(apart, together))
+
+
 def kernel_score(
     draws: Floats, observed: Floats, distance: Callable[[Floats, Floats], Floats]
 ) -> Floats:

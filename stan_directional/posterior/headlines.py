@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from stan_directional.arrays import Floats, length, unit
-from stan_directional.posterior import by_row
+from stan_directional.laws import scatter
+from stan_directional.posterior import axes, by_row
 from stan_directional.posterior.composition import outside_orthant
 from stan_directional.posterior.new_groups import spreads
 from stan_directional.posterior.new_groups.integrated import DENSITY_NODES
@@ -16,6 +17,7 @@ from stan_directional.responses import Composition
 from stan_directional.responses.joint import Joint
 from stan_directional.specification import Specification
 from stan_directional.states.mixture_law import MixtureLaw
+from stan_directional.stats._scatter import alignment
 
 _KINDS = ("spread_within", "spread_between")
 
@@ -34,10 +36,11 @@ def headlines(model: Specification, posterior: xr.Dataset) -> xr.Dataset:
 
     dims, response = ("chain", "draw", "setting"), model.response
     if model.components == 1:
-        mean = by_draw(lambda law: law.mean())
+        mean = by_draw(scatter if response.axial else lambda law: law.mean())
     else:
-        parts = by_draw(MixtureLaw.component_means)
-        mean = (posterior["weight"].to_numpy()[..., None, None] * parts).sum(axis=2)
+        of_parts = MixtureLaw.component_scatters if response.axial else MixtureLaw.component_means
+        parts = by_draw(of_parts)
+        mean = np.einsum("cdj,cdj...->cd...", posterior["weight"].to_numpy(), parts)
     described = _describe(model, mean, dims)
     if model.groups and described:
         like, each_kind = described["spread"], spreads.spreads(model, drawn, designs, nodes)
@@ -70,8 +73,12 @@ def headlines(model: Specification, posterior: xr.Dataset) -> xr.Dataset:
 
 
 def _describe(model: Specification, mean: Floats, dims: tuple[str, ...]) -> xr.Dataset:
+    """From mean vectors or, for axes, scatter matrices."""
     if (response := model.response.directional_part()) is None:
         return xr.Dataset()
+    aligned = None
+    if response.axial:
+        mean, aligned = axes.mean_vectors(mean, over=(0, 1)), alignment(mean)
     mean = mean[..., : len(response.axes)]
     spheres = response.spheres(mean)
     resultant = np.clip(length(spheres), 1e-300, 1.0)
@@ -88,7 +95,7 @@ def _describe(model: Specification, mean: Floats, dims: tuple[str, ...]) -> xr.D
         {
             "mean_direction": ((*dims, "column"), direction, display_attrs(scales)),
             "spread": (each, spreads.spread_of(resultant), display_attrs(response.arc_scales())),
-            "resultant_length": (each, resultant),
+            "resultant_length": (each, resultant if aligned is None else aligned),
         },
         coords={"column": list(map(str, response.columns))},
     )

@@ -41,6 +41,8 @@ def _given_the_rest(
     rows = np.flatnonzero(np.isnan(data.values).any(axis=1))
     column, row = np.nonzero(np.isnan(data.values[rows]).T)
     laws = by_row.laws(model, posterior, some_rows(data.designs(), rows), len(rows))
-    completed = (cast(JointLaw, law).complete(data.vectors[rows], rng) for _, law in laws)
+    completed = (
+        model.observation.complete(cast(JointLaw, law), data.vectors[rows], rng) for _, law in laws
+    )
     drawn = [model.response.coordinates(vectors)[:, row, column] for vectors in completed]
     return np.concatenate(drawn).reshape(posterior.sizes["chain"], -1, len(row))

@@ -54,7 +54,9 @@ def angles_of(model: Specification) -> tuple[AngleColumns, list[Scale]]:
             "Densities of angles are for the families on a sphere or a torus. For JPNSN and "
             "AbeLey, use the draws of model.predict, which takes given=."
         )
-    angles = Hyperspherical([f"theta{j}" for j in range(1, len(response.axes))], "radians")
+    angles = Hyperspherical(
+        [f"theta{j}" for j in range(1, len(response.axes))], "radians", axial=response.axial
+    )
     return angles, angles.scales(np.empty((0, len(angles.columns))))
 
 
@@ -69,7 +71,7 @@ class AngleLaw:
 
         rng, laws = np.random.default_rng(0), by_row.laws(model, self._pilot, designs, 200)
         vectors = np.concatenate([law.rvs(200, rng) for _, law in laws])
-        drawn = self._angles.coordinates(vectors)
+        drawn = self._angles.coordinates(self._angles.canonical(vectors))
         self._centres = circular_mean(drawn, axis=(0, 1))
         self._widths = 2 * unwrap_around(drawn, self._centres).std(axis=(0, 1))
 
@@ -117,7 +119,7 @@ class AngleLaw:
     def _rule(self, angle: int, count: int, tails: bool) -> tuple[Floats, Floats]:
         """Nodes and weights over an angle's whole range, crowded where its mass is."""
         centre, width = self._centres[angle], max(self._widths[angle], 0.5 * tails, 1e-8)
-        if (bounds := self._angles.ranges()[angle]) is None:
+        if (bounds := self._angles.support()[angle]) is None:
             slope, t = min(1, width / 2), np.tan(np.pi * ((np.arange(count) + 0.5) / count - 0.5))
             weights = 2 * np.pi / count * slope * (1 + t**2) / (1 + (slope * t) ** 2)
             return centre + 2 * np.arctan(slope * t), weights
@@ -159,9 +161,10 @@ class AngleLaw:
     def _on_sphere(self, angles: Floats) -> tuple[Floats, Floats]:
         """Unit vectors, and the log of the area for each unit of the angles.
 
-        The angles are orthogonal coordinates, and each one moves the vector round a circle.
+        The angles are orthogonal coordinates, and each one moves the vector round a circle. An
+        axis has the area at both its ends.
         """
         vectors = self._angles.embed(angles * self._factors)
         turned = (angles + np.pi * one for one in np.eye(angles.shape[1]))
         radii = [length(self._angles.embed(x * self._factors) - vectors) / 2 for x in turned]
-        return vectors, np.log(np.maximum(radii, 1e-300)).sum(axis=0)
+        return vectors, np.log(np.maximum(radii, 1e-300)).sum(axis=0) + np.log1p(self._angles.axial)

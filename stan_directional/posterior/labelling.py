@@ -12,6 +12,7 @@ from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
 from stan_directional.laws import Parameters
 from stan_directional.posterior import by_row
+from stan_directional.posterior.axes import at_one_end
 from stan_directional.posterior.quantities import IN_SUMMARY, display_attrs, unwrap
 from stan_directional.specification import Specification
 
@@ -27,7 +28,7 @@ class MaximumLikelihood:
 
 def labelled(model: Specification, variables: Parameters) -> xr.Dataset:
     """The variables (chain, draw, ...) and those derived from them, with their labels."""
-    variables = model.family.canonical(variables)
+    variables = at_one_end(model, model.family.canonical(variables))
     lead = next(iter(variables.values())).shape[:2]
     flat = {name: x.reshape(lead[0] * lead[1], *x.shape[2:]) for name, x in variables.items()}
     derived = model.family.derived(flat, (lead[0] * lead[1], *model.states.shape))

@@ -53,6 +53,7 @@ class Marginals:
         return self._each_row(describe)
 
     def mean_curve(self, column: str, given: Angles, prob: float) -> xr.Dataset:
+        self._refuse_axes("mean_curve")
         fixed, tails, own = self._grids(given), interval_ends(prob), self._position(column)
         self._require_apart([own], fixed)
         scale = self._scales[own]
@@ -69,6 +70,7 @@ class Marginals:
         return self._each_row(describe)
 
     def moments(self) -> xr.Dataset:
+        self._refuse_axes("angle_moments")
         names, lead = list(map(str, self._angles.columns)), ("chain", "draw")
         count = len(names)
 
@@ -125,6 +127,13 @@ class Marginals:
             return described[0]
         return xr.concat(described, dim).assign_coords({dim: by_row.row_labels(table)})
 
+    def _refuse_axes(self, call: str) -> None:
+        if self._angles.axial:
+            raise InputError(
+                f"{call} is not for axes: the mean of their angles depends on which end is written "
+                "down. Use sd.summary or model.effects for the principal axis."
+            )
+
     def _position(self, name: object) -> int:
         columns = self._angles.columns
         if not isinstance(name, str | int | np.integer) or name not in columns:
@@ -147,7 +156,7 @@ class Marginals:
         for j in positions:
             count = round(_GRID ** min(1, 2 / len(positions)))
             start = 2 * np.pi * (self._scales[j].start or 0)
-            low, high = self._angles.ranges()[j] or (start, start + 2 * np.pi)
+            low, high = self._angles.support()[j] or (start, start + 2 * np.pi)
             radians = low + (high - low) * (np.arange(count) + 0.5) / count
             grids[j] = radians * self._scales[j].factor
         return grids

@@ -14,11 +14,13 @@ from stan_directional import inference_data, tables
 from stan_directional.arrays import Floats, Integers, blocks
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import FitWarning, InputError, InputWarning, warn
+from stan_directional.laws import scatter
 from stan_directional.posterior import by_row
-from stan_directional.posterior.crps import arc, kernel_score
+from stan_directional.posterior.crps import arc, between_axes, kernel_score
 from stan_directional.posterior.new_groups import accuracy
 from stan_directional.posterior.new_groups.integrated import MOMENT_NODES
-from stan_directional.posterior.new_groups.laws import Laws, without_new_names
+from stan_directional.posterior.new_groups.laws import without_new_names
+from stan_directional.responses.recorded import recorded_vectors
 from stan_directional.rows import Designs, some_rows
 from stan_directional.rows.counts import read_counts
 from stan_directional.rows.fitted import count_like_columns
@@ -170,7 +172,11 @@ def _ranks(
     first, means = posterior.isel(chain=[0], draw=[0]), np.empty(vectors.shape)
     for rows in blocks(len(vectors), MOMENT_NODES * vectors.shape[1] ** 2):
         laws = by_row.laws(model, first, some_rows(designs, rows), len(vectors[rows]))
-        means[rows] = next(laws)[1].mean()[0]
+        law = next(laws)[1]
+        if model.response.axial:  # their mean is 0
+            means[rows] = scatter(law)[0] @ np.sqrt(1 + np.arange(vectors.shape[1]))
+        else:
+            means[rows] = law.mean()[0]
     keys = np.nan_to_num(np.hstack([vectors, means]), nan=np.pi).round(7)
     return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
 
@@ -229,7 +235,7 @@ def _dic(block: _Block) -> dict[str, Floats]:
     else:
         drawn = by_row.draws_of(block.model, block.posterior)
         means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
-        at_mean = -2 * Laws(block.model, block.designs).of(means).logpdf(block.vectors)[0]
+        at_mean = -2 * accuracy.log_density(block.model, means, block.designs, block.vectors)[0][0]
     deviance = -2 * block.log_density.mean(axis=0)
     return {"dic": 2 * deviance - at_mean, "p_dic": deviance - at_mean}
 
@@ -238,7 +244,8 @@ def _crps(block: _Block) -> dict[str, Floats]:
     directions = block.model.response.directional_part()
     assert directions is not None
     spheres, axes = directions.spheres, slice(len(directions.axes))
-    radians = _kernel_scores(block, axes, lambda a, b: arc(spheres(a), spheres(b)))
+    distance = between_axes if directions.axial else lambda a, b: arc(spheres(a), spheres(b))
+    radians = _kernel_scores(block, axes, distance)
     return {"crps": radians * directions.arc_scale().factor}
 
 
@@ -256,7 +263,8 @@ def _kernel_scores(
     for rows in blocks(len(block.vectors), count * block.vectors.shape[1]):
         vectors, designs = block.vectors[rows, axes], some_rows(block.designs, rows)
         laws = by_row.laws(block.model, block.posterior, designs, len(vectors))
-        draws = np.concatenate([law.rvs(len(vectors), block.rng) for _, law in laws])[..., axes]
+        draws = np.concatenate([law.rvs(len(vectors), block.rng) for _, law in laws])
+        draws = recorded_vectors(block.model.response, draws)[..., axes]
         seen = ~np.isnan(vectors)
         scores = kernel_score(draws * seen, np.nan_to_num(vectors), distance)
         parts.append(np.where(seen.any(axis=-1), scores, np.nan))

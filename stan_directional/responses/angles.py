@@ -47,6 +47,8 @@ class _Angles(AngleColumns):
     _takes_bearings: ClassVar[bool] = False
     #: By position, the columns whose letters, as in 44°W, are a coordinate's sign or a dip's side.
     _lettered: ClassVar[dict[int, str]] = {}
+    #: The column that keeps to half its range when axes are written at one end.
+    _halved: ClassVar[int] = -1
 
     def __init__(
         self,
@@ -109,6 +111,12 @@ class _Angles(AngleColumns):
 
     def ranges(self) -> list[tuple[float, float] | None]:
         return [b and (b.low * math.tau, b.high * math.tau) for b in self._bounds]
+
+    def support(self) -> list[tuple[float, float] | None]:
+        ranges = self.ranges()
+        if self.axial:
+            ranges[self._halved] = (0, np.pi / 2 if ranges[self._halved] else np.pi)
+        return ranges
 
     def _checked(self, column: pd.Series, angles: Floats) -> Floats:
         if bounds := self._bounds[self.columns.index(column.name)]:
@@ -260,6 +268,7 @@ class LatLon(_Angles):
     axes = ("x", "y", "z")
     _formula = "(cos {0} cos {1}, cos {0} sin {1}, sin {0})"
     _lettered: ClassVar[dict[int, str]] = {0: "latitude", 1: "longitude"}
+    _halved = 0
 
     def __init__(
         self, lat: str, lon: str, units: str | float, *, wrap: bool = False, axial: bool = False
@@ -380,6 +389,7 @@ class Spherical(_Angles):
     axes = ("x", "y", "z")
     _formula = "(sin {0} cos {1}, sin {0} sin {1}, cos {0})"
     _lettered: ClassVar[dict[int, str]] = {1: "longitude"}
+    _halved = 0
 
     def __init__(
         self,

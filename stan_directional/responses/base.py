@@ -157,6 +157,10 @@ class Direction(Response):
         """For each column, the values to which it was rounded, if the user says that it was."""
         return [None] * len(self.columns)
 
+    @property
+    def is_rounded(self) -> bool:
+        return any(self.grids())
+
     def shown(self, column: int, coordinate: Floats, scale: Scale) -> Floats:
         """One column's coordinates as values."""
         return scale.show(coordinate)
@@ -220,6 +224,10 @@ class AngleColumns(Direction):
     @abstractmethod
     def ranges(self) -> list[tuple[float, float] | None]:
         """Each angle's ends in radians, or None if it goes round."""
+
+    def support(self) -> list[tuple[float, float] | None]:
+        """The same for the values that rows are given, which for axes fill half as much."""
+        return self.ranges()
 
     @abstractmethod
     def read_grid(self, column: pd.Series) -> Floats:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
+from stan_directional.errors import silence
 from stan_directional.formulas import Formula, GroupTerm, Predictor, seams
 from stan_directional.formulas.covariates import Covariate
 from stan_directional.responses import Direction
@@ -87,13 +88,33 @@ class Rows:
         response.check_sample(values)
         response.check_columns(table)
         seams.check(list(predictors.values()), table, response.periods())
-        vectors, mu = response.embed(values), predictors.get("mu")
-        means, aligned = (
-            group_means.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)
-        )
+        vectors = response.embed(values)
+        means, aligned = _within_groups(predictors, response, vectors)
         unused = count_like_columns(whole, table) if counted_by is None else ()
         return cls(
             response, table, values, vectors, predictors, counts, counted_by, means, aligned, unused
+        )
+
+    def with_vectors(self, vectors: Floats) -> "Rows":
+        """The same rows, with other vectors that stand for the same values."""
+        means, aligned = _within_groups(self.predictors, self.response, vectors)
+        return replace(self, vectors=vectors, group_means=means, aligned=aligned)
+
+    def with_rows(self, positions: Integers, counts: Integers) -> "Rows":
+        """The same observations, shared out among rows that repeat those at these positions."""
+        table = self.table.iloc[positions]
+        formulas = (Formula(name, own.formula.text) for name, own in self.predictors.items())
+        with silence():  # reading has given any warnings
+            predictors = {own.parameter: Predictor(own, table, counts) for own in formulas}
+        return replace(
+            self,
+            table=table,
+            values=self.values[positions],
+            vectors=self.vectors[positions],
+            predictors=predictors,
+            counts=counts,
+            group_means=None if self.group_means is None else self.group_means[positions],
+            aligned=self.aligned[positions],
         )
 
     @property
@@ -189,3 +210,11 @@ def count_like_columns(whole: pd.DataFrame, used: Collection[str]) -> tuple[str,
 def _holds_counts(column: pd.Series) -> bool:
     values = tables.parse_numbers(column)
     return bool((values >= 0).all() and (values % 1 == 0).all() and np.ptp(values) > 0)
+
+
+def _within_groups(
+    predictors: dict[str, Predictor], response: Direction, vectors: Floats
+) -> tuple[Floats | None, Floats]:
+    """`Rows.group_means` and `Rows.aligned`."""
+    mu = predictors.get("mu")
+    return group_means.fit(mu, response, vectors) if mu and mu.groups else (None, vectors)

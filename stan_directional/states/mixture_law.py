@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from stan_directional.arrays import Floats
-from stan_directional.laws import JointLaw, Law, SphereLaw
+from stan_directional.laws import JointLaw, Law, SphereLaw, scatter
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,13 @@ class MixtureLaw:
     parts: Law
 
     def logpdf(self, vectors: Floats) -> Floats:
-        joint = self._log_joint(vectors)
+        joint = self.log_joint(vectors)
         top = joint.max(axis=1)
         return top + np.log(np.exp(joint - top[:, None]).sum(axis=1))
 
     def membership(self, vectors: Floats) -> Floats:
         """The probability (draws, components, rows) that each row is from each component."""
-        return special.softmax(self._log_joint(vectors), axis=1)
+        return special.softmax(self.log_joint(vectors), axis=1)
 
     def rvs(self, rows: int, rng: np.random.Generator) -> Floats:
         return _one_of(self._by_component(self.parts.rvs(rows, rng)), self.weight[..., None], rng)
@@ -35,6 +35,9 @@ class MixtureLaw:
     def mean_square(self) -> Floats:
         squares = cast(SphereLaw, self.parts).mean_square()
         return np.einsum("dc,dcrk->drk", self.weight, self._by_component(squares))
+
+    def scatter(self) -> Floats:
+        return np.einsum("dc,dcrij->drij", self.weight, self.component_scatters())
 
     def outside_orthant(self, points: int, rng: np.random.Generator) -> Floats:
         masses = cast(SphereLaw, self.parts).outside_orthant(points, rng)
@@ -54,7 +57,12 @@ class MixtureLaw:
         """Mean vectors (draws, components, rows, k)."""
         return self._by_component(self.parts.mean())
 
-    def _log_joint(self, vectors: Floats) -> Floats:
+    def component_scatters(self) -> Floats:
+        """Scatter matrices (draws, components, rows, k, k)."""
+        return self._by_component(scatter(self.parts))
+
+    def log_joint(self, vectors: Floats) -> Floats:
+        """Each component's part (draws, components, rows) of the density."""
         log_weight = np.log(np.maximum(self.weight, 1e-300))
         return log_weight[..., None] + self._by_component(self.parts.logpdf(vectors))
 

@@ -117,6 +117,20 @@ def mean_square(mu: Floats, cov: Floats) -> Floats:
     return step * (of_means + _apply(axes**2, of_variances))
 
 
+def scatter(mu: Floats, cov: Floats) -> Floats:
+    """E[X Xᵀ / |X|²], by the same quadrature."""
+    mu, variances, axes = principal(mu, cov)
+    of_means, of_variances = np.zeros(()), np.zeros(())
+    for v2 in np.exp(2 * np.arange(-11, 16, 0.25)):
+        weight, mean, variance = tilted(mu, variances, v2)
+        of_means = of_means + (v2 * weight * mean)[..., :, None] * mean[..., None, :]
+        of_variances = of_variances + v2 * weight * variance
+        if v2 > 1 and weight.max() < 1e-18:
+            break
+    total = of_means + of_variances[..., None] * np.eye(mu.shape[-1])
+    return axes @ (total / np.trace(total, axis1=-2, axis2=-1)[..., None, None]) @ axes.mT
+
+
 def principal(mu: Floats, cov: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean and variances along the principal axes, scaled so that E|X|² = 1; and the axes."""
     variances, axes = np.linalg.eigh(cov)

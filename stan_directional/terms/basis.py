@@ -1,6 +1,6 @@
 """A predictor's design as plain arrays, which can be sent to other processes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,10 @@ class Basis:
             predictor.is_constant,
             predictor.counts,
         )
+
+    def of_rows(self, rows: Integers) -> "Basis":
+        """The same settings and rotation, for some of the rows. They may repeat."""
+        return replace(self, setting=self.setting[rows], counts=self.counts[rows])
 
     @property
     def terms(self) -> int:

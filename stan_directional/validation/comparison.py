@@ -16,6 +16,7 @@ from stan_directional.fitting.options import Options
 from stan_directional.inference_data import InferenceData, posterior
 from stan_directional.model import Model
 from stan_directional.posterior import by_row, scores
+from stan_directional.responses import Direction
 from stan_directional.rows import distinct_rows, usable_rows
 from stan_directional.tables import as_table
 
@@ -184,6 +185,7 @@ def _shared_rows(models: Mapping[Hashable, Model], by: str) -> _Runs:
     runs = _Runs.of(models)
     for name, model in others:
         a, b = first.data, model.data
+        _require_same_records(first_name, first.response, name, model.response)
         is_recounted = a.total == b.total and len(a.table) != len(b.table)
         if not (is_recounted or a.table.index.equals(b.table.index)):
             odd = a.table.index.symmetric_difference(b.table.index, sort=False)
@@ -206,3 +208,14 @@ def _shared_rows(models: Mapping[Hashable, Model], by: str) -> _Runs:
             "to one table, after dropping the rows with a value missing for either."
         )
     return runs
+
+
+def _require_same_records(name: Hashable, own: Direction, other: Hashable, its: Direction) -> None:
+    """Probabilities of arcs, densities of directions and densities of axes share no scale."""
+    arcs = [{j: grid.arcs for j, grid in enumerate(x.grids()) if grid} for x in (own, its)]
+    if arcs[0] != arcs[1] or own.axial != its.axial:
+        argument = "resolution" if arcs[0] != arcs[1] else "axial"
+        raise InputError(
+            f"Models {name!r} and {other!r} differ in the response's {argument}=, so their scores "
+            "are on different scales. That says how the rows were recorded: give both the same."
+        )

@@ -11,6 +11,7 @@ from stan_directional.errors import InputError
 from stan_directional.fitting import prior_draws
 from stan_directional.posterior import by_row
 from stan_directional.responses import Angle, Composition, UnitVector
+from stan_directional.responses.recorded import recorded_values
 from stan_directional.rows import Rows, distinct_rows, some_rows
 from stan_directional.specification import Specification
 
@@ -46,13 +47,13 @@ def from_prior(model: Specification, count: int, rng: np.random.Generator) -> li
     truths, rows = by_row.draws_of(model, prior), data.total
     arguments = model.recipe
     arguments["response"] = _lossless(arguments["response"])
-    simulations = []
+    simulations, scales = [], response.scales(np.empty((0, len(response.columns))))
     with np.errstate(over="ignore"):  # a model refuses an infinite value
         laws = by_row.laws(model, prior, some_rows(data.designs(), each), rows)
         vectors = np.concatenate([law.rvs(rows, rng) for _, law in laws])
         for number, own in enumerate(vectors[:count]):
             if not isinstance(response, Composition):
-                own = np.column_stack(list(response.from_vectors(own).values()))
+                own = np.column_stack(list(recorded_values(response, own, scales).values()))
             table = _table(data, each, np.where(np.isnan(data.values[each]), np.nan, own))
             truth = {name: values[number] for name, values in truths.items()}
             simulations.append(
@@ -78,5 +79,6 @@ def _lossless(response: Any) -> Any:
     if isinstance(response, Composition):
         return UnitVector(response.columns)
     if isinstance(response, Angle):
-        return Angle(response.column, response.unit_system.period, response.compass)
+        column, period, step = response.column, response.unit_system.period, response.resolution
+        return Angle(column, period, response.compass, axial=response.axial, resolution=step)
     return response

@@ -1,12 +1,13 @@
 """The Abe-Ley model's variables, law and fits, and its part of the Stan program."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stan_directional import weighted
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.codegen import Declaration, stan
 from stan_directional.engines.gibbs.metropolis import Metropolis
 from stan_directional.errors import InputError
@@ -15,8 +16,8 @@ from stan_directional.families.abe_ley.plain import PlainAbeLey
 from stan_directional.families.abe_ley.target import Priors, Target, length_prior
 from stan_directional.families.common import laplace, link_mle
 from stan_directional.families.common.link_coordinates import LinkCoordinates
-from stan_directional.families.common.piloted import PilotedPart, metropolis
-from stan_directional.family import Family, StanPart, Start
+from stan_directional.families.common.piloted import PilotedPart, metropolis, unconstrained
+from stan_directional.family import Family, StanPart, Start, Unconstrained
 from stan_directional.laws import Parameters
 from stan_directional.observation.exact import MergedRows
 from stan_directional.plain.part import PlainPart
@@ -65,6 +66,10 @@ class AbeLeyFamily(Family):
 
     def sampler(self, start: Start) -> Metropolis:
         return metropolis(self._target, self.pilots, start)
+
+    def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
+        logs = np.column_stack([vectors[:, :2], self._target.logs[rows, 2]])
+        return unconstrained(replace(self._target, logs=logs), self.pilots)
 
     def maximise(self) -> tuple[dict[str, Floats], float]:
         target = self._target

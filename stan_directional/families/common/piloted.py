@@ -10,7 +10,7 @@ from stan_directional.engines.gibbs.metropolis import Metropolis, Target
 from stan_directional.families.common.declarations import COORDINATES
 from stan_directional.families.common.laplace import Pilot
 from stan_directional.families.common.link_coordinates import LinkCoordinates
-from stan_directional.family import StanPart, Start
+from stan_directional.family import StanPart, Start, Unconstrained
 from stan_directional.observation.exact import MergedRows
 
 
@@ -54,6 +54,10 @@ def random_point(
     pilot = pilots[component]
     raw = pilot.raw_start(mode_for(chain, pilot.points, len(pilots)), rng)
     return pilot.points[0] + pilot.root @ raw
+
+
+def unconstrained(target: Target, pilots: Sequence[Pilot]) -> Unconstrained:
+    return Unconstrained(target, [p.points for p in pilots], np.array([p.root for p in pilots]))
 
 
 def metropolis(

@@ -1,13 +1,14 @@
 """ESAG's variables, law and fits."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stan_directional import tables
-from stan_directional.arrays import Booleans, Floats, unit
+from stan_directional.arrays import Booleans, Floats, Integers, unit
 from stan_directional.engines.gibbs.metropolis import Metropolis, information
 from stan_directional.errors import InputError
 from stan_directional.families.common import isotropic
@@ -21,7 +22,7 @@ from stan_directional.families.esag.pilot import fit_pilots, in_gamma, random_st
 from stan_directional.families.esag.plain import PlainGamma, PlainShape
 from stan_directional.families.esag.program import ESAGPart
 from stan_directional.families.esag.structure import Structure, Target
-from stan_directional.family import Family, StanPart, Start
+from stan_directional.family import Family, StanPart, Start, Unconstrained
 from stan_directional.laws import Parameters
 from stan_directional.plain.part import PlainPart
 from stan_directional.rows import Designs, Rows, distinct_rows
@@ -61,6 +62,8 @@ class ESAGFamily(Family):
     def _fit_pilots(self, chart: Chart | None) -> None:
         self.pilots = fit_pilots(self.structure, self.data.aligned, self.clusters, chart)
         self.chart: Chart = self.pilots[0].chart
+        # A regression carries its shapes from the chart's centre, which reversing mu would not.
+        self.is_reversible = not (self.structure.gamma and self.structure.regression)
 
     def anchors(self) -> dict[str, Any]:
         chart = {"frame": self.chart.frame, "fold": self.chart.fold}
@@ -154,13 +157,22 @@ class ESAGFamily(Family):
         return in_gamma(self.structure, self.pilots[component], point, frame)
 
     def sampler(self, start: Start) -> Metropolis:
+        target, cov = self._target_and_covariance()
+        means = [[mode_for(c, p.modes, len(cov)) for p in self.pilots] for c in start.chains]
+        return Metropolis(target, np.array(means), cov, start.rng, counts=start.counts)
+
+    def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
+        target, cov = self._target_and_covariance()
+        target = replace(target, structure=self.structure.of_rows(rows), vectors=vectors)
+        return Unconstrained(target, [p.modes for p in self.pilots], np.linalg.cholesky(cov))
+
+    def _target_and_covariance(self) -> tuple[Target, Floats]:
         chart = Chart(np.array([pilot.chart.frame for pilot in self.pilots]), self.chart.fold)
         priors = {name: self._priors[name].rotated(p) for name, p in self.data.predictors.items()}
         target = Target(self.structure, chart, self.data.vectors, priors)
         best = np.array([pilot.modes[0] for pilot in self.pilots])
         cov = np.linalg.inv(information(target, best[None], self.clusters * self.data.counts)[0])
-        means = [[mode_for(c, p.modes, len(best)) for p in self.pilots] for c in start.chains]
-        return Metropolis(target, np.array(means), cov, start.rng, counts=start.counts)
+        return target, cov
 
     def maximise(self) -> tuple[dict[str, Floats], float]:
         variables = {name: values[0] for name, values in self.maximum.variables().items()}
@@ -168,6 +180,11 @@ class ESAGFamily(Family):
 
     @cached_property
     def maximum(self) -> Estimate:
+        if self.response.axial:
+            raise InputError(
+                "With axial=True, ESAG has mle() but no bootstrap, residuals, QQ plot, isotropy "
+                "test or test of fit. Use fit(), and sd.check or sd.compare."
+            )
         modes, curvature = self.pilots[0].modes, self.pilots[0].inverse_hessian
         copies = np.broadcast_to(self.data.vectors, (len(modes), *self.data.vectors.shape))
         maxima = Search.of(self.structure, copies).climb(self.chart, modes, curvature)

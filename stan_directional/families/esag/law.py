@@ -7,7 +7,12 @@ import numpy as np
 from stan_directional.arrays import Floats, dot, times, unit
 from stan_directional.families.esag.shape import spectral
 from stan_directional.stats._outside_orthant import of_normal
-from stan_directional.stats._projected_normal import mean_square, mean_vector, whitened_logpdf
+from stan_directional.stats._projected_normal import (
+    mean_square,
+    mean_vector,
+    scatter,
+    whitened_logpdf,
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,9 @@ class ESAGLaw:
 
     def mean_square(self) -> Floats:
         return mean_square(self.mu, self.cov())
+
+    def scatter(self) -> Floats:
+        return scatter(*self.normal())
 
     def outside_orthant(self, points: int, rng: np.random.Generator) -> Floats:
         return of_normal(*self.normal(), points, rng)

@@ -37,6 +37,10 @@ class Structure:
         shape_terms = self.gamma.terms if self.gamma else 0
         return self.mu.terms * self.dimension + shape_terms * gamma_size(self.dimension)
 
+    def of_rows(self, rows: Integers) -> "Structure":
+        gamma = self.gamma and self.gamma.of_rows(rows)
+        return Structure(self.dimension, self.mu.of_rows(rows), gamma)
+
     def split(self, point: Floats) -> tuple[Floats, Floats]:
         d, lead, terms = self.dimension, point.shape[:-1], self.gamma.terms if self.gamma else 0
         mu, shape = point[..., : self.mu.terms * d], point[..., self.mu.terms * d :]

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from stan_directional import tables, weighted
-from stan_directional.arrays import Booleans, Floats, dot, pair_angles, pair_vectors, unit
+from stan_directional.arrays import Booleans, Floats, Integers, dot, pair_angles, pair_vectors, unit
 from stan_directional.engines.gibbs.metropolis import Metropolis
 from stan_directional.errors import FitWarning, warn
 from stan_directional.families.common import isotropic, laplace, link_mle
 from stan_directional.families.common.chart import Chart
 from stan_directional.families.common.link_coordinates import LinkCoordinates
 from stan_directional.families.common.link_priors import DirectionPrior
-from stan_directional.families.common.piloted import metropolis
+from stan_directional.families.common.piloted import metropolis, unconstrained
 from stan_directional.families.generic.definition import HIGHEST, Definition
 from stan_directional.families.generic.law import GenericLaw
 from stan_directional.families.generic.plain import PlainGeneric
 from stan_directional.families.generic.program import GenericPart
 from stan_directional.families.generic.shift import Move
 from stan_directional.families.generic.target import Target
-from stan_directional.family import Family, StanPart, Start
+from stan_directional.family import Family, StanPart, Start, Unconstrained
 from stan_directional.laws import Parameters
 from stan_directional.plain.part import PlainPart
 from stan_directional.rows import Designs, Rows
@@ -165,6 +165,9 @@ class GenericFamily(Family):
 
     def sampler(self, start: Start) -> Metropolis:
         return metropolis(self.target, self.pilots, start)
+
+    def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
+        return unconstrained(replace(self.target, vectors=vectors, rows=rows), self.pilots)
 
     def maximise(self) -> tuple[dict[str, Floats], float]:
         """Two climbs start on either side of the pilot, which may lie on a saddle or a ridge."""

@@ -11,6 +11,7 @@ from stan_directional.arrays import Floats, dot, length, unit
 from stan_directional.families.common.chart import Chart
 from stan_directional.families.generic.definition import Definition
 from stan_directional.stats._outside_orthant import of_symmetric
+from stan_directional.stats._scatter import about
 
 # Gauss's rule on panels that shrink towards mu, so that any peak is resolved.
 _EDGES = np.r_[0, np.geomspace(1e-7, 0.5, 15), np.linspace(0.5, np.pi, 7)[1:]]
@@ -44,6 +45,9 @@ class GenericLaw:
     def mean_square(self) -> Floats:
         along, k = self._moments()[1][..., None], self.mu.shape[-1]
         return along * self.mu**2 + (1 - along) * (1 - self.mu**2) / (k - 1)
+
+    def scatter(self) -> Floats:
+        return about(self.mu, self._moments()[1])
 
     def outside_orthant(self, points: int, rng: np.random.Generator) -> Floats:
         shape = np.broadcast_shapes(self.mu.shape, *((*x.shape, 1) for x in self.scalars))

@@ -62,6 +62,8 @@ class JPNSN(Model):
         lacks={
             Feature.MLE: "Its likelihood has no closed form in general. Use fit(); for one angle "
             "alone, sd.ProjectedNormal has one.",
+            Feature.ROUNDING: "Its programs have a latent length for each exact angle. Leave it "
+            "out, or use sd.ProjectedNormal, sd.BivariateVonMises or sd.AbeLey.",
             Feature.THREADS: "Leave out threads.",
             Feature.LOG_LIK: "Use model.log_density(idata) if each block is one column. Otherwise "
             "the likelihood has no closed form, so compare models by CRPS.",

@@ -55,6 +55,10 @@ class ProjectedPolyaTree(Model):
         lacks={
             Feature.MIXTURES: "It can have several modes as it is. Compare depths with sd.compare.",
             Feature.MLE: "It has more branches than rows can fix. Use fit().",
+            Feature.AXES: "Rows cannot tell which end of an axis a branch is at. Use a mixture of "
+            "another family or, for one angle, half a turn as the units.",
+            Feature.ROUNDING: "Its density has kinks, which the rule over an arc cannot follow. "
+            "Use sd.SmoothDensity, or a mixture of another family.",
             Feature.THREADS: "Leave out threads.",
         },
         is_nonparametric=True,

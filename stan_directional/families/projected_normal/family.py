@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.engines.gibbs.chains import Components
 from stan_directional.families.common import isotropic
-from stan_directional.families.projected_normal import gibbs, mle
+from stan_directional.families.projected_normal import gibbs, mle, summed
 from stan_directional.families.projected_normal.law import ProjectedLaw, join
 from stan_directional.families.projected_normal.pilot import cautious, fit_pilot
 from stan_directional.families.projected_normal.plain import PlainProjected
 from stan_directional.families.projected_normal.priors import Priors
 from stan_directional.families.projected_normal.program import ProjectedPart
 from stan_directional.families.projected_normal.structure import Covariance, Structure
-from stan_directional.family import Family, Gibbs, StanPart, Start
+from stan_directional.family import Family, Gibbs, StanPart, Start, Unconstrained
 from stan_directional.laws import Parameters
+from stan_directional.observation.nodes import Nodes
 from stan_directional.plain.part import PlainPart
 from stan_directional.rows import Designs, Rows
 from stan_directional.terms.fixed import linear, reported
@@ -111,6 +112,19 @@ class ProjectedFamily(Family):
         )
         return super().from_sampler(values)
 
+    def summed_sampler(self, start: Start, nodes: Nodes) -> Components:
+        exact = gibbs.sampler(self.structure, self._priors, self.pilots, start)
+        return summed.CompletingSampler(exact, nodes)
+
+    def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
+        """Only for `mle`, so it has not the model's prior."""
+        likelihood = mle.Likelihood(self.structure, self.pilots[0])
+        size = int(likelihood.cuts[-1])
+        root = np.eye(size) / np.sqrt(self.data.total)
+        return Unconstrained(
+            summed.Search(likelihood, rows, vectors), [np.zeros((1, size))], root[None]
+        )
+
     def maximise(self) -> tuple[dict[str, Floats], float]:
         mu, gamma, factor, log_likelihood = mle.maximise(self.structure, self.pilots[0])
         estimate = {"mu": mu, "gamma": gamma, "star": factor @ factor.T}
@@ -125,6 +139,8 @@ class ProjectedFamily(Family):
         return []
 
     def cautions(self) -> list[str]:
+        if self.response.is_rounded:  # then ties cannot raise the likelihood without limit
+            return []
         if self.structure.covariance != "full" or not self.structure.gamma or self.doubts():
             return []
         return isotropic.tie_cautions(self.data.vectors, self.data.counts, self.response.columns)

@@ -78,6 +78,10 @@ class ProjectedNormalSampler:
         self.lengths: Floats | None = None
         self._rays: tuple[Floats, Floats, Floats] | None = None
 
+    def observe(self, vectors: Floats) -> None:
+        """Take other directions (..., axis, row) for the rows, and forget their lengths."""
+        self.problem.vectors, self.lengths, self._rays = vectors, None, None
+
     def tune(self) -> None:
         """There is nothing to tune."""
 

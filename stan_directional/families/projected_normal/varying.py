@@ -7,6 +7,7 @@ import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, Integers, dot, times, unit
 from stan_directional.codegen import Declaration, stan
+from stan_directional.engines.gibbs import metropolis
 from stan_directional.families.common import isotropic, laplace
 from stan_directional.families.common.declarations import SERIES, directions
 from stan_directional.families.common.symmetric import shape_basis
@@ -14,16 +15,23 @@ from stan_directional.families.common.varying.family import VaryingFamily
 from stan_directional.families.common.varying.link import Link
 from stan_directional.families.common.varying.plain import PlainVarying
 from stan_directional.families.common.varying.program import VaryingPart
-from stan_directional.families.common.varying.target import along
+from stan_directional.families.common.varying.target import Target, along
 from stan_directional.families.projected_normal import mle
-from stan_directional.family import StanPart
+from stan_directional.family import StanPart, Start, Unconstrained
 from stan_directional.laws import Parameters
 from stan_directional.observation.exact import MergedRows
+from stan_directional.observation.nodes import Nodes
 from stan_directional.plain import observations
 from stan_directional.plain.part import Mean, PlainPart
 from stan_directional.rows import Designs, Rows
 from stan_directional.stats._outside_orthant import of_normal
-from stan_directional.stats._projected_normal import mean_square, mean_vector, whitened_logpdf
+from stan_directional.stats._projected_normal import (
+    mean_square,
+    mean_vector,
+    scatter,
+    whitened_logpdf,
+)
+from stan_directional.terms.basis import Basis
 from stan_directional.terms.groups.effects import Guide
 from stan_directional.terms.groups.normal import NormalShift
 
@@ -58,12 +66,38 @@ class VaryingLaw:
     def mean_square(self) -> Floats:
         return mean_square(*self.normal())
 
+    def scatter(self) -> Floats:
+        return scatter(*self.normal())
+
     def outside_orthant(self, points: int, rng: np.random.Generator) -> Floats:
         return of_normal(*self.normal(), points, rng)
 
     def normal(self) -> tuple[Floats, Floats]:
         """The mean and covariance of the vector before projection."""
         return self.mu, self.link.covariance(self.entries).take(self.setting, axis=-3)
+
+
+@dataclass(frozen=True)
+class _Marginal(metropolis.Target):
+    """The posterior with the lengths integrated out, for rows with these designs and vectors."""
+
+    target: Target
+    mu: Basis
+    sigma: Basis
+    vectors: Floats
+
+    def parameters(self, point: Floats) -> dict[str, Floats]:
+        at = self.target.unknowns(point[:, 0])
+        return {name: values[:, None] for name, values in at._asdict().items()}
+
+    def log_density(self, point: Floats) -> Floats:
+        at, link = self.target.unknowns(point[:, 0]), self.target.likelihood.link
+        mu, entries = self.mu.rotated @ at.mu, self.sigma.settings @ at.sigma
+        return VaryingLaw(link, mu, entries, self.sigma.setting).logpdf(self.vectors)[:, None]
+
+    def log_prior(self, point: Floats) -> Floats:
+        at, log_jacobian, _ = self.target.coordinates.unknowns(point[:, 0])
+        return (self.target.log_prior(at)[0] + log_jacobian)[:, None]
 
 
 class VaryingProjectedFamily(VaryingFamily):
@@ -88,6 +122,14 @@ class VaryingProjectedFamily(VaryingFamily):
     @property
     def plain(self) -> PlainPart:
         return _Plain(self)
+
+    def summed_sampler(self, start: Start, nodes: Nodes) -> None:
+        self.refuse_groups(start)
+
+    def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
+        pilot, (mu, sigma) = self.pilot, self._bases
+        target = _Marginal(pilot.target, mu.of_rows(rows), sigma.of_rows(rows), vectors)
+        return Unconstrained(target, [pilot.centre[None]], pilot.root[None])
 
     def maximise(self) -> tuple[dict[str, Floats], float]:
         target, pilot, rows = self.pilot.target, self.pilot, self.data.total

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats, pair_angles
+from stan_directional.arrays import Booleans, Floats, Integers, pair_angles
 from stan_directional.engines.gibbs.metropolis import Metropolis
 from stan_directional.errors import InputError
 from stan_directional.families.common import isotropic, laplace
 from stan_directional.families.common.link_coordinates import LinkCoordinates
-from stan_directional.families.common.piloted import metropolis
+from stan_directional.families.common.piloted import metropolis, unconstrained
 from stan_directional.families.von_mises import peaks, pilot, priors
 from stan_directional.families.von_mises.law import VonMisesLaw
 from stan_directional.families.von_mises.likelihood import Likelihood, maximise
 from stan_directional.families.von_mises.plain import PlainTorus, PlainVonMises
 from stan_directional.families.von_mises.program import VonMisesPart
 from stan_directional.families.von_mises.structure import Structure
-from stan_directional.families.von_mises.target import Target
+from stan_directional.families.von_mises.target import Target, WithoutSteps
 from stan_directional.families.von_mises.turn import Turn
-from stan_directional.family import Family, StanPart, Start
+from stan_directional.family import Family, StanPart, Start, Unconstrained
 from stan_directional.laws import Parameters
 from stan_directional.plain.part import PlainPart
 from stan_directional.rows import Designs, Rows
@@ -175,7 +175,8 @@ class VonMisesFamily(Family):
     def _flipped(self) -> bool:
         """Whether the samplers cross between the modes that `Structure.flips` relates."""
         has_mode_at_mu = self.structure.unimodal or self.structure.kind == "full"
-        return self._is_plain and self.structure.angles == 2 and not has_mode_at_mu
+        is_exact_pair = self.structure.angles == 2 and not self.response.is_rounded
+        return self._is_plain and is_exact_pair and not has_mode_at_mu
 
     def _stan_thinning(self) -> int:
         """Nearly uniform rows leave μ to wander round its circle and log κ down a long tail."""
@@ -205,6 +206,11 @@ class VonMisesFamily(Family):
         target = Target(self.structure, self.data.vectors, self._priors)
         flips = self.structure.flips if self._flipped else None
         return metropolis(target, self.pilots, start, flips)
+
+    def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
+        bases = {name: basis.of_rows(rows) for name, basis in self.structure.bases.items()}
+        target = WithoutSteps(replace(self.structure, bases=bases), vectors, self._priors)
+        return unconstrained(target, self.pilots)
 
     def maximise(self) -> tuple[dict[str, Floats], float]:
         point, log_likelihood = maximise(self.likelihoods[0], self.pilots[0].points)

@@ -7,6 +7,7 @@ import numpy as np
 from stan_directional.arrays import Floats, Integers, dot, pair_angles, pair_vectors
 from stan_directional.families.von_mises.coupling import Coupling
 from stan_directional.stats._bivariate_von_mises import Bivariate
+from stan_directional.stats._scatter import about
 from stan_directional.stats._torus import LOG_2PI, FullKernel, Kernel, log_i0, skewed_moment
 from stan_directional.stats._von_mises import log_tilt, resultant, von_mises
 
@@ -87,6 +88,11 @@ class VonMisesLaw:
             )
         about_mu = about_mu[..., self.setting, :]
         return pair_vectors(self.mu + np.angle(about_mu)) * np.abs(about_mu).repeat(2, axis=-1)
+
+    def scatter(self) -> Floats:
+        """Of one angle, whose mean squared sine about mu is its resultant length over kappa."""
+        kappa = np.maximum(self.kappa[..., self.setting, 0], 1e-8)
+        return about(pair_vectors(self.mu), 1 - resultant(kappa) / kappa)
 
     def bivariate(self) -> Bivariate:
         return Bivariate(self.mu, self.kernel_by_row(), self.skew)

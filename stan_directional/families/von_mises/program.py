@@ -47,7 +47,7 @@ class VonMisesPart(PilotedPart):
             self.derived = [Declaration("skew_pair", stan.vector(2))]
 
     def data(self, rows: MergedRows) -> list[Declaration]:
-        kind, values = self._priors.structure.kind, rows.take(statistics(self._rows.vectors))
+        kind, values = self._priors.structure.kind, rows.take(self._rows.vectors, statistics)
         heading = "Each angle's cosine and sine; for two angles, then the four products of those."
         if rows.averaged:
             heading += " The log density is linear in them, so rows of one setting are averaged."

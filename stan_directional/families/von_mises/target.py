@@ -60,3 +60,12 @@ class Target:
             mu[..., angle] = rng.vonmises(np.arctan2(y, x), np.hypot(x, y))
         lengths = pair_lengths(parts["mu"]).repeat(2, axis=-1)
         return structure.join(parts | {"mu": lengths * pair_vectors(mu)[..., None, :]})
+
+
+class WithoutSteps(Target):
+    """For rows that are not the observations themselves."""
+
+    def gibbs_steps(
+        self, point: Floats, members: Members | None, rng: np.random.Generator
+    ) -> Floats:
+        return point

@@ -106,8 +106,8 @@ def statements(model: Specification) -> list[Statement]:
         Comment("Change any priors before this check: see Priors, below."),
         Call(
             "check_priors",
-            DATA,
-            EXPORTED,
+            response.as_exact(model, DATA),
+            response.as_exact(model, EXPORTED),
             labels,
             by_spread=by_spread or None,
             by_centre=by_centre or None,

@@ -17,6 +17,7 @@ from stan_directional.fitting.other_tables.code import (
     Statement,
     one_or_each,
 )
+from stan_directional.observation.summed import MOVED, PREFIX
 from stan_directional.responses import (
     Angle,
     Composition,
@@ -25,12 +26,15 @@ from stan_directional.responses import (
     Hyperspherical,
     LatLon,
     Linear,
+    Plane,
     Response,
     Spherical,
     UnitVector,
 )
 from stan_directional.responses.base import Several
+from stan_directional.responses.grid import Grid
 from stan_directional.rows import Rows
+from stan_directional.specification import Specification
 from stan_directional.stats._checks import UNIT_TOLERANCE
 from stan_directional.units import Units
 
@@ -40,6 +44,7 @@ _COORDINATES = {
     Hyperspherical: "angles",
     DecInc: "dec_inc",
     LatLon: "lat_lon",
+    Plane: "plane",
     Spherical: "spherical",
 }
 
@@ -51,6 +56,7 @@ class AngleColumn(NamedTuple):
     units: Units
     ends: tuple[float, float] | None
     wrap: bool
+    grid: Grid | None
 
 
 def parts(response: Direction) -> tuple[Response, ...]:
@@ -59,10 +65,10 @@ def parts(response: Direction) -> tuple[Response, ...]:
 
 def angle_columns(response: Direction) -> list[AngleColumn]:
     return [
-        AngleColumn(name, part.unit_system, ends, part.wrap)
+        AngleColumn(name, part.unit_system, ends, part.wrap, grid)
         for part in parts(response)
-        if isinstance(part, Angle | Hyperspherical | DecInc | LatLon | Spherical)
-        for name, ends in zip(part.columns, part.ranges(), strict=True)
+        if isinstance(part, Angle | Hyperspherical | DecInc | LatLon | Plane | Spherical)
+        for name, ends, grid in zip(part.columns, part.ranges(), part.grids(), strict=True)
     ]
 
 
@@ -70,6 +76,8 @@ def observations(data: Rows, declared: Collection[str]) -> Iterator[Statement]:
     """Build those of the `declared` data that plain/observations.py makes from the response."""
     response, angles = data.response, angle_columns(data.response)
     linears = [part for part in parts(response) if isinstance(part, Linear)]
+    prefix = PREFIX if any(PREFIX + name in declared for name in MOVED) else ""
+    direction = Datum(f"{prefix}direction")
     gaps = {name: f"has_{name}" in declared or None for name in ("angle", "x", "y")}
     if angles:
         read = [_read_angle(data, angle, gaps["angle"]) for angle in angles]
@@ -77,19 +85,27 @@ def observations(data: Rows, declared: Collection[str]) -> Iterator[Statement]:
         if all(angle.units.name in ("degrees", "hours") for angle in angles):
             yield Call("warn_if_radians", RECORDED, one_or_each([str(a.name) for a in angles]))
         radians = Call("radians", RECORDED, one_or_each([angle.units.period for angle in angles]))
-        if "angle" in declared:
+        if f"{prefix}angle" in declared:
             own = Call("wrapped", radians)
-            yield from _with_gaps("angle", own if "P" in declared else Call("vec", own), declared)
+            own = own if "P" in declared else Call("vec", own)
+            yield from _with_gaps("angle", own, declared, prefix)
         else:
-            yield Assign(Datum("direction"), Call(f"from_{_coordinates(response)}", radians))
-    elif "direction" in declared and isinstance(response, Composition | UnitVector):
-        yield Assign(Datum("direction"), _read_vectors(response))
+            yield Assign(direction, Call(f"from_{_coordinates(response)}", radians))
+    elif f"{prefix}direction" in declared and isinstance(response, Composition | UnitVector):
+        yield Assign(direction, _read_vectors(response))
     if "x" in declared:
         x = Call("positives", TABLE, str(linears[0].column), gaps=gaps["x"])
         yield from _with_gaps("x", x, declared)
     if "y" in declared:
         y = Call("columns", *(_read_linear(linear, gaps["y"]) for linear in linears))
         yield from _with_gaps("y", y, declared)
+
+
+def as_exact(model: Specification, data: Expression) -> Expression:
+    """A program's data as a rough fit takes them."""
+    if not model.observation.is_summed:
+        return data
+    return Call("as_exact", data, axial=model.response.axial or None)
 
 
 def _read_angle(data: Rows, angle: AngleColumn, gaps: bool | None) -> Call:
@@ -102,6 +118,7 @@ def _read_angle(data: Rows, angle: AngleColumn, gaps: bool | None) -> Call:
         limits=columns.limits(angle.ends, units, angle.wrap),
         gaps=gaps,
         compass=columns.compass(column, units),
+        step=angle.grid and angle.grid.step,
     )
 
 
@@ -118,18 +135,22 @@ def _read_linear(linear: Linear, gaps: bool | None) -> Expression:
     return columns.numbers(TABLE, linear.column, gaps=gaps)
 
 
-def _with_gaps(name: str, values: Expression, declared: Collection[str]) -> list[Statement]:
+def _with_gaps(
+    name: str, values: Expression, declared: Collection[str], prefix: str = ""
+) -> list[Statement]:
     if f"has_{name}" not in declared:
-        return [Assign(Datum(name), values)]
+        return [Assign(Datum(prefix + name), values)]
     own = Name(f"{name}_with_gaps")
     return [
         Assign(own, values),
-        Assign(Datum(name), Call("filled", own)),
+        Assign(Datum(prefix + name), Call("filled", own)),
         Assign(Datum(f"has_{name}"), Call("present", own)),
     ]
 
 
 def _coordinates(response: Direction) -> str:
+    if isinstance(response, Plane) and response.strike:
+        return "strike_dip"
     return next(name for kind, name in _COORDINATES.items() if isinstance(response, kind))
 
 

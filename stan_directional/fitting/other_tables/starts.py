@@ -19,6 +19,7 @@ from stan_directional.fitting.other_tables.code import (
     Statement,
 )
 from stan_directional.fitting.other_tables.data import group_terms
+from stan_directional.fitting.other_tables.response import as_exact
 from stan_directional.plain.formulas import Linear, PlainFormula, Positive
 from stan_directional.specification import Specification
 
@@ -44,13 +45,13 @@ def statements(model: Specification, chains: int) -> Iterator[Statement]:
     starts, rng = _Starts(model), np.random.default_rng(0)
     every = plain.declared_parameters(model, 0, rng)
     yield Comment("Starting values near this table, and different for each chain.")
-    yield Assign(_ROUGH, Call("rough_fit", DATA))
+    yield Assign(_ROUGH, Call("rough_fit", as_exact(model, DATA)))
     if model.components == 1:
         yield Define("start", (), starts.of(every))
     else:
         own = starts.of(model.family.plain.parameters(0, 0, rng))
         shared = starts.of([declaration for declaration in every if declaration.name not in own])
-        yield Assign(_ROUGHS, Call("rough_fits", DATA))
+        yield Assign(_ROUGHS, Call("rough_fits", as_exact(model, DATA)))
         yield Define("start_component", (_ROUGH.text,), own)
         yield Define("start", (), Call("mixture_start", _ROUGHS, Name("start_component"), shared))
     yield Assign(Name("starts"), Call("for_chains", Name("start"), chains))

@@ -77,6 +77,8 @@ class Variables:
         prefix, whose = (
             ("typical_", ", in a group whose effects are 0") if self._model.terms else ("", "")
         )
+        if self._response.axial:
+            prefix, whose = f"{prefix}end_", f" at one end of the axis{whose}"
         dims: tuple[str, ...] = ("setting",) if self._has_settings else ()
         units = [angle.units for angle in self._angles]
         if mean is Mean.VECTOR:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from stan_directional.arrays import Floats, unit
+from stan_directional.combinations import Feature
 from stan_directional.posterior.checks.residuals import Part, principal_axis
 from stan_directional.posterior.checks.sample import Sample
 from stan_directional.posterior.checks.verdict import FALSE_ALARM, Verdict, failed, passed
@@ -22,6 +23,8 @@ _CLEAN_GAP = 0.25
 
 def judge(sample: Sample) -> Verdict:
     model = sample.model
+    if model.response.axial:
+        return passed("The response takes the rows as axes.")
     if model.components > 1:
         return passed("Not judged: a mixture can give opposite clusters their own components.")
     if isinstance(model.response, Composition):
@@ -96,15 +99,20 @@ def _fills_one_half(sample: Sample, part: Part) -> str:
 
 
 def _explain(sample: Sample, part: Part, seen: str) -> Verdict:
-    columns = [column for column in sample.columns if column.part is part]
+    model, columns = sample.model, [column for column in sample.columns if column.part is part]
     if columns[0].goes_round and len(columns) == 1:
         half_turn = f"{math.pi * columns[0].scale.factor:.12g}"
         for_axes = f"give half a turn as the units: {half_turn}, with wrap=True"
     else:
         axis = principal_axis(part.observed)
-        coordinates = sample.model.response.coordinates(axis if axis[-1] >= 0 else -axis)
+        coordinates = model.response.coordinates(axis if axis[-1] >= 0 else -axis)
         place = "/".join(c.place(x) for c, x in zip(columns[:4], coordinates, strict=False))
-        for_axes = f"reverse the rows that point away from their principal axis, {place}"
+        seen += f" They lie along their principal axis, {place}."
+        for_axes = "reverse the rows that point away from that"
+    if not (model.profile.space.takes_list or Feature.AXES in model.profile.lacks):
+        for_axes = "give the response axial=True"
+        if isinstance(model.response, DecInc):
+            for_axes += ", or for dips of planes use sd.Plane"
     return failed(
         seen,
         "Opposite rows cancel, so the mean direction, the spread and all effects are then wrong.",

@@ -9,6 +9,7 @@ from scipy import special
 
 from stan_directional.arrays import Floats, Integers
 from stan_directional.posterior.checks.residuals import Part
+from stan_directional.responses.grid import Grid
 from stan_directional.units import Scale
 
 _ON_GRID = 0.9  # the share of rows that must be
@@ -29,6 +30,8 @@ class Column:
     values: Floats
     observed: Floats
     simulated: Floats
+    #: That to which the response says that it was rounded, as the copies then are too.
+    grid: Grid | None = None
 
     @property
     def goes_round(self) -> bool:
@@ -49,6 +52,8 @@ class Column:
     @cached_property
     def step(self) -> float | None:
         """The spacing of a grid on which nearly all the rows lie, if there is one."""
+        if self.grid:
+            return self.grid.width
         distinct, counts = self.tally
         if len(distinct) < 2:
             return None

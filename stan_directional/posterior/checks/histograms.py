@@ -12,6 +12,7 @@ from stan_directional.units import circular_mean
 # The error in the share of rows within some range. Half will do if the share is off twofold.
 _NOTABLE = 0.05
 _CUTS = 80
+_TIE = 2e-7  # radians
 
 
 class Range(NamedTuple):
@@ -38,7 +39,8 @@ class Comparison:
         if 2 * len(distinct) < self._rows:  # a rounded value stands for its whole class
             starts, ends = self._predicted[:-1], self._predicted[1:]
         else:
-            starts = ends = pool.searchsorted(distinct) / len(pool)
+            tie = _TIE if goes_round else 0  # with copies that are rounded too
+            starts, ends = (pool.searchsorted(distinct + x) / len(pool) for x in (-tie, tie))
         self.scores = smooth_test.scores(starts, ends, counts) / (1 + 1 / len(simulated))
 
     def worst_range(self) -> Range | None:

@@ -8,18 +8,24 @@ import xarray as xr
 
 from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
+from stan_directional.laws import scatter
+from stan_directional.observation.facing import towards
 from stan_directional.posterior import by_row
+from stan_directional.posterior.averaging import spaced_draws
 from stan_directional.posterior.checks.columns import Column
 from stan_directional.posterior.checks.residuals import Part
 from stan_directional.posterior.checks.splits import Splits
+from stan_directional.responses.recorded import recorded_vectors
 from stan_directional.rows import distinct_rows, some_rows
 from stan_directional.specification import Specification
+from stan_directional.stats._scatter import principal_axis
 
 #: So many rows show any misfit that is large enough to report.
 MOST_ROWS = 5000
 
 _SIMULATED_VALUES = 100_000
 _MOST_COPIES = 100
+_DRAWS_FOR_AXES = 16
 # Rows with equal covariates pool their copies, so they need fewer.
 _POOLED, _COMMON = 10, 100  # rows for each setting, on average
 _FEWEST_COPIES, _FEWEST_IF_POOLED, _FOR_COMMON_CENTRES = 30, 10, 4
@@ -31,7 +37,7 @@ class Sample:
     def __init__(self, model: Specification, posterior: xr.Dataset, positions: Integers) -> None:
         self.model, self.posterior, self.positions = model, posterior, positions
         self._designs = some_rows(model.data.designs(), positions)
-        self._vectors = model.data.vectors[positions]
+        self._vectors = self._folded(model.data.vectors[positions])
 
     @classmethod
     def of(cls, model: Specification, posterior: xr.Dataset) -> "Sample":
@@ -92,7 +98,8 @@ class Sample:
             part = self.parts[min(j, len(self.parts) - 1)]
             values = data.values[self.positions[part.rows], j]
             copies = simulated[:, :, j].take(part.rows, axis=1)
-            columns.append(Column(j, label, scale, part, values, observed[part.rows, j], copies))
+            seen, grid = observed[part.rows, j], response.grids()[j]
+            columns.append(Column(j, label, scale, part, values, seen, copies, grid))
         return columns
 
     @cached_property
@@ -119,7 +126,21 @@ class Sample:
         each = math.ceil(count / repeats / sizes["chain"])
         draws = self.posterior.isel(draw=(2 * np.arange(each) + seed) * sizes["draw"] // (2 * each))
         rng, laws = np.random.default_rng(seed), by_row.laws(self.model, draws, self._designs, rows)
-        return np.concatenate([law.rvs(rows, rng) for _, law in laws for _ in range(repeats)])
+        copies = np.concatenate([law.rvs(rows, rng) for _, law in laws for _ in range(repeats)])
+        return self._folded(recorded_vectors(self.model.response, copies))
+
+    def _folded(self, vectors: Floats) -> Floats:
+        """Axes as directions: each at the end that is nearer to its row's fitted axis."""
+        return towards(vectors, self._fitted_axes) if self.model.response.axial else vectors
+
+    @cached_property
+    def _fitted_axes(self) -> Floats:
+        """They face alike."""
+        draws, rows = spaced_draws(self.posterior, _DRAWS_FOR_AXES)[1], len(self.positions)
+        laws = by_row.laws(self.model, draws, self._designs, rows)
+        total = np.concatenate([scatter(law) for _, law in laws]).sum(axis=0)
+        overall = self.model.response.canonical(principal_axis(total.sum(axis=0)))
+        return towards(principal_axis(total), overall)
 
     def _copies_of(self, rows: Integers, axes: slice) -> Floats:
         return self._for_comparison[:, :, axes].take(rows, axis=1)

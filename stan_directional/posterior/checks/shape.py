@@ -129,7 +129,11 @@ def _remedy(sample: Sample, split: Split | None) -> str:
         remedy = "Try more components, or another family"
     else:
         remedy = "Fit a mixture with components=2 or more"
-        if len(model.response.slices()) == 1:
+        if model.response.axial and len(model.response.axes) == 3 and not model.profile.is_axial:
+            remedy += ", or for a girdle sd.Bingham"
+        elif len(model.response.slices()) == 1 and not (
+            model.response.axial or model.response.is_rounded
+        ):
             remedy += ", or a projected Pólya tree"
     remedy += ", to each level apart if levels differ in shape." if split else "."
     if split and (first := covariance.remedy(model, split)):

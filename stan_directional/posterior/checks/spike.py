@@ -41,7 +41,7 @@ def _expected_if_spike(sample: Sample, column: Column, which: int, width: float)
     if counts[which] < _STANDS_OUT * nearby:
         return None
     expected = max(_predicted(column, distinct[which], width), _STRAY_REPEATS)
-    if sample.model.components == 1 and _is_fine_grid(np.delete(counts, which)):
+    if sample.model.components == 1 and _may_hide_spike(column, which):
         expected = min(expected, 3 * (nearby + 1))  # a supple law may have fitted the spike
     looks = 2 * len(sample.columns)
     if distinct[which] != 0:  # 0 is the usual code, so it gets half the chance to itself
@@ -71,15 +71,18 @@ def _most_nearby(column: Column, which: int, width: float) -> int:
     return int(counts[distances < max(reach, 1.5 * (column.step or 0))].max(initial=0))
 
 
-def _is_fine_grid(counts: Integers) -> bool:
-    """Whether these rows spread over so many values that no peak should fit within one."""
+def _may_hide_spike(column: Column, which: int) -> bool:
+    """Whether the other rows spread over so many values that no peak should fit within one."""
+    counts = np.delete(column.tally[1], which)
+    if column.grid and column.grid.width > _NEARBY_ANGLE:  # a peak can fit within so wide an arc
+        return False
     return len(counts) >= 4 and bool(counts.max() < 0.6 * counts.sum())
 
 
 def _predicted(column: Column, value: float, width: float) -> float:
     """How many rows the model expects to be recorded as this value."""
     step = column.step or float(np.median(np.diff(column.tally[0])))
-    window = max(step, width / 2)
+    window = step if column.grid else max(step, width / 2)
     inside = np.abs(column.gaps(column.simulated, value)) < window / 2
     return float(inside.sum() / len(inside) * step / window)
 

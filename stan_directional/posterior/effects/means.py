@@ -11,7 +11,8 @@ from stan_directional import inference_data
 from stan_directional.arrays import Floats, blocks, length, unit
 from stan_directional.errors import FitWarning, warn
 from stan_directional.laws import JointLaw, SphereLaw
-from stan_directional.posterior import by_row
+from stan_directional.laws import scatter as scatter_of
+from stan_directional.posterior import axes, by_row
 from stan_directional.posterior.averaging import Total, average, scatter
 from stan_directional.posterior.effects.variation import Grid
 from stan_directional.posterior.new_groups.laws import Laws
@@ -44,7 +45,10 @@ Report = Callable[[Floats], Reported]
 
 
 class Means:
-    """*Moments* are a mean vector, then the mean squares of compositions or linear variables."""
+    """*Moments* are a mean vector, then the mean squares of compositions or linear variables.
+
+    For axes they are the entries of the scatter matrix. Their first axis runs over the draws.
+    """
 
     def __init__(self, model: Specification, posterior: xr.Dataset) -> None:
         self._model, self._posterior, self._response = model, posterior, model.response
@@ -113,6 +117,10 @@ class Means:
         """Of each row (draw, row, ·)."""
         parts = []
         for _, law in by_row.laws(self._model, posterior, grid.designs(table), len(table)):
+            if self._response.axial:
+                matrices = scatter_of(law)
+                parts.append(matrices.reshape(*matrices.shape[:-2], -1))
+                continue
             mean = law.mean()
             square = mean[..., mean.shape[-1] - self._linears :] ** 2
             if isinstance(self._response, Composition):
@@ -123,13 +131,30 @@ class Means:
         return np.concatenate(parts)
 
     def vectors(self, moments: Floats) -> Floats:
+        if self._response.axial:
+            return axes.mean_vectors(self.scatter(moments))
         return moments[..., : len(self._response.axes)]
+
+    def scatter(self, moments: Floats) -> Floats:
+        """For axes, E[uuᵀ] (draw, ..., k, k)."""
+        return moments.reshape(*moments.shape[:-1], len(self._response.axes), -1)
 
     def coordinates(self, moments: Floats) -> Floats:
         """The mean of each column."""
         if isinstance(self._response, Composition):
             return moments[..., len(self._response.axes) :]
-        parts = (self.vectors(moments)[..., axes] for axes in self._response.slices())
+        return self._of_vectors(self.vectors(moments))
+
+    def between(self, start: Floats, end: Floats) -> Floats:
+        """The change of `coordinates` from some moments to others. An axis goes the shorter way."""
+        if not self._response.axial:
+            return self.change(self.coordinates(start), self.coordinates(end))
+        first = self.vectors(start)
+        second = axes.nearer_end(self.vectors(end), first)
+        return self.change(self._of_vectors(first), self._of_vectors(second))
+
+    def _of_vectors(self, vectors: Floats) -> Floats:
+        parts = (vectors[..., own] for own in self._response.slices())
         return self._response.coordinates(
             np.concatenate([unit(x + 1e-300) if x.shape[-1] > 1 else x for x in parts], axis=-1)
         )
@@ -138,7 +163,7 @@ class Means:
         """For each column; those of one sphere have the same."""
         parts = []
         if directions := self._directions:
-            spheres = directions.spheres(moments[..., : len(directions.axes)])
+            spheres = directions.spheres(self.vectors(moments)[..., : len(directions.axes)])
             arcs = spread_of(length(spheres)) * [s.factor for s in directions.arc_scales()]
             parts.append(np.broadcast_to(arcs, (*arcs.shape[:-1], self.angles)))
         if linears := self._linears:

@@ -12,6 +12,7 @@ from scipy import stats
 from stan_directional import tables
 from stan_directional.arrays import Booleans, Floats, dot, length, unit
 from stan_directional.errors import FitWarning, InputError, interval_ends, warn
+from stan_directional.posterior.axes import leading_pair
 from stan_directional.posterior.effects.means import Means, Reported
 from stan_directional.posterior.effects.variation import Variation
 from stan_directional.responses import Composition
@@ -50,9 +51,12 @@ def effects(
         labels = table.index[~table["defined"]].droplevel("column").unique()
         names = {"at the mean": f"the mean of {variation.name}", "averaged": "the averaged rows"}
         where = [names[x] for x in labels] if kind == "slopes" else list(map(brief, labels))
+        rivals = "no preferred direction, or with two opposite ones"
+        if model.response.axial:
+            rivals = "no preferred axis, or with several, as in a girdle"
         warn(
             f"The mean direction is not defined for {tables.listing(where, 5)}: "
-            "the data there are compatible with no preferred direction, or with two opposite ones. "
+            f"the data there are compatible with {rivals}. "
             "Do not report the rows where `defined` is False; look at model.density.",
             FitWarning,
         )
@@ -101,10 +105,10 @@ class _View:
         first, second = np.array(list(itertools.combinations(range(len(levels)), 2))).T
 
         def report(moments: Floats) -> Reported:
-            place, spread = self.means.coordinates(moments), self.means.spreads(moments)
+            spread = self.means.spreads(moments)
             wider = spread[:, second] - spread[:, first]
             wider[np.abs(wider) < 1e-12 * spread[:, first]] = 0  # rounding, where it is shared
-            return Reported(place[:, second] - place[:, first], wider)
+            return Reported(self.means.between(moments[:, first], moments[:, second]), wider)
 
         moments = self.means.by_cell(variation.at_levels(levels), report)
         (change, wider), mean, rows = report(moments), self.means.vectors(moments), []
@@ -115,6 +119,7 @@ class _View:
             if self.means.angles > 1 and len(self.response.slices()) == 1:
                 a, b = (unit(mean[:, x[i]]) for x in (first, second))
                 arc = 2 * np.arctan2(length(a - b), length(a + b))
+                arc = np.minimum(arc, np.pi - arc) if self.response.axial else arc
                 row |= self._further("arc", arc * self.response.arc_scale().factor)
             rows.append(row)
         pairs = [(levels[b], levels[a]) for a, b in zip(first, second, strict=True)]
@@ -136,8 +141,8 @@ class _View:
         grid, step = variation.about_the_mean()
 
         def report(moments: Floats) -> Reported:
-            low, high = np.moveaxis(self.means.coordinates(moments), 1, 0)
-            return Reported.without_angles(self.means.change(low, high) * variation.unit / step)
+            change = self.means.between(moments[:, 0], moments[:, 1])
+            return Reported.without_angles(change * variation.unit / step)
 
         moments = self.means.by_cell(grid, report)
         return report(moments).plain, np.asarray(self._defined(moments).all(axis=0))
@@ -153,7 +158,7 @@ class _View:
                 ends = variation.step(tables.numbers(table[variation.name]))
                 both = pd.concat([table.assign(**{variation.name: x}) for x in ends])
                 moments = means.moments(posterior, grid, both)
-                change = means.change(*np.split(means.coordinates(moments), 2, axis=1))
+                change = means.between(*np.split(moments, 2, axis=1))
                 steps = (ends[1] - ends[0]) / variation.unit
                 sums = sums + grid.by_cell(change / steps[:, None], weights)[:, 0]
                 if posterior is draws:
@@ -169,6 +174,8 @@ class _View:
     def _defined(self, moments: Floats) -> Booleans:
         """Whether the credible ellipsoid of each mean vector leaves out zero (row, column)."""
         mean, clear = self.means.vectors(moments), []
+        if self.response.axial:
+            mean = leading_pair(self.means.scatter(moments))
         for axes in self.response.slices():
             own = np.moveaxis(mean[..., axes], 0, 1)
             centre, k = own.mean(axis=1), own.shape[-1]

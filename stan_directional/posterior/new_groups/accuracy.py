@@ -5,6 +5,7 @@ logarithms keeps a bias of half the squared error, and that limits what one draw
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,30 @@ def laws(
 def log_density(
     model: Specification, drawn: Parameters, designs: Designs, vectors: Floats
 ) -> tuple[Floats, Floats]:
-    """Log densities (draw, row), and the likely error of each row's mean over the draws."""
+    """Of recorded rows (draw, row), and the likely error of each row's mean over the draws.
+
+    That of a rounded row is the log of its arc's probability.
+    """
+    if not model.response.is_rounded:
+        return _with_errors(model, drawn, designs, vectors)
+    errors: Floats = np.zeros(len(vectors))
+    rough = 0.0
+    if any(rows.any() for rows in unknown_rows(model, designs).values()):
+        errors, rough = _with_errors(model, drawn, designs, vectors)[1], _MOST_NOISE
+    density = partial(of_directions, model, drawn)
+    return model.observation.log_likelihood(density, designs, vectors, rough), errors
+
+
+def of_directions(
+    model: Specification, drawn: Parameters, designs: Designs, vectors: Floats
+) -> Floats:
+    """Log densities (draw, row) before any rounding."""
+    return _with_errors(model, drawn, designs, vectors)[0]
+
+
+def _with_errors(
+    model: Specification, drawn: Parameters, designs: Designs, vectors: Floats
+) -> tuple[Floats, Floats]:
     if not any(rows.any() for rows in unknown_rows(model, designs).values()):
         return _with_nodes(model, drawn, designs, vectors, DENSITY_NODES), np.zeros(len(vectors))
     values, errors = np.empty((_count(drawn), len(vectors))), np.empty(len(vectors))

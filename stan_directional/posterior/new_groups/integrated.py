@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from stan_directional.arrays import Floats, blocks, times
-from stan_directional.laws import Law, Parameters
+from stan_directional.laws import Law, Parameters, scatter
+from stan_directional.posterior.axes import resultant
 from stan_directional.rows import Designs
 from stan_directional.specification import Specification
+from stan_directional.stats._scatter import outer, principal_axis
 from stan_directional.terms.base import offset_name
 from stan_directional.terms.groups.nodes import Nodes
 from stan_directional.terms.groups.shift import Coordinates, Shift, Spheres
@@ -53,7 +55,7 @@ class Unknowns:
     @property
     def copies(self) -> int:
         """The most nodes that a density or a mean takes."""
-        if self.other_axes + self.for_mu.moment:
+        if self.other_axes + self.for_mu.moment or self.model.response.axial:
             return self.scaled(MOMENT_NODES)
         return 1 if self.density_is_exact else self.density_nodes
 
@@ -102,6 +104,9 @@ class NewGroupLaw:
     def mean_square(self) -> Floats:
         return self._moment("mean_square")
 
+    def scatter(self) -> Floats:
+        return _average(*self._scatters(MOMENT_NODES))
+
     def outside_orthant(self, points: int, rng: np.random.Generator) -> Floats:
         """The points are shared out among the nodes."""
         count = int(np.clip(points // _POINTS_AT_A_NODE, DENSITY_NODES, _MOST_ORTHANT_NODES))
@@ -119,6 +124,16 @@ class NewGroupLaw:
         """Resultant lengths (draw, row, sphere) within groups, and of their mean directions."""
         nodes = self._matched(RESULTANT_NODES, self.unknowns.for_mu.resultants)
         return self._shift(nodes).resultants(spheres)
+
+    def axis_resultants(self) -> tuple[Floats, Floats]:
+        """The same for axes, from each group's spread and principal axis."""
+        nodes, each = self._scatters(RESULTANT_NODES)
+        between = _average(nodes, outer(principal_axis(each)))
+        return nodes.average(resultant(each)[..., None]), resultant(between)[..., None]
+
+    def _scatters(self, count: int) -> tuple[Nodes, Floats]:
+        shift = self._shift(self._matched(count, self.unknowns.mu_axes))
+        return shift.nodes, scatter(shift.at_nodes())
 
     def _moment(self, name: str) -> Floats:
         return self._shift(self._matched(MOMENT_NODES, self.unknowns.for_mu.moment)).moment(name)
@@ -148,6 +163,10 @@ class NewGroupLaw:
             self.roots.get("mu", np.zeros((1, 1, 1, 0))),
             nodes._replace(points=points),
         )
+
+
+def _average(nodes: Nodes, matrices: Floats) -> Floats:
+    return (nodes.weights[..., None, None] * matrices).sum(axis=0)
 
 
 def _plus(parameters: Parameters, offsets: dict[str, Any]) -> Parameters:

@@ -5,6 +5,8 @@ import numpy as np
 from stan_directional.arrays import Floats, blocks, length
 from stan_directional.errors import FitWarning, warn
 from stan_directional.laws import Parameters
+from stan_directional.observation.axial import AxialLaw
+from stan_directional.posterior import axes
 from stan_directional.posterior.new_groups import integrated
 from stan_directional.posterior.new_groups.accuracy import some_draws
 from stan_directional.posterior.new_groups.laws import Laws
@@ -65,11 +67,13 @@ def spreads(
     draws = len(next(iter(drawn.values())))
     for block in blocks(draws, size * source.unknowns.scaled(integrated.RESULTANT_NODES)):
         law = source.of({name: x[block] for name, x in drawn.items()})
+        law = law.directed if isinstance(law, AxialLaw) else law
         assert isinstance(law, integrated.NewGroupLaw)
-        resultants = list(law.resultants(spheres))
+        resultants = list(law.axis_resultants() if response.axial else law.resultants(spheres))
         if "mu" not in model.groups:
             del resultants[1]
         if whole:
-            resultants.append(length(spheres(law.mean())))
+            mean = axes.mean_vectors(law.scatter()) if response.axial else law.mean()
+            resultants.append(length(spheres(mean)))
         parts.append(np.stack(np.broadcast_arrays(*resultants), axis=-1))
     return spread_of(np.concatenate(parts))

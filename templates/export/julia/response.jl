@@ -37,6 +37,10 @@ from_dec_inc(x) = from_lat_lon(x[:, [2, 1]])
 to_dec_inc(u) = to_lat_lon(u)[:, [2, 1]]
 from_spherical(x) = from_lat_lon(columns(pi / 2 .- x[:, 1], x[:, 2]))
 to_spherical(u) = to_lat_lon(u) .* [-1 1] .+ [pi / 2 0]
+from_plane(x) = from_spherical(columns(x[:, 2], x[:, 1] .+ pi))
+to_plane(u) = columns(wrapped(to_spherical(u)[:, 2] .- pi), to_spherical(u)[:, 1])
+from_strike_dip(x) = from_plane(columns(x[:, 1] .+ pi / 2, x[:, 2]))
+to_strike_dip(u) = columns(wrapped(to_plane(u)[:, 1] .- pi / 2), to_plane(u)[:, 2])
 function from_angles(x)
     size(x, 2) == 0 && return ones(size(x, 1))
     columns(cos.(x[:, 1]), sin.(x[:, 1]) .* from_angles(x[:, 2:end]))

@@ -11,6 +11,21 @@ function response_parts(data)
     parts
 end
 
+# Rounded rows or axes as if they were exact directions. Axes get the ends that face alike.
+function as_exact(recorded; axial = false)
+    data = Dict{String,Any}(replace(name, r"^recorded_" => "") => x for (name, x) in recorded)
+    axial || return data
+    u = response_parts(data)[1]
+    axis = eigvecs(Symmetric(u' * u))[:, end]
+    away = u * axis .* sign(sum(axis) + 1e-9) .< 0
+    if haskey(data, "angle")
+        data["angle"] = data["angle"] .+ pi .* away
+    else
+        data["direction"] = u .* (1 .- 2 .* away)
+    end
+    data
+end
+
 known(x) = filter(!isnan, x)
 column_means(x) = mean.(known.(eachcol(x)))
 least_squares(design, target, weight = 1) = qr(design .* weight) \ (target .* weight)

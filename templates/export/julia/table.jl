@@ -100,13 +100,19 @@ function positives(table, name; gaps = false)
 end
 
 # In the table's units, of which `period` make a turn.
-function angles(table, name, period; limits = [-period, period], gaps = false, compass = NaN)
+function angles(table, name, period; limits = [-period, period], gaps = false, compass = NaN,
+                step = NaN)
     x = numbers(table, name; gaps, compass)
     slack = Float64(period) in (1pi, 2pi) ? 1e-3 : 1e-9 * period
     reject(table, name, (x .< limits[1] - slack) .| (x .> limits[2] + slack),
            @sprintf("an angle outside %.4g to %.4g", limits[1], limits[2]),
            "Check the units, the order of the columns, and any codes for missing values.")
-    x
+    isnan(step) && return x
+    points = round.(x ./ step) .* step
+    allowed = ifelse.((x .% 1 .== 0) .& (step >= 10), 0.500001, 0.01 * step)
+    reject(table, name, abs.(x .- points) .> allowed,
+           @sprintf("an angle that is no multiple of %g", step), "Correct it, or export another model.")
+    points
 end
 
 function warn_if_radians(x, names)

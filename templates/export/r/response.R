@@ -39,6 +39,10 @@ from_dec_inc <- function(x) from_lat_lon(x[, 2:1, drop = FALSE])
 to_dec_inc <- function(u) to_lat_lon(u)[, 2:1, drop = FALSE]
 from_spherical <- function(x) from_lat_lon(columns(pi / 2 - x[, 1], x[, 2]))
 to_spherical <- function(u) columns(pi / 2 - to_lat_lon(u)[, 1], to_lat_lon(u)[, 2])
+from_plane <- function(x) from_spherical(columns(x[, 2], x[, 1] + pi))
+to_plane <- function(u) columns(wrapped(to_spherical(u)[, 2] - pi), to_spherical(u)[, 1])
+from_strike_dip <- function(x) from_plane(columns(x[, 1] + pi / 2, x[, 2]))
+to_strike_dip <- function(u) columns(wrapped(to_plane(u)[, 1] - pi / 2), to_plane(u)[, 2])
 from_angles <- function(x) {
   if (ncol(x) == 0) return(matrix(1, nrow(x)))
   columns(cos(x[, 1]), sin(x[, 1]) * from_angles(x[, -1, drop = FALSE]))

@@ -12,6 +12,18 @@ response_parts <- function(data) {
     each("angle", function(x) columns(cos(x), sin(x))), each("y", identity), each("x", log))
 }
 
+# Rounded rows or axes as if they were exact directions. Axes get the ends that face alike.
+as_exact <- function(data, axial = FALSE) {
+  names(data) <- sub("^recorded_", "", names(data))
+  if (!axial) return(data)
+  u <- response_parts(data)[[1]]
+  axis <- eigen(crossprod(u))$vectors[, 1]
+  away <- c(u %*% axis) * sign(sum(axis) + 1e-9) < 0
+  if (is.null(data[["angle"]])) data[["direction"]] <- u * (1 - 2 * away)
+  else data[["angle"]] <- data[["angle"]] + pi * away
+  data
+}
+
 least_squares <- function(design, target, weight = 1) {
   qr.coef(qr(design * weight, tol = 1e-13), target * weight)
 }

@@ -92,13 +92,18 @@ positives <- function(table, name, gaps = FALSE) {
 }
 
 # In the table's units, of which `period` make a turn.
-angles <- function(table, name, period, limits = c(-period, period), gaps = FALSE, compass = NA) {
+angles <- function(table, name, period, limits = c(-period, period), gaps = FALSE, compass = NA,
+                   step = NA) {
   x <- numbers(table, name, gaps, compass)
   slack <- if (period %in% c(pi, 2 * pi)) 1e-3 else 1e-9 * period
   reject(table, name, x < limits[1] - slack | x > limits[2] + slack,
          sprintf("an angle outside %.4g to %.4g", limits[1], limits[2]),
          "Check the units, the order of the columns, and any codes for missing values.")
-  x
+  if (is.na(step)) return(x)
+  points <- round(x / step) * step
+  reject(table, name, abs(x - points) > ifelse(x %% 1 == 0 & step >= 10, 0.500001, 0.01 * step),
+         sprintf("an angle that is no multiple of %g", step), "Correct it, or export another model.")
+  points
 }
 
 warn_if_radians <- function(x, names) {

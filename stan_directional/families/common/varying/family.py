@@ -118,12 +118,15 @@ class VaryingFamily(Family):
         return self.mu.rotated @ mu, variances[self.link.column_of_axis]
 
     def sampler(self, start: Start) -> Components:
+        self.refuse_groups(start)
+        return VaryingSampler(self.pilot, start)
+
+    def refuse_groups(self, start: Start) -> None:
         if start.groups:
             raise InputError(
                 'engine="gibbs" cannot combine group terms with a formula for Sigma. Nor can '
                 "crosscheck. Use a Stan engine."
             )
-        return VaryingSampler(self.pilot, start)
 
     def from_sampler(self, drawn: Mapping[str, Floats]) -> dict[str, Floats]:
         mu, sigma = self._scaled(drawn["mu"], drawn["sigma"])
@@ -144,10 +147,11 @@ class VaryingFamily(Family):
     def cautions(self) -> list[str]:
         """Of the first level, if any, whose rows cannot settle a column's covariance."""
         several = len(self.link.columns) > 1
+        vectors = self.data.aligned if self.response.is_rounded else self.data.vectors
         for column, axes in enumerate(self.link.columns):
             names = [self.response.columns[column]] if several else self.response.columns
             for where, rows in self._levels():
-                values, counts = self.data.vectors[rows, axes], self.data.counts[rows]
+                values, counts = vectors[rows, axes], self.data.counts[rows]
                 if reasons := _unsettled(values, counts, names):
                     return [f"{where}{reason}" for reason in reasons]
         return []

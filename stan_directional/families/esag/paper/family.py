@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stan_directional import tables
-from stan_directional.arrays import Booleans, Floats, dot, length, unit
+from stan_directional.arrays import Booleans, Floats, Integers, dot, length, unit
 from stan_directional.engines.gibbs.metropolis import Metropolis
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.families.common import laplace, piloted
@@ -18,7 +18,7 @@ from stan_directional.families.esag.paper.program import ConstantPart, Regressio
 from stan_directional.families.esag.paper.search import Search
 from stan_directional.families.esag.plain import PlainGamma
 from stan_directional.families.esag.priors import common_scale
-from stan_directional.family import StanPart, Start
+from stan_directional.family import StanPart, Start, Unconstrained
 from stan_directional.laws import Parameters
 from stan_directional.plain.part import PlainPart
 from stan_directional.priors import Zellner
@@ -117,6 +117,13 @@ class Regression(ESAGFamily):
         on_mu = self._priors["mu"].rotated(self.data.predictors["mu"])
         own = target.Target(self.structure, self._basis, self.data.vectors, on_mu, self._scale)
         return piloted.metropolis(own, self._modes, start)
+
+    def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
+        on_mu = self._priors["mu"].rotated(self.data.predictors["mu"])
+        own = target.Target(
+            self.structure.of_rows(rows), self._basis, vectors, on_mu, self._scale, rows
+        )
+        return piloted.unconstrained(own, self._modes)
 
     def maximise(self) -> tuple[dict[str, Floats], float]:
         tops = self._searches[0].maxima(self._modes[0].points)

@@ -1,10 +1,10 @@
 """The law and the posterior of a regression in which the paper's γ is linear."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from stan_directional.arrays import Floats, dot
+from stan_directional.arrays import Floats, Integers, dot
 from stan_directional.engines.gibbs.chains import Members
 from stan_directional.engines.gibbs.conjugate import NormalPrior
 from stan_directional.families.esag.law import ESAGLaw
@@ -41,13 +41,16 @@ class Target:
     vectors: Floats
     mu_prior: NormalPrior
     scale: float
+    #: Which of gamma's rows the vectors have, if not each in turn.
+    rows: Integers | slice = field(default_factory=lambda: slice(None))
 
     def parameters(self, point: Floats) -> dict[str, Floats]:
         return variables(self.structure, self.gamma, point)
 
     def log_density(self, point: Floats) -> Floats:
         mu, gamma = self.structure.split(point)
-        return law(self.structure.mu.rotated @ mu, self.gamma.rotated @ gamma).logpdf(self.vectors)
+        design = self.gamma.rotated if self.gamma.constant else self.gamma.rotated[self.rows]
+        return law(self.structure.mu.rotated @ mu, design @ gamma).logpdf(self.vectors)
 
     def log_prior(self, point: Floats) -> Floats:
         mu, gamma = self.structure.split(point)
