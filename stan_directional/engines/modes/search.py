@@ -119,7 +119,7 @@ def _changed(peaks: Peaks, pieces: Sequence[Piece], rng: np.random.Generator) ->
     for j in rng.choice(count, rng.integers(1, 3), replace=False, p=odds / odds.sum()):
         match rng.choice(["piece", "borrowed", "half"], p=[0.4, 0.3, 0.3]):
             case "piece":
-                changed[j] = pieces[rng.integers(len(pieces))]
+                changed[j] = pieces[int(rng.integers(len(pieces)))]
             case "borrowed":
                 changed[j] = pieces_of(peaks.any_one(6, rng))[rng.integers(count)]
             case "half":
