@@ -213,6 +213,16 @@ def test_the_engines_agree_on_the_coefficients():
     assert_same_distribution(a, b)
 
 
+@pytest.mark.slow
+def test_a_narrow_peak_on_the_seam_gets_short_steps_and_its_own_spread():
+    degrees = np.random.default_rng(1).normal(0, 5, 500)
+    model = sd.SmoothDensity({"a": degrees}, sd.Angle("a", "degrees"))
+    idata = short_fit(model, chains=1, warmup=200, draws=300, check=False)
+    assert idata.attrs["target_accept"] > 0.99
+    spread = sd.summary(idata).loc["spread"]
+    assert spread["lower"] < degrees.std() < spread["upper"], spread
+
+
 def test_one_row_for_a_level_leaves_it_open():
     table = pd.concat([animals(), pd.DataFrame({"hour": [3.0], "species": ["yeti"]})])
     model = sd.SmoothDensity(table, HOUR, "species")

@@ -67,6 +67,14 @@ class Pilot:
     def curves_of(self, sizes: Floats) -> Floats:
         return (sizes[..., None, :] @ self.axes)[..., 0, :]
 
+    def vagueness(self, owner: Integers) -> float:
+        """The largest posterior sd of a curve's height, measured from where its mass lies."""
+        grid = _fourier.grid(self.pull.shape[1] // 2)
+        heights, mass = self.axes @ grid, _fourier.masses(self.curves @ grid)[0]
+        heights = heights - heights @ mass[..., None]
+        variance = self.sizes(self.pull, self.log_roughness[owner])[1]
+        return float(np.sqrt((variance[:, None] @ heights**2).max()))
+
     def start(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Random coordinates and log roughnesses, near the best."""
         log_roughness = self.log_roughness + rng.uniform(-0.3, 0.3, len(self.log_roughness))

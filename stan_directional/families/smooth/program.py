@@ -16,6 +16,10 @@ from stan_directional.rows import Rows
 from stan_directional.stats import _fourier
 from stan_directional.terms.fixed import Coefficients
 
+# Far from a narrow peak a curve is free to move a long way, until it meets a wall where it would
+# make a second peak. Ordinary steps diverge there.
+_VAGUE, _CAUTIOUS = 10, 0.995
+
 _FOR_SPEED = (
     "For speed only: a curve is a sum of its axes, and each one's size has about the "
     "log-likelihood pull * size - precision * size^2 / 2."
@@ -58,6 +62,8 @@ class SmoothPart(StanPart):
         self._waves, self._prior, self._as_offset = waves, prior, as_offset
         self._shape = _ByCurve(data.predictors["shape"], curves)
         self.coefficients, self.sizes = [self._shape], {"wave": "W", "curve": "R"}
+        if pilot.vagueness(curves.owner) > _VAGUE:
+            self.target_accept = _CAUTIOUS
 
     def data(self, rows: MergedRows) -> list[Declaration]:
         pilot, terms, size = self._pilot, self._shape.terms, self._pilot.pull.shape[1]

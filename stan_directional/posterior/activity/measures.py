@@ -84,7 +84,8 @@ def activity_level(
     """The mean density over the highest: 1 for a uniform law, and near 0 for a narrow peak.
 
     For times of day, it is the share of the day that animals are active, if all are at the peak.
-    It is for any model of one angle, and the arguments are those of `overlap`.
+    It is for any model of one angle, and the arguments are those of `overlap`. Where a smooth
+    density has a wide, flat top, the level and its interval are too low: 0.40 for a true 0.54.
 
     Returns
     -------
