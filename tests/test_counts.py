@@ -20,6 +20,7 @@ from stan_directional.formulas import Formula, Predictor
 from stan_directional.rows import counts as reading_counts
 
 BEARING, A = sd.Angle("bearing", "degrees"), CIRCLE.response
+ROUNDED = sd.Angle("bearing", "degrees", resolution=45)
 QUICK = {"engine": "gibbs", "chains": 2, "warmup": 100, "draws": 200, "thin": 1, "check": False}
 
 
@@ -185,7 +186,7 @@ OPTIONS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:stanli. parts of this model")  # only with log_lik
 @pytest.mark.parametrize("name", OPTIONS)
 def test_each_option_gives_the_model_of_the_repeated_rows(name, stanc):
@@ -199,6 +200,23 @@ def test_each_option_gives_the_model_of_the_repeated_rows(name, stanc):
         assert_close(ours, theirs, counted_tables.PILOT)
 
 
+@pytest.mark.parametrize(
+    "response", [ROUNDED, sd.Angle("bearing", "degrees", axial=True)], ids=["rounded", "axial"]
+)
+def test_counts_go_with_rounding_and_axes(response):
+    table = eight_points().rename(columns={"count": "tally"})
+    counted, expanded = counted_tables.both(sd.VonMises(repeated(table), response), table)
+    counted_tables.assert_same_model(counted, expanded)
+    ours, theirs = (model.stan_data(log_lik=True)["observed"] for model in (counted, expanded))
+    assert np.array_equal(ours, theirs)
+
+
+def test_stans_log_lik_has_an_entry_for_each_observation(pair):
+    ours, theirs = (model.stan_data(log_lik=True)["observed"] for model in pair[:2])
+    assert np.array_equal(ours, theirs)
+
+
+@pytest.mark.slow
 def test_a_counted_row_may_miss_a_cell():
     table = tallied(CYLINDER)
     table.loc[:5, "a"], table.loc[6:11, "y"] = np.nan, np.nan
@@ -236,6 +254,7 @@ def test_pointwise_scores_are_those_of_one_observation(pair):
     assert_close(repeated(ours, "count"), theirs, 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stan_directional.FitWarning")
 def test_comparisons_are_those_of_the_repeated_rows(pair):
     counted, expanded, idata = pair
@@ -279,6 +298,7 @@ def test_plots_are_those_of_the_repeated_rows(pair, plot):
     assert ours[1] == theirs[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plot", "family", "domain"),
     [("sphere", sd.VonMisesFisher, SPHERE), ("torus", sd.BivariateVonMises, TORUS)],
@@ -292,7 +312,7 @@ def test_a_points_area_is_its_count(plot, family, domain):
     assert any(str(model.data.total) in title for title in drawn(figure)[1])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_esags_tests_and_bootstrap_take_single_observations():
     table = tallied(SPHERE, form="plain")
     models = counted_tables.both(sd.ESAG(table, SPHERE.response), table)
@@ -325,7 +345,9 @@ def test_cells_are_set_aside_one_observation_at_a_time():
 
 
 @pytest.mark.long
-def test_a_counted_model_passes_calibration():
+@pytest.mark.parametrize("response", [BEARING, ROUNDED], ids=["exact", "rounded"])
+def test_a_counted_model_passes_calibration(response):
+    """Rounded rows are counted again, so every replicate is a table of counts too."""
     priors = {"kappa": sd.priors.Gamma(4, 1)}
-    model = sd.VonMises(eight_points(), BEARING, counts="count", priors=priors)
+    model = sd.VonMises(eight_points(), response, counts="count", priors=priors)
     assert sd.calibrate(model, "stanli", 100, 1, chains=1, warmup=300, progress=False).passed
