@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import stan_directional as sd
 from grouped_rows import ANGLE
-from helpers import assert_same_distribution, columns, fit
+from helpers import assert_recovers, assert_same_distribution, columns, fit
 from stan_directional.engines import curvature
 from stan_directional.engines.stanli import load
 from stan_directional.fitting import programs, sampling
@@ -74,6 +74,16 @@ def test_many_groups_warm_up_briskly_unless_a_draw_diverges(monkeypatch):
     assert settings(50, warmup=30) == (30, 0.95)
     monkeypatch.setattr(sampling, "_BRISK_ACCEPT", 0.02)
     assert settings(50) == (1000, 0.95)
+
+
+def test_effects_on_kappa_mix_well_in_large_groups():
+    rng, site = np.random.default_rng(0), np.arange(6).repeat(2000)
+    log_kappa = np.array([0.5, 1, 1.5, 2, 3, 4])
+    table = {"angle": rng.vonmises(3, np.exp(log_kappa)[site]), "site": site}
+    idata = fit(sd.VonMises(table, ANGLE, kappa="(1 | site)"), check=False)
+    assert idata.sample_stats["n_steps"].mean() < 40  # non-centred effects take about 140
+    each = idata.posterior["kappa_coef"].squeeze() + idata.posterior["kappa_by_site"].squeeze()
+    assert_recovers(each, log_kappa)
 
 
 @pytest.mark.slow

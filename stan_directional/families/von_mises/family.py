@@ -13,7 +13,7 @@ from stan_directional.errors import InputError
 from stan_directional.families.common import isotropic, laplace
 from stan_directional.families.common.link_coordinates import LinkCoordinates
 from stan_directional.families.common.piloted import metropolis, unconstrained
-from stan_directional.families.von_mises import peaks, pilot, priors
+from stan_directional.families.von_mises import concentrations, peaks, pilot, priors
 from stan_directional.families.von_mises.law import VonMisesLaw
 from stan_directional.families.von_mises.likelihood import Likelihood, maximise
 from stan_directional.families.von_mises.plain import PlainTorus, PlainVonMises
@@ -92,9 +92,14 @@ class VonMisesFamily(Family):
             )
         if parameter == "lam":
             return Guide("link", ["lam"], 0.5)
+        law = structure.law(structure.variables(self.pilots[0].points[0]), structure.designs)
+        if parameter == "kappa" and structure.angles == 1:
+            errors = pair_angles(self.data.aligned) - law.mu
+            finest = self.data.predictors["kappa"].groups[-1].grouping
+            measured = concentrations.measurements(errors, law.kappa, finest)
+            return Guide("angle", columns, 1.0, *measured)
         if self.data.group_means is None or parameter == "kappa":
             return Guide("angle", columns, 1.0)
-        law = structure.law(structure.variables(self.pilots[0].points[0]), structure.designs)
         groups = unwrap_around(pair_angles(self.data.group_means), law.mu)
         target = unwrap_around(pair_angles(self.data.vectors), groups) - law.mu
         kappa = np.median(law.kappa, axis=0)
