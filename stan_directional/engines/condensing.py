@@ -1,4 +1,4 @@
-"""A few weighted angles that stand in for many, in any sum of a smooth function.
+"""A few weighted angles that stand in for many, in any sum of a slowly varying function.
 
 They are the nodes of Szegő's quadrature rule, which is Gauss's for the circle.
 """
