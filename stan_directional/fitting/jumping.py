@@ -18,10 +18,11 @@ from stan_directional.specification import Specification
 
 _WARMUP = 100
 # At this autocorrelation time, chance alone seldom takes any row's R-hat above 1.01.
-_SLOWEST = 2.5
+_SLOWEST = 3.0
 _WATCHED_ROWS, _PILOT_DRAWS = 120, 50
 # Thinning stops where the default 1,000 draws would take a minute or two for each chain.
-_MOST_THIN, _VALUES_PER_DRAW = 16, 50_000
+_MOST_THIN, _VALUES_PER_DRAW = 12, 40_000
+_MOST_GROWTH = 4  # of the thinning at once, as one long stay inflates a short chain's time
 
 
 def job(landscape: Landscape, options: Options) -> Job:
@@ -70,12 +71,17 @@ class _Stage:
         whole, model = self._whole(sampled), self.landscape.model
         work = len(self.landscape.problem.program.data["repeats"]) * model.components
         room = int(np.clip(_VALUES_PER_DRAW // work, 2, _MOST_THIN)) // self.thin
-        if room < 2 or (time := _autocorrelation_time(model, whole)) <= _SLOWEST:
+        if room < 2 or not (time := _autocorrelation_time(model, whole)) > _SLOWEST:
             return None
-        factor = min(math.ceil((time - 1) / (_SLOWEST - 1)), room)
+        factor = min(math.ceil(_decay(_SLOWEST) / _decay(time)), room, _MOST_GROWTH)
         starts = whole.variables[jumps.POINT][:, -1]
         earlier = whole.first(self.options.draws // factor * factor).thinned(factor)
         return replace(self, starts=starts, thin=self.thin * factor, earlier=earlier).job()
+
+
+def _decay(time: float) -> float:
+    """The rate at which an exponential autocorrelation with this time falls."""
+    return math.log((time + 1) / (time - 1))
 
 
 def _autocorrelation_time(model: Specification, sampled: Draws) -> float:

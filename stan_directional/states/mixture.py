@@ -16,8 +16,6 @@ from stan_directional.states.mixture_sampler import MixtureSampler
 from stan_directional.states.single import LawOf, Single
 from stan_directional.variables import Variable
 
-# Its density falls to 0 with any weight, so that a spare component does not empty and wander.
-_DEFAULT = Dirichlet(2)
 
 
 class Mixture(Single):
@@ -30,7 +28,8 @@ class Mixture(Single):
     def __init__(
         self, points: Floats, counts: Integers, count: int, given_priors: Mapping[str, Prior]
     ) -> None:
-        prior = require_kind("weight", given_priors.get("weight", _DEFAULT), Dirichlet)
+        default = _default_prior(int(counts.sum()), count)
+        prior = require_kind("weight", given_priors.get("weight", default), Dirichlet)
         self.clusters, self.shape = k_means(points, counts, count), (count,)
         self._sizes = self.clusters @ counts
         self.priors, self._concentration = {"weight": prior}, prior.concentration
@@ -89,6 +88,14 @@ class Mixture(Single):
 
     def _renamed(self, stacked: list[Declaration]) -> list[Declaration]:
         return [replace(own, name=self.stan_name(own.name)) for own in stacked]
+
+
+def _default_prior(observations: int, components: int) -> Dirichlet:
+    """Its density falls to 0 with any weight, so that a spare component does not empty and wander.
+
+    It is worth a few observations in each component: fewer where they would count for more.
+    """
+    return Dirichlet(min(max(observations // (20 * components), 2), 4))
 
 
 def _stacked(by_state: list[list[Declaration]]) -> list[Declaration]:

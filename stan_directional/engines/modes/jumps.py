@@ -25,7 +25,7 @@ _FIRST_STEP = 0.5
 # is far from normal, and then also reaches farther than its normals do.
 _LEAPS, _MOST_LEAPS = 3.2, 60
 # A share of the paths has steps so much shorter, to get in and out of tight corners.
-_CAREFUL_SHARE, _CAREFUL_STEP = 0.05, 0.1
+_CAREFUL_SHARE, _CAREFUL_STEP = 0.08, 0.15
 _DIVERGENT = 1000.0  # an error in the energy, as in Stan
 _MOST_JUMPS = 4  # for each path
 

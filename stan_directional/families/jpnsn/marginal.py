@@ -23,7 +23,7 @@ class MarginalPart(JointPart):
     ) -> None:
         super().__init__(mu, layout, frames, priors)
         self.latent = []
-        no_angle, no_linear = ~layout.seen.all(axis=0)
+        no_angle, no_linear = (not column.all() for column in layout.seen.T)
         self.options = {**self.options, "missing": False}
         self.options |= {"no_angle": no_angle, "no_linear": no_linear}
 
