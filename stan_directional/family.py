@@ -182,6 +182,10 @@ class Family(ABC):
         """A better sampler than Metropolis's on that, for rows that each stand for their nodes."""
         return None
 
+    def least_order(self, width: float) -> int:
+        """That of Gauss's rule over an arc of so many radians, if its laws can have fine detail."""
+        return 0
+
     def from_sampler(self, drawn: Mapping[str, Floats]) -> dict[str, Floats]:
         """`variables` from the sampler's parameters, which may have any leading axes."""
         return {variable.name: drawn[variable.name] for variable in self.variables()}

@@ -93,7 +93,7 @@ class Specification:
             family=family,
             _family_of=family_of,
             terms=tuple(Groups(GroupEffects.of(p, family.guide(p.name), named)) for p in grouped),
-            observation=observation,
+            observation=observation.refined_for(family.least_order),
             states=states,
             prefers_gibbs=family.gibbs.is_default,
         )

@@ -109,6 +109,7 @@ def test_other_factors_are_averaged_before_densities_are_compared():
     assert_summarises(sd.share(model, draws, 0, 45), pooled[:, FINE < 45].sum(1), 1e-5)
 
 
+@pytest.mark.slow
 def test_a_cycle_with_many_values_is_averaged_over():
     days = np.random.default_rng(1).uniform(0, 365, 150)
     model = sd.VonMises(with_angles({"day": days}), ANGLE, "harmonic(day, 365)")
@@ -209,3 +210,36 @@ def test_other_models_are_refused():
     compass = two_von_mises([20, 200], [3, 3], sd.Angle("a", "degrees", compass=True))
     with pytest.raises(sd.InputError, match="is not a day"):
         sd.share(*compass, "18:00", "6:00")
+
+
+def test_an_axis_counts_at_both_ends():
+    axes = sd.Angle("a", "degrees", axial=True)
+    model, draws = two_von_mises([170, 20], [9, 4], axes)
+    a, b = (
+        sum(stats.vonmises.pdf(np.radians(FINE[:1800] - mu + end), kappa) for end in (0, 180))
+        for mu, kappa in ((170, 9), (20, 4))
+    )
+    overlap = np.minimum(a, b).sum() / a.sum()
+    assert sd.overlap(model, draws, "g")["mean"].item() == pytest.approx(overlap, abs=2e-4)
+    level = sd.activity_level(model, draws, "g").loc["a", "mean"]
+    assert level == pytest.approx(a.mean() / a.max(), abs=1e-5)
+    for ends in ((160, 10), (340, 10), (160, 190), ("NNW", 7.5)):
+        start, end = (157.5, 7.5) if "NNW" in ends else (160, 10)
+        expected = a[(FINE[:1800] > start) | (FINE[:1800] < end)].sum() / a.sum()
+        assert sd.share(model, draws, *ends, "g").loc["a", "mean"] == pytest.approx(expected, 1e-5)
+    assert sd.share(model, draws, 0, 180)["mean"].item() == pytest.approx(1)
+
+
+def test_rounded_rows_give_the_measures_of_the_angle_itself():
+    rounded = sd.Angle("a", "degrees", resolution=10)
+    fits = [two_von_mises([3, 9], [400, 90], angle) for angle in (ANGLE, rounded)]
+    for measure in (sd.overlap, sd.activity_level, lambda *fit: sd.share(*fit[:2], 1, 4, "g")):
+        pd.testing.assert_frame_equal(*(measure(*fit, "g") for fit in fits))
+
+
+def test_levels_are_pooled_by_their_counts():
+    table = with_angles({"g": list("aabb"), "n": [1, 2, 8, 9]})
+    model = sd.VonMises(table, ANGLE, "g", counts="n")
+    draws = made_up(model)
+    each = sd.share(model, draws, 0, 45, "g")["mean"]
+    assert sd.share(model, draws, 0, 45)["mean"].item() == pytest.approx(each @ [0.15, 0.85])

@@ -162,7 +162,7 @@ def recorded(kind):
     return table, sd.Angle("hour", "hours", axial="axial" in kind, **options)
 
 
-@pytest.mark.parametrize("kind", ["exact"])
+@pytest.mark.parametrize("kind", ["exact", "axial", "rounded", "rounded axial"])
 def test_stan_and_numpy_have_one_posterior_density(kind):
     priors = {"roughness": sd.priors.Gamma(2, 1)}
     model = sd.SmoothDensity(*recorded(kind), "species + moon", harmonics=8, priors=priors)
@@ -223,6 +223,20 @@ def test_a_narrow_peak_on_the_seam_gets_short_steps_and_its_own_spread():
     assert spread["lower"] < degrees.std() < spread["upper"], spread
 
 
+@pytest.mark.slow
+def test_many_counts_in_few_arcs_give_each_its_share_and_no_spikes():
+    counts = np.array([9000, 14000, 6000, 2000, 1500, 4000, 11000, 5000])
+    table, angle = {"a": np.arange(8) * 45, "n": counts}, sd.Angle("a", "degrees", resolution=45)
+    model = sd.SmoothDensity(table, angle, counts="n")
+    idata = fit(model, chains=2, warmup=300, draws=600)
+    north = sd.share(model, idata, 337.5, 22.5).iloc[0]
+    error = 1.96 * np.sqrt(9000 * (1 - 9000 / counts.sum())) / counts.sum()
+    expected = 9000 / counts.sum() + np.array([0, -error, error])
+    assert north.tolist() == pytest.approx(expected, abs=error / 5)
+    assert 0.8 < sd.activity_level(model, idata)["mean"].item() * counts.max() / counts.mean() < 1
+
+
+@pytest.mark.slow
 def test_one_row_for_a_level_leaves_it_open():
     table = pd.concat([animals(), pd.DataFrame({"hour": [3.0], "species": ["yeti"]})])
     model = sd.SmoothDensity(table, HOUR, "species")

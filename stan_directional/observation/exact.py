@@ -90,6 +90,10 @@ class Exact:
         """
         return data, clusters
 
+    def refined_for(self, least_order: Callable[[float], int]) -> "Exact":
+        """With a rule over any arcs that is as fine as `Family.least_order` asks."""
+        return self
+
     def require_priors(self, priors: Mapping[str, Prior]) -> None:
         """Refuse priors that make no sense for what was recorded."""
 

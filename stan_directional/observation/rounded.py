@@ -1,7 +1,7 @@
 """Angles recorded to the nearest point of a grid: a row's likelihood is its arc's probability."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,6 +55,9 @@ class Rounded(Summed):
 
     def of_order(self, order: int) -> "Rounded":
         return replace(self, order=min(order, self.highest_order))
+
+    def refined_for(self, least_order: Callable[[float], int]) -> "Rounded":
+        return self.of_order(max(self.order, least_order(max(self.widths))))
 
     @property
     def highest_order(self) -> int:

@@ -20,6 +20,7 @@ from stan_directional.families.smooth.records import Waves
 from stan_directional.families.smooth.sampler import SmoothSampler
 from stan_directional.family import Family, Gibbs, StanPart, Start
 from stan_directional.laws import Parameters
+from stan_directional.observation.nodes import Nodes
 from stan_directional.plain.part import PlainPart
 from stan_directional.priors import LogNormal, Prior
 from stan_directional.rows import Designs, Rows, distinct_rows
@@ -64,7 +65,7 @@ class SmoothFamily(Family):
 
     def doubts(self) -> list[str]:
         """A series can have as many equal spikes as it has harmonics."""
-        if any(self.response.grids()):
+        if self.response.is_rounded:
             return []
         setting, counts = self._likelihood.setting, self._likelihood.counts
         first = distinct_rows(setting[:, None] * 1.0, self.data.vectors.round(9))[0]
@@ -79,7 +80,7 @@ class SmoothFamily(Family):
         ]
 
     def _rows_of(self, settings: Booleans) -> str:
-        return tables.name_rows(self.data.table.index[settings[self._likelihood.setting]])
+        return tables.name_rows(self.data.table.index[settings[self._likelihood.setting]].unique())
 
     def variables(self) -> list[Variable]:
         dims = () if self._shape.is_constant else ("curve",)
@@ -112,6 +113,13 @@ class SmoothFamily(Family):
     def sampler(self, start: Start) -> SmoothSampler:
         parts = self._shape, self.curves, self._likelihood, self.pilot, self._prior
         return SmoothSampler(*parts, start)
+
+    def summed_sampler(self, start: Start, nodes: Nodes) -> SmoothSampler:
+        """Its likelihood has its own rule over the arcs."""
+        return self.sampler(start)
+
+    def least_order(self, width: float) -> int:
+        return self._waves.order_over(width)
 
     def from_sampler(self, drawn: Mapping[str, Floats]) -> dict[str, Floats]:
         return {"roughness": drawn["roughness"]}

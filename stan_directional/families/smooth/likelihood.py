@@ -52,9 +52,9 @@ class Likelihood:
         return kernel - log_normaliser @ self.counts, self.weights.T @ sums - expected
 
     def information(self, curves: Floats, curve: int | None = None) -> Floats:
-        """Minus the Hessian (wave, wave): for one curve, or for a shift of every setting."""
-        squares = np.ones(len(self.counts)) if curve is None else self.weights[:, curve] ** 2
-        mass, grid, weight = self.masses(curves)[0], self.grid, self.counts * squares
+        """Fisher's (wave, wave): about one curve, or about a change in every setting's series."""
+        weight = self.counts * (1 if curve is None else self.weights[:, curve] ** 2)
+        (mass, log_normaliser), grid = self.masses(curves), self.grid
         means = mass @ grid.T
         whole = (grid * (weight @ mass)) @ grid.T - (means.T * weight) @ means
-        return whole - self.records.lost_information(self.weights @ curves, squares)
+        return whole - self.records.lost_information(self.weights @ curves, log_normaliser, weight)

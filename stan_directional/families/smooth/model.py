@@ -50,8 +50,6 @@ class SmoothDensity(Model):
         lacks={
             Feature.MIXTURES: "It can have several peaks as it is.",
             Feature.MLE: "Only its prior keeps it smooth. Use fit().",
-            Feature.AXES: "Give half a turn as the units.",
-            Feature.ROUNDING: "Use a mixture of another family.",
             Feature.THREADS: "Leave out threads.",
         },
         is_nonparametric=True,

@@ -28,12 +28,13 @@ class _Series(PlainFormula):
 
 
 class PlainSmooth(PlainPart):
-    template, mean = "smooth/plain.stan.j2", Mean.ANGLE
+    template = "smooth/plain.stan.j2"
 
     def __init__(self, data: Rows, curves: Curves, pilot: Pilot, prior: Prior) -> None:
         self._vectors, self._curves, self._pilot, self._prior = data.vectors, curves, pilot, prior
         self._harmonics = pilot.pull.shape[1] // 2
         self._shape = _Series(data.predictors["shape"], None, 2 * self._harmonics, "W")
+        self.mean = None if data.response.axial else Mean.ANGLE  # that of axes is 0
         self.formulas, self.options = [self._shape], {"roughness_prior": type(prior).__name__}
 
     def observations(self) -> list[Declaration]:
@@ -58,10 +59,8 @@ class PlainSmooth(PlainPart):
     def parameters(self, component: int, chain: int, rng: np.random.Generator) -> list[Declaration]:
         pilot, owner = self._pilot, self._curves.owner
         raw, log_roughness = pilot.start(rng)
-        curves, roughness = (
-            pilot.curves_of(pilot.sizes(raw, log_roughness[owner])[0]),
-            np.exp(log_roughness),
-        )
+        curves = pilot.curves_of(pilot.sizes(raw, log_roughness[owner])[0])
+        roughness = np.exp(log_roughness)
         own = Declaration("roughness", stan.vector("R", 0), roughness)
         if not self._shape.varies:
             own = Declaration("roughness", stan.real(0), roughness[0])

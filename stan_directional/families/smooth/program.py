@@ -67,11 +67,11 @@ class SmoothPart(StanPart):
 
     def data(self, rows: MergedRows) -> list[Declaration]:
         pilot, terms, size = self._pilot, self._shape.terms, self._pilot.pull.shape[1]
-        waves, grid = rows.take(self._waves(self._vectors)), _fourier.grid(size // 2)
-        by_curve, heading = (
-            stan.matrix(terms, "W"),
-            "The waves: cos(angle), sin(angle), cos(2 angle), ...",
+        waves, grid = rows.take(self._vectors, self._waves), _fourier.grid(size // 2)
+        heading = (
+            f"The waves: {', '.join(self._waves.labels()[:3])}, ... where cos2 is cos(2 angle)."
         )
+        by_curve = stan.matrix(terms, "W")
         data = [
             Declaration("W", stan.integer(2), size, heading=heading),
             Declaration("waves", stan.matrix("N", "W"), waves, "their means in each row"),

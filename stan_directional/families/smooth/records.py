@@ -58,8 +58,8 @@ class Sums:
         """The log-likelihood of series (..., setting, wave) without normalisers; its gradient."""
         return (series * self.sums).sum(axis=(-2, -1)), self.sums
 
-    def lost_information(self, series: Floats, weights: Floats) -> Floats:
-        """That which rounding took, summed over the settings with these weights."""
+    def lost_information(self, series: Floats, log_normaliser: Floats, weights: Floats) -> Floats:
+        """That which rounding takes from one row of each setting, summed with these weights."""
         return np.zeros(())
 
 
@@ -78,7 +78,8 @@ class Arcs:
         np.add.at(counts, (setting, arc), data.counts)
         nodes, weights = np.polynomial.legendre.leggauss(waves.order_over(width))
         angles = pair_angles(data.vectors[first]) + nodes * width / 2
-        return cls(counts, waves(pair_vectors(angles[..., None])), np.log(weights))
+        log_weights = np.log(weights * waves.folds * width / 2)
+        return cls(counts, waves(pair_vectors(angles[..., None])), log_weights)
 
     def at(self, settings: Integers) -> "Arcs":
         return replace(self, counts=self.counts[settings])
@@ -88,14 +89,14 @@ class Arcs:
         sums = np.tensordot(shares * self.counts[..., None], self.waves, 2)
         return (logs * self.counts).sum(axis=(-2, -1)), sums
 
-    def lost_information(self, series: Floats, weights: Floats) -> Floats:
-        """The waves' covariance within the arcs."""
-        shares, counts = self._within(series)[0], self.counts * weights[:, None]
-        setting, arc = np.nonzero(counts)
-        means = np.einsum("rn,rnw->rw", shares[setting, arc], self.waves[arc])
-        weighted = self.waves * np.einsum("sa,san->an", counts, shares)[..., None]
-        squares = np.tensordot(weighted, self.waves, ((0, 1), (0, 1)))
-        return squares - (means.T * counts[setting, arc]) @ means
+    def lost_information(self, series: Floats, log_normaliser: Floats, weights: Floats) -> Floats:
+        """The waves' covariance within the arcs, each as often as the model expects it."""
+        shares, logs = self._within(series)
+        expected = np.exp(logs - log_normaliser[:, None]) * weights[:, None]
+        means, both = shares.swapaxes(0, 1) @ self.waves, ((0, 1), (0, 1))
+        at_nodes = np.einsum("sa,san->an", expected, shares)
+        squares = np.tensordot(self.waves * at_nodes[..., None], self.waves, both)
+        return squares - np.tensordot(means * expected.T[..., None], means, both)
 
     def _within(self, series: Floats) -> tuple[Floats, Floats]:
         """Each node's share (..., setting, arc, node) of its arc, and the log of that arc's sum."""
