@@ -146,6 +146,11 @@ def _sampler(model: Model, attrs: dict[str, Any]) -> str:
             "Metropolis–Hastings sampling with independent proposals from a Laplace approximation, "
             f"corrected by the Stan program's exact density ({engine})"
         )
+    if attrs.get("sampler") == "mode_jumping":
+        return (
+            "Hamiltonian Monte Carlo with Metropolis–Hastings jumps between the modes that a "
+            f"search had found, on the Stan program's density ({engine})"
+        )
     return f"Stan's No-U-Turn sampler ({engine})"
 
 

@@ -12,6 +12,7 @@ from stan_directional.engines import processes, stanli
 from stan_directional.engines.modes import survey
 from stan_directional.engines.modes.atlas import Atlas
 from stan_directional.engines.modes.density import Problem
+from stan_directional.engines.progress import clock
 from stan_directional.fitting import programs
 from stan_directional.posterior import relabelling
 from stan_directional.specification import Specification
@@ -20,6 +21,8 @@ from stan_directional.states.mixture_law import MixtureLaw
 #: A mode with less of the posterior is not worth a chain or a mention.
 MINOR = 0.05
 
+_SEARCHING = "Searching for the mixture's modes: {elapsed}"
+_MOST_UNKNOWNS = 300
 _MOST_ROWS, _SAMPLE = 2000, 1000  # with more rows than the first, the search is on a sample
 _SHARES = (0.4, 0.04, 0.15, 0.04)  # of the rows, in a subset
 _FEWEST_ROWS = 10
@@ -65,15 +68,17 @@ class Landscape:
         return model.started_from(clusters | (membership >= fewest[:, None]))
 
 
-def find(model: Specification, seed: int) -> Landscape | None:
-    """None, unless the model is a mixture whose density stanli can compute and climb."""
+def find(model: Specification, seed: int, progress: bool = False) -> Landscape | None:
+    """None, unless the model is a mixture with few unknowns, whose density stanli can climb."""
     marginal = model.marginalised()
     if model.components == 1 or not (programs.has_few_unknowns(marginal) and stanli.is_installed()):
+        return None
+    starts = [start for start, _ in programs.starts(marginal, 0, 2)]
+    if programs.unknowns(starts[0]) > _MOST_UNKNOWNS:
         return None
     rng, counts = np.random.default_rng(seed), model.data.counts
     points = model.response.for_clustering(model.data.vectors, counts)
     widest = int(np.argmax([points[rows].var(axis=0).sum() for rows in model.states.clusters]))
-    starts = [start for start, _ in programs.starts(marginal, 0, 2)]
 
     def problem(count: int, counts: Integers | None = None) -> Problem:
         """With so many components, all in the coordinates that suit the widest cluster."""
@@ -88,7 +93,8 @@ def find(model: Specification, seed: int) -> Landscape | None:
     subsets = [*model.states.clusters, *_subsets(model, points, counts, rng)]
     singles = [problem(1, counts * rows) for rows in subsets if counts @ rows]
     call = functools.partial(survey.run, whole, sample, singles, int(rng.integers(2**63)))
-    (found,) = processes.run([call])
+    with clock(_SEARCHING, progress) as tick:
+        (found,) = processes.run([call], tick=tick)
     if found is None or (marginal.family is not model.family and _has_outlier(model, found)):
         return None
     return Landscape(model, whole, *found)

@@ -17,7 +17,6 @@ from stan_directional.states.single import LawOf, Single
 from stan_directional.variables import Variable
 
 
-
 class Mixture(Single):
     """Each row comes from one of `count` components, whatever the other rows do."""
 

@@ -18,7 +18,7 @@ _DEEP = 12.0  # not worth weighing
 _NEWS = 4.0  # a reason to search on
 _SAME_HEIGHT, _SAME_LOG_WEIGHT = 0.1, 0.15
 
-_BATCH = 8  # climbs
+_BATCH, _MOST_PATIENCE = 8, 200  # climbs
 _REACH = 10.0  # of a first step, in standard deviations
 _LEAST_GAIN = 0.002  # in log density, of a further step
 _HOPE = 1e6  # over the cube of a climb's steps so far, the most that it may yet gain
@@ -103,7 +103,7 @@ def search(peaks: Peaks, pieces: Sequence[Piece], rng: np.random.Generator) -> N
     count = peaks.density.count
     chosen = rng.integers(len(pieces), size=(4 * count, count)).tolist()
     peaks.climb_from_pieces([pieces[:count], *([pieces[j] for j in own] for own in chosen)])
-    patience, last_news = count**3 * 3 // 4, 0
+    patience, last_news = min(count**3 * 3 // 4, _MOST_PATIENCE), 0
     for climbs in range(0, 4 * patience, _BATCH):
         if climbs > last_news + patience or not peaks.normals:
             return
