@@ -76,7 +76,7 @@ class Target(metropolis.Target):
 
     def likelihood(self, point: Floats) -> tuple[Floats, Floats]:
         """Its logarithm and gradient. Only rows with a missing cell are differenced."""
-        is_whole, at = ~np.isnan(self.logs).any(axis=1), self.parameters(point)
+        is_whole, at = np.asarray(~np.isnan(self.logs).any(axis=1)), self.parameters(point)
         value, slopes = _of_whole_rows(self.logs[is_whole], self.counts[is_whole], **at)
         gaps = self.of_rows(~is_whole)
 
