@@ -15,6 +15,8 @@ from studies._cases import model_of, rows_of
 ENGINES = ("stanli", "gibbs", "cmdstan")
 NUTS = {"chains": 1, "warmup": 300, "draws": 400}
 GIBBS = {"chains": 10, "warmup": 250, "draws": 10, "thin": 20}
+#: It keeps a mixture's components wide enough for one chain to pass between them.
+_BROAD_AXES = {"shape": sd.priors.AxialConcentration(10)}
 
 
 def with_gaps(family):
@@ -82,6 +84,11 @@ CASES = {
     "rounded": lambda: rounded(sd.VonMises, priors={"kappa": sd.priors.Gamma(2, 0.3)}),
     "rounded-projected": lambda: rounded(sd.ProjectedNormal, covariance="identity"),
     "axes": lambda: axes(sd.VonMisesFisher),
+    "Bingham": lambda: model_of("Bingham", 3, 20, 30),
+    "Bingham-x": lambda: model_of("Bingham", 3, 20, shape="x"),
+    "Bingham-groups": lambda: model_of("Bingham", 3, 20, shape="(1 | g)"),
+    "Bingham-mixture": lambda: model_of("Bingham", 3, 20, components=2, priors=_BROAD_AXES),
+    "Watson": lambda: model_of("Bingham", 3, 20, 30, symmetric="girdle"),
     "groups": lambda: model_of("ProjectedNormal", rows=20, mu="(1 | g)", covariance="identity"),
     "mixture": lambda: model_of("ProjectedNormal", rows=20, components=2, covariance="identity"),
     "Laplace": lambda: model_of("ProjectedNormal", rows=200, concentration=1),
@@ -108,7 +115,7 @@ def main():
     print("|---" * 8 + "|")
     for case in asked.cases:
         for engine in ["auto"] if case == "proposals" else asked.engines:
-            if engine == "gibbs" and case in ("Fisher-groups", "Smooth-groups"):  # it takes none
+            if engine == "gibbs" and case.endswith("-groups"):  # it takes none
                 continue
             started, path = time.monotonic(), asked.out / f"{case}-{engine}.jsonl"
             options = {"resume": path, "progress": False, **settings(case, engine)}

@@ -135,6 +135,7 @@ DOMAINS = {
     Space.CIRCLE: [CIRCLE],
     Space.SPHERE: [CIRCLE, SPHERE],
     Space.BEYOND_CIRCLE: [SPHERE],
+    Space.AXES: [SPHERE],
     Space.TORUS: [TORUS],
     Space.CYLINDER: [CYLINDER],
     Space.JOINT: [CYLINDER],
@@ -172,6 +173,10 @@ class Case:
             return True
         pole, highest = np.eye(2)[0], [x.value(np.array(9.0)) for x in definition.scalars.values()]
         return definition.logpdf(pole, pole, *highest) > stats.norm.logpdf(0, 0, np.radians(NOISE))
+
+    def features(self, table):
+        """The domain's. An axis is recorded at one end, so it has only the products."""
+        return self.domain.features(table)[:, 3 if self.profile.is_axial else 0 :]
 
     def objections(self, *features):
         """Each set of these features that the profile rules out."""

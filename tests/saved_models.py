@@ -65,6 +65,7 @@ MODELS = {
     "wrapped_cauchy": _variant("WrappedCauchy", "circle", mu="x + (1 | s)", rho="g"),
     "von_mises_fisher": _variant("VonMisesFisher", "sphere", mu="g + (1 | s)", kappa="x"),
     "smooth_density": _variant("SmoothDensity", "circle", shape="g + x + (1 | s)", harmonics=4),
+    "bingham": _variant("Bingham", "sphere", shape="g"),
 }
 #: The families with and without formulas, groups and components, where MODELS leaves a gap.
 VARIANTS = {
@@ -99,6 +100,9 @@ VARIANTS = {
     "wrapped_cauchy_mixture": _variant("WrappedCauchy", "circle", components=2),
     "von_mises_rounded_axes": _rounded_strikes,
     "von_mises_fisher_planes": _planes,
+    "bingham_plain": _variant("Bingham", "sphere"),
+    "bingham_mixture": _variant("Bingham", "sphere", components=2),
+    "bingham_symmetric_groups": _variant("Bingham", "sphere", shape="(1 | s)", symmetric=True),
     "von_mises_fisher_plain": _variant("VonMisesFisher", "sphere"),
     "smooth_density_plain": _variant("SmoothDensity", "circle"),
 }

@@ -146,8 +146,8 @@ def test_the_density_integrates_to_one_and_draws_follow_it(case, form):
     draw, setting, grid, mass = under_one_draw(case, form)
     assert mass.sum() == pytest.approx(1, abs=quadrature_error(case))
     drawn = fitted(case, form)[0].predict(draw, pd.DataFrame([setting] * 4000), seed=1)
-    features = case.domain.features(drawn.to_dataframe())
-    z = (features.mean(axis=0) - mass @ case.domain.features(grid)) / stats.sem(features)
+    features = case.features(drawn.to_dataframe())
+    z = (features.mean(axis=0) - mass @ case.features(grid)) / stats.sem(features)
     assert np.abs(z).max() < critical(z.size * len(CASES) * len(FORMS)), z.round(1)
 
 
@@ -160,6 +160,12 @@ def test_the_reported_mean_and_spread_are_the_densitys(case, form):
         for name in ("mean_direction", "resultant_length", "spread")
     )
     table = pd.DataFrame([np.degrees(direction)], columns=case.domain.angles)
+    if case.profile.is_axial:
+        nodes, axis = case.domain.unit_vectors(grid)[:, 0], case.domain.unit_vectors(table)[0, 0]
+        values, vectors = np.linalg.eigh((nodes.T * mass) @ nodes)
+        assert [abs(axis @ vectors[:, 2]), *length] == pytest.approx([1, (3 * values[2] - 1) / 2])
+        assert spread == pytest.approx(np.sqrt(-2 / 3 * np.log(length)))
+        return
     reported = length[:, None] * case.domain.unit_vectors(table)[0]
     assert reported == pytest.approx(expected, abs=quadrature_error(case))
     assert spread == pytest.approx(np.sqrt(-2 * np.log(length)))
@@ -391,7 +397,7 @@ def test_scores_follow_their_definitions(case, form):
     near, far = (sd.score(model, idata, t) for t in (rows, rows.assign(a=(rows["a"] + 90) % 360)))
     assert near["elpd"] == pytest.approx(np.log(np.exp(log[:20]).mean(axis=1)).sum())
     assert near["crps"] < (1.2 * NOISE if case.can_concentrate else 45)
-    assert far["crps"] > 45
+    assert far["crps"] > (35 if case.profile.is_axial else 45)  # that of axes is of a sine
 
 
 @functools.cache

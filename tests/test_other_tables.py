@@ -68,7 +68,8 @@ def assert_same_data(found, expected):
         if name in ("angle", "recorded_angle"):
             ends = 2 if name == "recorded_angle" and "node_turn" not in expected else 1
             own, value = np.exp(ends * 1j * own), np.exp(ends * 1j * value)
-        elif name == "recorded_direction":  # either end of an axis will do
+        elif name == "recorded_direction" or (name == "direction" and "shape_prior_scale" in found):
+            # Either end of an axis will do.
             own = own * np.sign(np.sum(own * value, axis=1, keepdims=True))
         assert own == pytest.approx(np.asarray(value), rel=1e-11, abs=1e-11), name
 
@@ -141,10 +142,12 @@ def test_the_summary_is_that_of_python(built, summarised, name):
     assert "Error" not in said
     assert "R-hat is above 1.01" in said
     results = pd.DataFrame(read(folder, "results"))
-    if other.terms or other.response.axial or not other.response.directional_part():
+    has_end = other.response.axial and not other.profile.is_axial
+    if other.terms or has_end or not other.response.directional_part():
         return
-    posterior = headlines(other, plain_programs.posterior_of(other, run))
-    for variable in ("mean_direction", "spread"):
+    drawn = plain_programs.posterior_of(other, run)
+    posterior = headlines(other, drawn).merge(drawn)
+    for variable in ("mean_direction", "pole" if other.profile.is_axial else "spread"):
         own = results[results["variable"].str.startswith(variable)]
         expected = sd.summary(posterior, variable)
         for column in ("mean", "lower", "upper"):

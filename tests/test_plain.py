@@ -74,6 +74,10 @@ VARIETY = {
     "Fisher, regression": on(
         sd.VonMisesFisher, SPHERE, mu="g", priors={"mu": p.VonMisesFisher([0, 2, 0], 9)}
     ),
+    "Bingham, regression": on(sd.Bingham, SPHERE, shape="x", count=16),
+    "Bingham, t": on(sd.Bingham, SPHERE, priors={"shape": p.StudentT(4, 1, 2)}),
+    "Watson, girdle": on(sd.Bingham, SPHERE, symmetric="girdle", count=24),
+    "Watson, regression": on(sd.Bingham, SPHERE, shape="g", symmetric=True),
     "cosine, skew": on(
         sd.BivariateVonMises, TORUS, variant="cosine", skew=True, unimodal=True,
         priors={"mu": p.VonMises([0, 1], [4, 2]), "kappa": p.Gamma([3, 5], 1)},
@@ -146,7 +150,8 @@ ON_CMDSTAN = {
     for name in (
         "von Mises, slopes", "cosine, negative", "projected, whole", "projected, shared centre",
         "Abe-Ley, gaps", "JPNSN, gaps", "tree, regression", "hybrid, skew", "full",
-        "ESAG, log V", "ESAG, paper", "smooth, slopes", "von Mises, rounded axes",
+        "ESAG, log V", "ESAG, paper",
+        "Bingham, regression", "smooth, slopes", "von Mises, rounded axes",
     )
 }  # fmt: skip
 

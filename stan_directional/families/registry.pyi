@@ -1,6 +1,7 @@
 # The registry. With its line here, a family is in `sd`, the command line, the loading of saved
 # fits, the manual's tables and the contract test.
 from .abe_ley.model import AbeLey as AbeLey
+from .bingham.model import Bingham as Bingham
 from .esag.model import ESAG as ESAG
 from .jpnsn.model import JPNSN as JPNSN
 from .polya_tree.model import ProjectedPolyaTree as ProjectedPolyaTree

@@ -55,7 +55,7 @@ def declared_data(model: Specification) -> list[Declaration]:
     if model.weighs_rows:
         data.append(_counts(model.data))
     settings = None
-    if part.mean and any(own.varies for own in part.formulas):
+    if (part.mean or part.axes) and any(own.varies for own in part.formulas):
         settings, note = model.data.settings, "settings of the covariates at which to report"
         data.append(Declaration("S", stan.integer(1), len(settings), note))
     data += [datum for own in part.formulas for datum in own.design_data(settings)]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,13 @@ class Mean(Enum):
         return cls.ANGLE if isinstance(response, Angle) else cls.VECTOR
 
 
+class Axis(NamedTuple):
+    """A unit vector at either end of a line, and the response in whose columns to show it."""
+
+    meaning: str
+    shown_as: Direction
+
+
 class PlainPart(ABC):
     """Declarations, and a template that fills the blocks of templates/plain/frame.stan.j2.
 
@@ -37,8 +44,10 @@ class PlainPart(ABC):
     options: Mapping[str, Any] = {}
     #: The parameters that can take a formula. The template has each under its name.
     formulas: Sequence[PlainFormula] = ()
-    #: None if the response has no direction.
+    #: None if the response has no direction, or the law has no mean.
     mean: Mean | None
+    #: By their names in Stan, the axes that it reports for each component and setting.
+    axes: Mapping[str, Axis] = {}
 
     @abstractmethod
     def observations(self) -> list[Declaration]:

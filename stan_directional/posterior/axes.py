@@ -21,14 +21,17 @@ def resultant(scatter: Floats) -> Floats:
 
 
 def mean_vectors(scatter: Floats, over: tuple[int, ...] = (0,)) -> Floats:
-    """Vectors along the principal axes, of length `resultant`.
+    """Vectors along the principal axes, of length `resultant`, and `aligned`."""
+    return aligned(_scatter.principal_axis(scatter), over) * resultant(scatter)[..., None]
 
-    The draws, along the axes `over`, face alike, and their mean is the end that `canonical` gives.
+
+def aligned(axes: Floats, over: tuple[int, ...] = (0,)) -> Floats:
+    """The draws, along the axes `over`, face alike, and their mean is at the `canonical` end.
+
     So an interval can run across the horizon.
     """
-    axes = _scatter.principal_axis(scatter)
     axes = towards(axes, _shared_axis(axes, over))
-    return axes * upper_side(axes.mean(over, keepdims=True)) * resultant(scatter)[..., None]
+    return axes * upper_side(axes.mean(over, keepdims=True))
 
 
 def nearer_end(vectors: Floats, others: Floats) -> Floats:
@@ -57,7 +60,7 @@ def at_one_end(model: Specification, variables: Parameters) -> Parameters:
         return variables
     values = variables[mu.variable]
     if not mu.is_constant:
-        return {**variables, mu.variable: _coefficients_at_one_end(values, mu, model.response)}
+        return {**variables, mu.variable: coefficients_at_one_end(values, mu, model.response)}
     is_angle = next(v.angle for v in model.family.variables() if v.name == mu.variable)
     vectors = pair_vectors(values[..., None]) if is_angle else values
     vectors = towards(vectors, _shared_axis(unit(vectors), (0, 1)))
@@ -65,7 +68,8 @@ def at_one_end(model: Specification, variables: Parameters) -> Parameters:
     return {**variables, mu.variable: pair_angles(vectors)[..., 0] if is_angle else vectors}
 
 
-def _coefficients_at_one_end(coefficients: Floats, mu: Predictor, response: Direction) -> Floats:
+def coefficients_at_one_end(coefficients: Floats, mu: Predictor, response: Direction) -> Floats:
+    """Draws (chain, draw, ..., term, axis) of a predictor whose sign does not matter."""
     anchors, blocks = _independent_blocks(mu)
     at_anchors = anchors @ coefficients
     for block in np.unique(blocks):

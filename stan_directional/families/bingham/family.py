@@ -14,8 +14,11 @@ from stan_directional.families.bingham.coordinates import Coordinates, pivot_set
 from stan_directional.families.bingham.forms import Form, Symmetric
 from stan_directional.families.bingham.law import (
     AXES,
+    CONCENTRATION,
+    EIGENVECTORS,
+    KAPPA,
+    POLE,
     BinghamLaw,
-    common_side,
     concentration_and_axes,
 )
 from stan_directional.families.bingham.program import BinghamPart, PlainBingham
@@ -24,6 +27,7 @@ from stan_directional.families.common.piloted import metropolis
 from stan_directional.family import Family, StanPart, Start
 from stan_directional.laws import Parameters
 from stan_directional.plain.part import PlainPart
+from stan_directional.posterior.axes import coefficients_at_one_end
 from stan_directional.priors import AxialConcentration, Prior, Zellner
 from stan_directional.responses import DecInc, Direction, Plane
 from stan_directional.rows import Designs, Rows, distinct_rows
@@ -110,8 +114,8 @@ class BinghamFamily(Family):
     def axes(self) -> dict[str, Sequence[Any]]:
         return {
             self.form.dim: self.form.labels(self.response.axes),
-            "eigenvector": AXES,
-            "toward": AXES[:2],
+            "eigenvector": EIGENVECTORS,
+            "toward": EIGENVECTORS[:2],
             "pole_column": list(map(str, self._lines.columns)),
             "setting": list(self.data.settings.index),
         }
@@ -127,17 +131,13 @@ class BinghamFamily(Family):
         return BinghamLaw(self.form.shape(linear(self.predictor, parameters, designs)))
 
     def canonical(self, draws: Parameters) -> Parameters:
-        """A symmetric law's vector has two ends: at each level, or else at all settings at once."""
+        """A symmetric law's vector has two ends, of which the draws keep to one."""
         if not isinstance(self.form, Symmetric) or self.predictor.groups or not self.prior.is_even:
             return draws
         values = draws[name := self.predictor.variable]
-        flat = values.reshape(-1, *values.shape[2:])
-        if self.predictor.is_constant:
-            return {**draws, name: (flat * common_side(flat)).reshape(values.shape)}
-        to_pivots = self._pivots @ np.linalg.inv(self.predictor.rotation)
-        vectors = to_pivots @ flat
-        sides = common_side(vectors if self._is_saturated else vectors[..., :1, :])
-        return {**draws, name: (np.linalg.inv(to_pivots) @ (vectors * sides)).reshape(values.shape)}
+        coefficients = values[..., None, :] if self.predictor.is_constant else values
+        coefficients = coefficients_at_one_end(coefficients, self.predictor, self.response)
+        return {**draws, name: coefficients.reshape(values.shape)}
 
     def derived(self, parameters: Parameters, lead: tuple[int, ...]) -> dict[Variable, Floats]:
         """With group terms, they describe a group whose effects are 0."""
@@ -154,20 +154,14 @@ class BinghamFamily(Family):
     def _described(self, predictor: Floats, dims: tuple[str, ...]) -> dict[Variable, Floats]:
         k, axes = concentration_and_axes(self.form, predictor)
         described = {}
-        if self.form.name != "cluster":
-            lines, meaning = self._lines, "The axis that the rows avoid: the pole of a girdle"
-            values = self.data.values if lines is self.response else np.empty((0, 2))
-            scales = tuple(lines.scales(values))
-            pole = Variable("pole", (*dims, "pole_column"), meaning, scales=scales)
-            described[pole] = lines.coordinates(axes[..., 0, :])
+        if self.form.lacks != POLE.name:
+            lines = self._lines
+            scales = lines.scales(self.data.values if lines is self.response else np.empty((0, 2)))
+            described[POLE._replace(scales=tuple(scales))] = lines.coordinates(axes[..., 0, :])
         if isinstance(self.form, Symmetric):
-            kappa = Variable("kappa", dims, "Watson's concentration: negative for a girdle")
-            described[kappa] = self.form.sign * dot(predictor, predictor)
-        meaning = "How fast the log density falls from the principal axis: k1 <= k2 <= 0"
-        described[Variable("concentration", (*dims, "toward"), meaning)] = k
-        meaning = "Unit vectors: the pole, and the intermediate and principal axes"
-        described[Variable("axes", (*dims, "eigenvector", "axis"), meaning, bulky=True)] = axes
-        return described
+            described[KAPPA] = self.form.sign * dot(predictor, predictor)
+        described |= {CONCENTRATION: k, AXES: axes}
+        return {own._replace(dims=(*dims, *own.dims)): x for own, x in described.items()}
 
     def guide(self, parameter: str) -> Guide:
         within = self._rough.within
@@ -184,7 +178,8 @@ class BinghamFamily(Family):
 
     @property
     def plain(self) -> PlainPart:
-        return PlainBingham(self.data, self.priors["shape"], self.prior, self.coordinates)
+        prior = self.priors["shape"]
+        return PlainBingham(self.data, prior, self.form, self.coordinates, self._lines)
 
     def sampler(self, start: Start) -> Metropolis:
         target = Target(self.prior, self.coordinates, bingham.products(self.data.vectors))

@@ -28,6 +28,8 @@ class Form(ABC):
     size: ClassVar[int]
     dim: ClassVar[str]
     meaning: str
+    #: The variable that the law leaves undetermined, if any.
+    lacks: str | None = None
 
     @abstractmethod
     def labels(self, axes: Sequence[str]) -> Sequence[str]:
@@ -107,6 +109,10 @@ class Symmetric(Form):
     @property
     def name(self) -> str:  # type: ignore[override]
         return "cluster" if self.sign > 0 else "girdle"
+
+    @property
+    def lacks(self) -> str:  # type: ignore[override]
+        return "pole" if self.sign > 0 else "mean_direction"
 
     def labels(self, axes: Sequence[str]) -> Sequence[str]:
         return axes

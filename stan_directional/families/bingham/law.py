@@ -6,12 +6,19 @@ import numpy as np
 
 from stan_directional.arrays import Floats, dot, unit
 from stan_directional.families.bingham.forms import Form, Symmetric
-from stan_directional.responses.base import upper_side
+from stan_directional.posterior.axes import aligned
 from stan_directional.stats import _bingham as bingham
-from stan_directional.stats._scatter import outer, principal_axis
+from stan_directional.variables import Variable
 
 #: From the least eigenvalue to the greatest.
-AXES = ("pole", "intermediate", "principal")
+EIGENVECTORS = ("pole", "intermediate", "principal")
+#: What describes one law.
+POLE = Variable("pole", ("pole_column",), "The axis that the rows avoid: the pole of a girdle")
+KAPPA = Variable("kappa", (), "Watson's concentration: negative for a girdle")
+CONCENTRATION = Variable(
+    "concentration", ("toward",), "The log density at the other axes, less that at the principal"
+)
+AXES = Variable("axes", ("eigenvector", "axis"), "The three axes, as unit vectors", bulky=True)
 
 
 @dataclass(frozen=True)
@@ -34,10 +41,10 @@ class BinghamLaw:
 
 
 def concentration_and_axes(form: Form, predictor: Floats) -> tuple[Floats, Floats]:
-    """k₁ ≤ k₂ ≤ 0 (draw, ..., 2), and the `AXES` as rows (draw, ..., 3, 3), each at one end."""
+    """k₁ ≤ k₂ ≤ 0 (draw, ..., 2), and `EIGENVECTORS` as rows (draw, ..., 3, 3), at one end."""
     if not isinstance(form, Symmetric):
         k, columns = bingham.principal_axes(predictor)
-        return k[..., :2], columns.mT * common_side(columns.mT)
+        return k[..., :2], aligned(columns.mT)
     # Any two axes across that of symmetry will do, so their posterior is uniform around it.
     along, kappa = unit(predictor), dot(predictor, predictor)
     across = unit(np.cross(along, np.random.default_rng(0).standard_normal(along.shape)))
@@ -46,13 +53,4 @@ def concentration_and_axes(form: Form, predictor: Floats) -> tuple[Floats, Float
         k, axes = np.stack([-kappa, -kappa], axis=-1), axes[..., ::-1, :]
     else:
         k = np.stack([-kappa, np.zeros_like(kappa)], axis=-1)
-    return k, axes * common_side(axes)
-
-
-def common_side(vectors: Floats) -> Floats:
-    """1 or −1 (draw, ..., 1), to bring each draw to the usual end of all the draws' mean axis.
-
-    A fixed hemisphere would cut the draws of a level axis in two.
-    """
-    centre = principal_axis(outer(vectors).mean(axis=0))
-    return np.where(dot(vectors, centre * upper_side(centre)) < 0, -1.0, 1.0)[..., None]
+    return k, aligned(axes)

@@ -9,12 +9,12 @@ from stan_directional import weighted
 from stan_directional.arrays import Booleans, Floats, Integers, dot, times
 from stan_directional.families.bingham import estimate
 from stan_directional.families.bingham.estimate import COLLAPSED, Estimate, Sums
-from stan_directional.families.bingham.forms import Form
+from stan_directional.families.bingham.forms import Form, Symmetric
 from stan_directional.rows import Rows
 from stan_directional.stats import _bingham as bingham
 from stan_directional.terms.basis import Basis
 
-_ROUNDS = 30
+_ROUNDS = 60
 _SETTLED = 0.05  # a change in the log-likelihood
 
 
@@ -115,6 +115,10 @@ def _within_groups(
         if form.strength(predictors(trial)).max() > COLLAPSED:
             break
         unknowns, effects = trial, trial[terms:]
+        if isinstance(form, Symmetric):  # a step can take a group's vector to its far end
+            centres = by_group(design @ trial[:terms]) / np.bincount(group)[:, None]
+            is_reversed = dot(centres + effects, centres) < 0
+            effects[is_reversed] = -(effects + 2 * centres)[is_reversed]
         between = effects.T @ effects / len(effects) + own_cov.mean(axis=0)
     level = sums.log_likelihood(form, predictors(unknowns))
     return Estimate(unknowns[:terms], precision, level, pooled.collapsed), predictors(unknowns)

@@ -6,17 +6,20 @@ import numpy as np
 
 from stan_directional.codegen import Declaration, stan
 from stan_directional.families.bingham.coordinates import Coordinates
-from stan_directional.families.bingham.forms import Symmetric
+from stan_directional.families.bingham.forms import Form, Symmetric
+from stan_directional.families.bingham.law import CONCENTRATION, KAPPA, POLE
 from stan_directional.families.bingham.target import ShapePrior
 from stan_directional.families.common.piloted import PilotedPart, random_point
 from stan_directional.observation.exact import MergedRows
 from stan_directional.plain import observations
 from stan_directional.plain.formulas import Linear
-from stan_directional.plain.part import Mean, PlainPart
+from stan_directional.plain.part import Axis, PlainPart
 from stan_directional.priors import Prior
+from stan_directional.responses import Direction
 from stan_directional.rows import Rows
 from stan_directional.stats import _bingham as bingham
 from stan_directional.terms.fixed import Coefficients
+from stan_directional.variables import Variable
 
 _FEW_ROWS = 20
 
@@ -47,7 +50,7 @@ class BinghamPart(PilotedPart):
     def own_data(self, component: int) -> list[Declaration]:
         data = super().own_data(component)
         if (from_pivots := self._each[component].from_pivots) is not None:
-            note = "from shapes, at some settings and in their own frames, to coefficients"
+            note = "from the pivot settings' shapes to coefficients"
             data.append(Declaration("from_pivots", stan.matrix("D", "D"), from_pivots, note))
         return data
 
@@ -80,11 +83,25 @@ class PlainBingham(PlainPart):
     template = "bingham/plain.stan.j2"
 
     def __init__(
-        self, data: Rows, stated: Prior, prior: ShapePrior, each: Sequence[Coordinates]
+        self, data: Rows, stated: Prior, form: Form, each: Sequence[Coordinates], lines: Direction
     ) -> None:
-        self._vectors, self._each, self._size = data.vectors, each, prior.form.size
+        """`lines` shows the pole."""
+        self._vectors, self._each, self._size = data.vectors, each, form.size
         self.formulas = [PlainShape(data.predictors["shape"], stated, self._size, self._size)]
-        self.options, self.mean = {"form": prior.form}, Mean.VECTOR
+        self.options, self.mean = {"form": form}, None
+        axes = {
+            "mean_direction": Axis("The principal axis", data.response),
+            POLE.name: Axis(POLE.meaning, lines),
+        }
+        self.axes = {name: axis for name, axis in axes.items() if name != form.lacks}
+        self._strength = KAPPA if isinstance(form, Symmetric) else CONCENTRATION
+
+    def variables(self, fitted: list[Variable]) -> list[Variable]:
+        """A symmetric law's vector can change ends, so its mean says nothing."""
+        dims = ("setting",) if self.formulas[0].varies else ()
+        hidden = self._strength is KAPPA
+        strength = self._strength._replace(dims=(*dims, *self._strength.dims))
+        return [strength, *(own._replace(bulky=hidden) for own in fitted)]
 
     def observations(self) -> list[Declaration]:
         return observations.directions(self._vectors)

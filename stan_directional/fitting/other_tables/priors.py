@@ -30,6 +30,7 @@ _LINEAR_MEANS = Advice(
     follows_spread=False,
     follows_centre=True,
 )
+_OF_AXES = Advice("Multiply it by t², or for Watson's law by t")
 #: By the kind of prior and the name in the data.
 _ADVICE = {
     ("Zellner", "mu_prior_scale"): Advice(_LENGTH),
@@ -46,6 +47,8 @@ _ADVICE = {
         "Multiply a direction's entries by t. A linear variable's is its standard deviation"
     ),
     ("HalfT", "gamma_sd_prior_scale"): _SHAPE._replace(text=_SHAPE.text.format("0.5")),
+    ("Zellner", "shape_prior_scale"): _OF_AXES,
+    ("HalfT", "shape_sd_prior_scale"): _OF_AXES,
     ("NormalGivenSigma", "mu_prior_loc"): _LINEAR_MEANS,
     ("NormalGivenSigma", "mu_prior_scale"): Advice(f"{_LENGTH}. Take t from the tightest angle"),
     ("ShiftedZellner", "mu_prior_loc"): _LINEAR_MEANS,
@@ -84,7 +87,7 @@ def scaled_settings(model: Specification) -> dict[str, Advice]:
         if not is_prior or is_papers or np.isin(value, _FIXED).all():
             continue
         kind = type(model.priors.get(parameter)).__name__
-        if kind == "Concentration":
+        if kind in ("Concentration", "AxialConcentration"):
             scaled[name] = _ANY_CONCENTRATION
         elif (kind, name) == ("InverseWishart", "Sigma_prior_scale") and "y" in data:
             scaled[name] = _WITH_LINEARS

@@ -103,7 +103,7 @@ def observations(data: Rows, declared: Collection[str]) -> Iterator[Statement]:
 
 def as_exact(model: Specification, data: Expression) -> Expression:
     """A program's data as a rough fit takes them."""
-    if not model.observation.is_summed:
+    if not (model.observation.is_summed or model.response.axial):
         return data
     return Call("as_exact", data, axial=model.response.axial or None)
 

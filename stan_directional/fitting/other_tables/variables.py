@@ -15,7 +15,7 @@ from stan_directional.plain.formulas import MeanAngle, MeanVector
 from stan_directional.plain.part import Mean
 from stan_directional.specification import Specification
 from stan_directional.terms.groups.term import Groups
-from stan_directional.variables import SECOND
+from stan_directional.variables import SECOND, Variable
 
 _DRAWS = Name("draws")
 _Place = Literal["results", "effects"] | None
@@ -29,6 +29,8 @@ class Reported(NamedTuple):
     meaning: str
     place: _Place = "results"
     shown: Mapping[str, Expression] = {}
+    #: What `shown` converts a vector to, if not the response's columns.
+    columns: Sequence[str] = ()
 
 
 class Variables:
@@ -46,7 +48,7 @@ class Variables:
         self._in_script = {"setting": SETTING_LABELS} | {
             f"{own.name}_term": labels_name(own.name) for own in self._part.formulas if own.varies
         }
-        self.reported = [*self._headlines(), *self._parameters(), *self._groups()]
+        self.reported = [*self._headlines(), *self._axes(), *self._parameters(), *self._groups()]
         dims = (
             dim for own in self.reported for dim in own.dims if dim not in ("component", "node")
         )
@@ -65,7 +67,7 @@ class Variables:
             self._in_script.get(dim) or list(map(str, self._labels[dim])) for dim in own.dims
         ]
         if "convert" in own.shown:
-            indices[-1] = list(map(str, self._response.columns))
+            indices[-1] = list(map(str, own.columns or self._response.columns))
         return Call(
             "summary_of", _DRAWS, own.name, *([tuple(indices)] if indices else []), **own.shown
         )
@@ -101,6 +103,14 @@ class Variables:
         meaning = f"Circular standard deviation{whose}, in radians"
         yield Reported(f"{prefix}spread", dims, meaning, shown=response.in_units(units))
         yield Reported(f"{prefix}resultant_length", dims, f"Length of the mean unit vector{whose}")
+
+    def _axes(self) -> Iterator[Reported]:
+        dims = ("setting", "axis") if self._has_settings else ("axis",)
+        whose = ", in a group whose effects are 0" if self._model.terms else ""
+        for name, (meaning, shown_as) in self._part.axes.items():
+            [own] = self._model.states.each([Variable(name, dims, meaning + whose)])
+            shown = response.as_columns(shown_as) | {"axial": True}
+            yield Reported(name, own.dims, own.meaning, shown=shown, columns=shown_as.columns)
 
     def _parameters(self) -> Iterator[Reported]:
         states, of_family = self._model.states, self._model.family.variables()

@@ -70,7 +70,7 @@ def spreads(
         law = law.directed if isinstance(law, AxialLaw) else law
         assert isinstance(law, integrated.NewGroupLaw)
         resultants = list(law.axis_resultants() if response.axial else law.resultants(spheres))
-        if "mu" not in model.groups:
+        if "mu" not in model.groups and not model.profile.is_axial:  # whose shape turns it
             del resultants[1]
         if whole:
             mean = axes.mean_vectors(law.scatter()) if response.axial else law.mean()

@@ -40,16 +40,27 @@ function range_start(turns)
     low >= 0 ? 0.0 : high <= 0 && low < -0.501 ? -1.0 : -0.5
 end
 
+# Each row at the end that is nearer to the rows' principal axis, whose last component is positive.
+function at_one_end(u)
+    axis = eigvecs(Symmetric(u' * u))[:, end]
+    u .* ifelse.(u * flipsign.(axis, axis[end]) .< 0, -1, 1)
+end
+
 # A row for each entry of a variable: its mean, central 95% interval, R-hat and effective draws.
 #
 # `indices` has the labels of each index. `convert` takes vectors along the last one to other
 # coordinates. The other arguments have one value, or one for each place on the last index. Radians
 # are shown in `units`, of which `period` make a turn. An angle that `goes_round` has a circular
-# mean, in the range of its column of `like`, and an interval that runs through that mean.
+# mean, in the range of its column of `like`, and an interval that runs through that mean. The
+# draws of an `axial` vector are first brought to one end.
 function summary_of(draws, name, indices = (); convert = nothing, period = 2pi, units = "",
-                    goes_round = false, like = nothing)
+                    goes_round = false, like = nothing, axial = false)
     x, labels = draws_of(draws, name), vec(collect(Iterators.product(indices...)))
     per_place = isempty(indices) ? 1 : length(labels) ÷ length(indices[end])
+    if axial
+        ends = mapslices(at_one_end, reshape(x, :, per_place, length(indices[end])), dims = (1, 3))
+        x = reshape(ends, size(x))
+    end
     if !isnothing(convert)
         converted = convert(reshape(x, size(x, 1) * size(x, 2) * per_place, :))
         x = reshape(converted, size(x, 1), size(x, 2), :)

@@ -6,17 +6,28 @@ range_start <- function(turns) {
   if (all(turns >= 0)) 0 else if (max(turns) <= 0 && min(turns) < -0.501) -1 else -0.5
 }
 
+# Each row at the end that is nearer to the rows' principal axis, whose last component is positive.
+at_one_end <- function(u) {
+  axis <- eigen(crossprod(u))$vectors[, 1]
+  u * ifelse(c(u %*% axis) * (if (axis[ncol(u)] < 0) -1 else 1) < 0, -1, 1)
+}
+
 # A row for each entry of a variable: its mean, central 95% interval, R-hat and effective draws.
 #
 # `indices` has the labels of each index. `convert` takes vectors along the last one to other
 # coordinates. The other arguments have one value, or one for each place on the last index. Radians
 # are shown in `units`, of which `period` make a turn. An angle that `goes_round` has a circular
-# mean, in the range of its column of `like`, and an interval that runs through that mean.
+# mean, in the range of its column of `like`, and an interval that runs through that mean. The
+# draws of an `axial` vector are first brought to one end.
 summary_of <- function(draws, name, indices = list(), convert = NULL, period = 2 * pi, units = "",
-                       goes_round = FALSE, like = NULL) {
+                       goes_round = FALSE, like = NULL, axial = FALSE) {
   x <- unclass(draws)[, , sub("[[].*", "", dimnames(draws)[[3]]) == name, drop = FALSE]
   sizes <- c(1, lengths(indices))
   last <- sizes[length(sizes)]
+  for (first in seq_len(axial * prod(sizes) / last)) {
+    own <- seq(first, prod(sizes), by = prod(sizes) / last)
+    x[, , own] <- at_one_end(matrix(x[, , own], ncol = last))
+  }
   if (!is.null(convert)) {
     converted <- convert(matrix(x, nrow = prod(dim(x)[1:2], sizes) / last))
     x <- array(converted, c(dim(x)[1:2], prod(sizes)))
