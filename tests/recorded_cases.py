@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import stan_directional as sd
-from contract_cases import CASES, FORMS, Case
+from contract_cases import CASES, COMPONENTS, FORMS, Case
 from stan_directional.combinations import Feature
 
 #: What each kind of record asks of a family.
@@ -57,6 +57,8 @@ class Recorded:
     def rows(self, form, seed=0, **design):
         """The `seed` chooses the ends of axes."""
         table = self.exact.domain.rows(FORMS[form], **design)
+        if self.is_axial and Feature.MIXTURES in FORMS[form]:  # as far apart as axes can be
+            table["a"] = (table["a"] + (90 - COMPONENTS[1]) * table["component"]) % 360
         for name in self.exact.domain.angles if self.is_rounded else ():
             table[name] = (table[name] / STEPS[name]).round() * STEPS[name] % 360
         if self.is_axial:

@@ -127,6 +127,21 @@ def test_draws_that_differ_only_in_the_end_of_mu_are_reported_alike(formula, rng
     assert reported[name].to_numpy()[0] == pytest.approx(draws)
 
 
+@pytest.mark.slow
+def test_groups_of_axes_add_their_spread_to_that_within_them(rng):
+    """Turns by a normal angle shorten the doubled angles' resultant by a known factor."""
+    s = np.arange(96) % 8
+    table = strikes(170 + np.linspace(-30, 30, 8)[s], 8, rng, s=s)
+    posterior = short_fit(sd.VonMises(table, STRIKE, "(1 | s)"), draws=50).posterior
+    (turns,) = (x.to_numpy().ravel() for name, x in posterior.items() if name.endswith("_sd"))
+    whole, within, between = (
+        posterior[name].to_numpy().ravel() for name in ("spread", "spread_within", "spread_between")
+    )
+    assert np.degrees([within.mean(), turns.mean()]) == pytest.approx([8, 22], rel=0.25)
+    assert between == pytest.approx(turns, rel=0.01)
+    assert whole == pytest.approx(np.hypot(within, turns), rel=0.01)
+
+
 def test_uniform_axes_have_no_principal_one(rng):
     g = np.repeat(["even", "tight"], [200, 30])
     means = np.r_[np.linspace(0, 180, 200, endpoint=False), np.full(30, 40)]

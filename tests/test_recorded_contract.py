@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 import plain_programs
 import stan_directional as sd
 import test_contract as contract
-from contract_cases import COMPONENTS, FORMS, GROUPS, LEVELS, MEANS, NOISE
+from contract_cases import FORMS, GROUPS, LEVELS, NOISE
 from helpers import critical
 from recorded_cases import RECORDED, STEPS
 from stan_directional.combinations import Feature
@@ -167,8 +167,10 @@ def test_the_plain_program_is_the_same_model(case, form, stanc):
 def assert_covers(case, intervals, turns=(0,)):
     """On the circle an axis is reported in the first half turn."""
     truths = np.array(contract.means(case.exact, turns))
-    is_halved = case.is_axial and case.exact.domain.name == "circle"
-    contract.assert_covers(case.exact, intervals, truths % 180 if is_halved else truths)
+    if case.is_axial and case.exact.domain.name == "circle":
+        assert intervals.iloc[:, 0].between(0, 180).all()
+        truths = intervals["lower"].to_numpy() + (truths - intervals["lower"].to_numpy()) % 180
+    contract.assert_covers(case.exact, intervals, truths)
 
 
 @each()
@@ -182,12 +184,6 @@ def test_a_fit_finds_the_truth(case, form):
         contract.assert_covers(case.exact, model.effects(idata, "g", "contrasts"), turns)
     elif form == "groups":
         assert_covers(case, model.effects(idata, "s"), GROUPS.values())
-        parts = sd.summary(idata, ["spread_within", "spread"])["mean"].to_numpy()
-        assert parts[0] == pytest.approx(1.2 * NOISE, rel=0.6)
-        assert parts[0] < parts[len(parts) // 2]
-    elif case.is_axial:  # the components, 140 degrees apart, overlap as axes
-        first = sd.summary(idata, "component_direction")["mean"].iloc[0]
-        assert min(abs((first - MEANS["a"] - x + 90) % 180 - 90) for x in COMPONENTS) < NOISE
     else:
         truth = case.exact.domain.rows()["component"]
         assert (model.membership(idata).idxmax(axis=1) == truth).mean() > 0.9
@@ -224,6 +220,26 @@ def test_counted_rows_are_their_expansion(case, form):
 def test_the_engines_agree(case):
     short = {"chains": 2, "warmup": 200, "draws": 400, "thin": 4, "max_treedepth": 6}
     model = case.model("plain", count=24, spread=25)
+    result = sd.crosscheck(model, seed=1, engine="stanli", progress=False, **short)
+    assert (result.table.abs() <= result.threshold).all(axis=None), result.table
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "form", "arguments"),
+    [
+        ("projected-normal-circle-rounded", "formulas", {"gamma": "1", "Sigma": "g"}),
+        ("projected-normal-sphere-axes", "groups", {"gamma": "1", "covariance": "identity"}),
+        ("projected-normal-sphere-axes", "mixture", {"covariance": "identity"}),
+        ("esag-sphere-axes", "formulas", {"gamma": "1"}),
+        ("esag-sphere-axes", "formulas", {"gamma": "1", "coordinates": "paper"}),
+        ("von-mises-circle-rounded axes", "formulas", {}),
+    ],
+)
+def test_so_they_do_with_formulas_groups_and_mixtures(name, form, arguments):
+    (case,) = (x for x in RECORDED if str(x) == name)
+    model = case.model(form, count=36).rebuilt(**arguments)
+    short = {"chains": 2, "warmup": 300, "draws": 400, "thin": 6, "max_treedepth": 7}
     result = sd.crosscheck(model, seed=1, engine="stanli", progress=False, **short)
     assert (result.table.abs() <= result.threshold).all(axis=None), result.table
 
