@@ -133,7 +133,7 @@ def test_groups_of_axes_add_their_spread_to_that_within_them(rng):
     s = np.arange(96) % 8
     table = strikes(170 + np.linspace(-30, 30, 8)[s], 8, rng, s=s)
     posterior = short_fit(sd.VonMises(table, STRIKE, "(1 | s)"), draws=50).posterior
-    (turns,) = (x.to_numpy().ravel() for name, x in posterior.items() if name.endswith("_sd"))
+    turns = posterior["mu_sd_s"].to_numpy().ravel()
     whole, within, between = (
         posterior[name].to_numpy().ravel() for name in ("spread", "spread_within", "spread_between")
     )

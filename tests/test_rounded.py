@@ -1,5 +1,7 @@
 """Rounded angles, against SciPy's von Mises and against known truths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +10,10 @@ from scipy import integrate, optimize, special, stats
 
 import stan_directional as sd
 from helpers import ROOT, fit, short_fit
-from stan_directional.fitting import arcs
+from stan_directional.fitting import arcs, programs
 from stan_directional.inference_data import standard_error
 from stan_directional.posterior import labelling
+from test_contract import log_likelihoods
 
 pytestmark = pytest.mark.filterwarnings("error::stan_directional.MisfitWarning")
 
@@ -80,6 +83,16 @@ def test_a_rule_that_is_too_coarse_is_refined_until_the_posterior_is_right(engin
     draws = np.stack([idata.posterior[name] for name in ("mu", "kappa")], axis=-1)
     expected = [np.sum(special.softmax(log) * x) for x in (mu, kappa)]
     assert (np.abs(draws.mean(axis=(0, 1)) - expected) < 3.5 * standard_error(draws)).all()
+
+
+def test_a_spike_on_a_node_has_no_more_than_the_whole_probability():
+    model = counted([5, 20, 30, 20, 5])
+    model = model.observed_as(model.observation.of_order(3))
+    program = programs.program(model)
+    moved = {"centre": np.array([0, 1, 15.0]), "root": np.eye(3), "stretch_gain": np.zeros(3)}
+    program = replace(program, data=program.data | moved | {"repeats": np.eye(5)[2]})
+    point = np.zeros(3)  # mu is the middle node of the third arc, and kappa is e^15
+    assert log_likelihoods(program, [point]) + np.log(np.pi / 4) == pytest.approx([0], abs=1e-6)
 
 
 def test_a_law_that_no_rule_can_follow_draws_a_warning():

@@ -44,7 +44,7 @@ def program(
     rows = rows if counts is None else rows.recounted(counts)
     coordinates = coordinates or range(model.components)
     read_by_rows = [datum for own in part.coefficients for datum in own.design_data(rows.first)]
-    read_by_rows += [*part.data(rows), *model.observation.node_data()]
+    read_by_rows += [*part.data(rows), *model.observation.node_data(model.data, rows)]
     read_by_rows += states.stan_data([part.own_data(j) for j in coordinates])
     data = [Declaration("N", stan.integer(1), len(rows.first), "rows"), *read_by_rows]
     if not part.is_augmented:

@@ -110,7 +110,7 @@ class Exact:
         merged = distinct_rows(data.vectors * (not averaged), *keys)
         return MergedRows(*merged, data.counts, averaged, nodes=self.nodes)
 
-    def node_data(self) -> list[Declaration]:
+    def node_data(self, data: Rows, rows: MergedRows) -> list[Declaration]:
         """What the rows' statements read of the nodes."""
         return []
 

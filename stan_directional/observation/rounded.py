@@ -144,6 +144,16 @@ class Rounded(Summed):
                 "for each mean, as they could under ever narrower laws. Use fit()."
             )
 
+    def node_data(self, data: Rows, rows: MergedRows) -> list[Declaration]:
+        """A component could else win without limit by shrinking onto a node."""
+        declared = super().node_data(data, rows)
+        if all(data.response.grids()):
+            ceilings = -np.log(self.nodes.weights) - self.log_sizes(data.vectors[:1])
+            note = "the log density that would give its arc a probability of 1"
+            by_row = np.tile(ceilings, len(rows.distinct))
+            declared.append(Declaration("node_ceiling", stan.vector("N"), by_row, note))
+        return declared
+
     def stan_data(
         self, data: Rows, rows: MergedRows, log_lik: bool, informed: bool
     ) -> list[Declaration]:

@@ -25,7 +25,7 @@ class Summed(Exact):
         """No average is sufficient."""
         return super().merge(data, averaged=False)
 
-    def node_data(self) -> list[Declaration]:
+    def node_data(self, data: Rows, rows: MergedRows) -> list[Declaration]:
         heading = f"The N rows come in runs of N_nodes, one run for each record: {self.meaning}."
         return [
             Declaration("N_nodes", stan.integer(2), self.nodes.count, heading=heading),
