@@ -134,6 +134,8 @@ class Family(ABC):
     shift: type[Shift] = Shift
     #: Why a row's density cannot be computed, if it cannot.
     no_likelihood: str | None = None
+    #: Whether no axis leads the others under any parameters, as in a symmetric girdle.
+    lacks_direction: bool = False
     #: Whether reversing mu, or its coefficients, gives the law of the reversed rows.
     is_reversible: bool = True
 

@@ -23,6 +23,7 @@ from helpers import (
     short_fit,
 )
 from stan_directional.engines import processes
+from stan_directional.engines.cmdstan import CmdStan
 from stan_directional.fitting import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore:stanli. parts of this model")
@@ -165,6 +166,7 @@ def test_a_level_girdles_pole_is_sharp_and_its_other_axes_are_not(symmetric):
     assert degrees_apart(principal, principal[0]).max() > 60
     plunge = sd.summary(idata, "mean_direction").iloc[1]
     assert plunge["upper"] - plunge["lower"] > 30
+    assert ("mean_direction[plunge]" in sd.summary(idata).index) != symmetric
 
 
 @pytest.mark.parametrize("symmetric", [False, "cluster", "girdle"])
@@ -286,3 +288,23 @@ def test_a_plain_program_reports_the_fits_axes(symmetric):
     for name in model.family.plain.axes:
         expected = posterior["axes"].sel(eigenvector=name.replace("mean_direction", "principal"))
         assert degrees_apart(run.draws(name), expected).max() < 1e-6
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "arguments",
+    [{}, {"shape": "t", "components": 2}, {"shape": "(1 | g)", "symmetric": True}],
+    ids=["plain", "mixture", "groups"],
+)
+def test_cmdstan_agrees_with_stanli(arguments):
+    try:
+        CmdStan()
+    except sd.EngineError as error:
+        pytest.skip(str(error).split(". Install")[0])
+    table = rows([-2e5, -1e5], 40) if not arguments else rows([-90, -60], 40)
+    if "components" in arguments:
+        table = pd.concat([table, rows([-90, -60], 25, np.eye(3))], ignore_index=True)
+    model = sd.Bingham(table, XYZ, **arguments)
+    options = {"warmup": 500, "draws": 1000, "target_accept": 0.95, "check": False}
+    fits = (short_fit(model, engine=engine, **options) for engine in ("cmdstan", "stanli"))
+    assert_same_distribution(*(columns(own, ["concentration", "spread"]) for own in fits))

@@ -12,7 +12,7 @@ from stan_directional.posterior import axes, by_row
 from stan_directional.posterior.composition import outside_orthant
 from stan_directional.posterior.new_groups import spreads
 from stan_directional.posterior.new_groups.integrated import DENSITY_NODES
-from stan_directional.posterior.quantities import display_attrs, unwrap
+from stan_directional.posterior.quantities import IN_SUMMARY, display_attrs, unwrap
 from stan_directional.responses import Composition
 from stan_directional.responses.joint import Joint
 from stan_directional.specification import Specification
@@ -91,9 +91,10 @@ def _describe(model: Specification, mean: Floats, dims: tuple[str, ...]) -> xr.D
     each = (*dims, "column")
     if resultant.shape[-1] == 1:
         each, resultant = dims, resultant[..., 0]
+    shown = display_attrs(scales) | ({IN_SUMMARY: 0} if model.family.lacks_direction else {})
     return xr.Dataset(
         {
-            "mean_direction": ((*dims, "column"), direction, display_attrs(scales)),
+            "mean_direction": ((*dims, "column"), direction, shown),
             "spread": (each, spreads.spread_of(resultant), display_attrs(response.arc_scales())),
             "resultant_length": (each, resultant if aligned is None else aligned),
         },

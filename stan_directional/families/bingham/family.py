@@ -53,6 +53,7 @@ class BinghamFamily(Family):
         fits = [pilots.rough_fit(form, data, self.basis, clusters) for form in forms]
         self._rough, *self._rivals = sorted(fits, key=lambda fit: -fit.log_likelihood)
         self.form, estimates = self._rough.form, self._rough.estimates
+        self.lacks_direction = self.form.lacks == "mean_direction"
         self._require_spread()
 
         default = {"shape": self._default_prior()}
