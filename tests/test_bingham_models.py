@@ -24,7 +24,7 @@ from helpers import (
 )
 from stan_directional.engines import processes
 from stan_directional.engines.cmdstan import CmdStan
-from stan_directional.fitting import plain
+from stan_directional.fitting import plain, rivals
 
 pytestmark = pytest.mark.filterwarnings("ignore:stanli. parts of this model")
 
@@ -308,3 +308,10 @@ def test_cmdstan_agrees_with_stanli(arguments):
     options = {"warmup": 500, "draws": 1000, "target_accept": 0.95, "check": False}
     fits = (short_fit(model, engine=engine, **options) for engine in ("cmdstan", "stanli"))
     assert_same_distribution(*(columns(own, ["concentration", "spread"]) for own in fits))
+
+
+def test_a_mixture_with_a_formula_is_searched_on_subsets_that_lack_some_settings():
+    table = pd.concat([rows([-90, -60], 24), rows([-90, -60], 15, np.eye(3))], ignore_index=True)
+    model = sd.Bingham(table, XYZ, "t", components=2)
+    found = rivals.find(model, seed=1)
+    assert found.variables["weight"][0].max() == pytest.approx(24 / 39, abs=0.05)

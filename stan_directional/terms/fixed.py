@@ -49,17 +49,18 @@ class Coefficients:
         self.type = stan.matrix(self.terms, size)
 
     def design_data(self, rows: Integers) -> list[Declaration]:
+        """It has every setting, even those that `rows` lack, since priors are stated at each."""
         if not self.covariates:
             return []
         predictor, terms, settings = self.predictor, self.terms, self.settings
-        first, setting = distinct_rows(predictor.key[rows])
+        first, setting = distinct_rows(predictor.key)
         heading = f"Covariates of {self.name}. Each distinct row of their design is given once."
         return stan.prefixed(
             self.name,
             Declaration("terms", stan.integer(1), len(predictor.terms), heading=heading),
             Declaration("settings", stan.integer(1), len(first)),
-            Declaration("design", stan.matrix(settings, terms), predictor.matrix[rows[first]]),
-            Declaration("setting", stan.indices("N", settings), setting + 1),
+            Declaration("design", stan.matrix(settings, terms), predictor.matrix[first]),
+            Declaration("setting", stan.indices("N", settings), setting[rows] + 1),
             Declaration("rotation", stan.matrix(terms, terms), predictor.rotation, "to orthogonal"),
         )
 

@@ -38,7 +38,8 @@ class Sums:
     @classmethod
     def of(cls, basis: Basis, products: Floats, weights: weighted.Counts) -> "Sums":
         totals = [np.bincount(basis.setting, weights * column) for column in products.T]
-        return cls(basis.settings, np.bincount(basis.setting, weights), np.column_stack(totals))
+        count = np.bincount(basis.setting, weights).astype(float)
+        return cls(basis.settings, count, np.column_stack(totals))
 
     @property
     def mean(self) -> Floats:

@@ -97,7 +97,7 @@ def _within_groups(
 
     def height(own: Floats) -> float:
         penalty = np.sum(own[terms:] * np.linalg.solve(between, own[terms:].T).T) / 2
-        return sums.log_likelihood(form, predictors(own)) - penalty
+        return sums.log_likelihood(form, predictors(own)) - float(penalty)
 
     for _ in range(_ROUNDS):
         score, information, _ = sums.slopes(form, predictors(unknowns))
