@@ -210,3 +210,18 @@ def test_threads_agree_with_one_thread_on_stanli(name):
     assert_same_distribution(*(columns(idata, names) for idata in fits))
     a, b = (short_fit(model, engine="cmdstan", threads=2).posterior[names] for _ in range(2))
     assert a.equals(b)
+
+
+@pytest.mark.parametrize(
+    ("shape", "resolution"), [("1", None), ("species", 0.5), ("species + (1 | zone)", None)]
+)
+def test_a_smooth_density_agrees_with_stanli(shape, resolution):
+    rng = np.random.default_rng(0)
+    hours = (2 * rng.normal(np.resize([1, 7, 1, 19], 80), 2)).round() / 2 % 24
+    table = {"hour": hours, "species": ["a", "b"] * 40, "zone": np.arange(80) % 5}
+    angle = sd.Angle("hour", "hours", resolution=resolution)
+    model = sd.SmoothDensity(table, angle, shape, harmonics=6)
+    short = {"chains": 2, "warmup": 300, "draws": 600}
+    fits = [short_fit(model, engine=engine, **short) for engine in ("cmdstan", "stanli")]
+    names = [variable.name for variable in model.family.variables()]
+    assert_same_distribution(*(columns(idata, names) for idata in fits))
