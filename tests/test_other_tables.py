@@ -60,13 +60,13 @@ def built(language, tmp_path_factory):
     return {name: (*case, said[case[2]]) for name, case in cases.items()}
 
 
-def assert_same_data(found, expected):
+def assert_same_data(found, expected, axial=False):
     assert set(found) == set(expected)
     for name, value in expected.items():
         own = np.reshape(found[name], np.shape(value))
         assert np.shape(found[name]) == np.shape(value) or np.size(value) == 1, name
         if name in ("angle", "recorded_angle"):
-            ends = 2 if name == "recorded_angle" and "node_turn" not in expected else 1
+            ends = 2 if axial and "node_turn" not in expected else 1
             own, value = np.exp(ends * 1j * own), np.exp(ends * 1j * value)
         elif name == "recorded_direction" or (name == "direction" and "shape_prior_scale" in found):
             # Either end of an axis will do.
@@ -78,7 +78,7 @@ def assert_same_data(found, expected):
 def test_the_data_are_those_of_python(built, name):
     model, other, folder, said = built[name]
     assert "Error" not in said
-    assert_same_data(read(folder, "same"), model.stan_data(plain=True))
+    assert_same_data(read(folder, "same"), model.stan_data(plain=True), model.response.axial)
     expected = other.stan_data(plain=True)
     for parameter, predictor in model.data.predictors.items() if name in ANCHORED else ():
         if not predictor.is_constant:
@@ -87,7 +87,7 @@ def test_the_data_are_those_of_python(built, name):
     if "frame" in expected:
         expected["frame"] = model.stan_data(plain=True)["frame"]
     expected |= {name: x for name, x in model.stan_data(plain=True).items() if "node" in name}
-    assert_same_data(read(folder, "other"), expected)
+    assert_same_data(read(folder, "other"), expected, model.response.axial)
 
 
 @pytest.fixture(scope="module")
@@ -142,12 +142,12 @@ def test_the_summary_is_that_of_python(built, summarised, name):
     assert "Error" not in said
     assert "R-hat is above 1.01" in said
     results = pd.DataFrame(read(folder, "results"))
-    has_end = other.response.axial and not other.profile.is_axial
-    if other.terms or has_end or not other.response.directional_part():
+    lacks_axis = other.response.axial and not other.family.plain.axes
+    if other.terms or lacks_axis or not other.response.directional_part():
         return
     drawn = plain_programs.posterior_of(other, run)
     posterior = headlines(other, drawn).merge(drawn)
-    for variable in ("mean_direction", "pole" if other.profile.is_axial else "spread"):
+    for variable in ("mean_direction", "pole" if other.response.axial else "spread"):
         own = results[results["variable"].str.startswith(variable)]
         expected = sd.summary(posterior, variable)
         for column in ("mean", "lower", "upper"):

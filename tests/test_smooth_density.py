@@ -180,6 +180,7 @@ def test_stan_and_numpy_have_one_posterior_density(kind):
     assert np.array(slopes) == pytest.approx(np.array(list(map(for_stan, gradients))), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fit_follows_each_species_own_shape():
     table = animals(300)
     model = sd.SmoothDensity(table, HOUR, "species")
@@ -327,6 +328,7 @@ def messages(model):
     return verdicts.loc[verdicts["failed"], "message"]
 
 
+@pytest.mark.slow
 def test_it_is_the_remedy_for_a_wrong_shape_and_needs_no_mean_direction():
     table = animals(200).sample(frac=1, random_state=0)
     wrong = messages(sd.VonMises(table, HOUR, "species", "species"))
