@@ -66,7 +66,7 @@ class Profile:
     gibbs_takes_groups: bool = False
     #: Whether the unknown is in effect the density, so that DIC plugs in its posterior mean.
     is_nonparametric: bool = False
-    #: Whether its law is already the same at u and −u, so that axes need nothing more of it.
+    #: Whether its law for axes is already the same at u and −u, so that they need nothing more.
     is_axial: bool = False
     #: Whether its one formula is for the whole density, which need not have a mean direction.
     is_free_form: bool = False

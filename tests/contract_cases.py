@@ -167,6 +167,10 @@ class Case:
         return "mu" if "mu" in self.formulas or not self.formulas else self.formulas[0]
 
     @property
+    def only_axes(self):
+        return self.profile.space is Space.AXES
+
+    @property
     def can_concentrate(self):
         """Whether its law can be as tight as the rows. A cardioid, for one, cannot."""
         if (definition := getattr(self.family, "definition", None)) is None:
@@ -176,7 +180,7 @@ class Case:
 
     def features(self, table):
         """The domain's. An axis is recorded at one end, so it has only the products."""
-        return self.domain.features(table)[:, 3 if self.profile.is_axial else 0 :]
+        return self.domain.features(table)[:, 3 if self.only_axes else 0 :]
 
     def objections(self, *features):
         """Each set of these features that the profile rules out."""

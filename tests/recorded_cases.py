@@ -76,5 +76,5 @@ RECORDED = [
     Recorded(case, kind)
     for case in CASES
     for kind in RECORDS
-    if kind in _TAKES.get(case.domain.name, ()) and not case.profile.is_axial
+    if kind in _TAKES.get(case.domain.name, ()) and not case.only_axes
 ]

@@ -160,7 +160,7 @@ def test_the_reported_mean_and_spread_are_the_densitys(case, form):
         for name in ("mean_direction", "resultant_length", "spread")
     )
     table = pd.DataFrame([np.degrees(direction)], columns=case.domain.angles)
-    if case.profile.is_axial:
+    if case.only_axes:
         nodes, axis = case.domain.unit_vectors(grid)[:, 0], case.domain.unit_vectors(table)[0, 0]
         values, vectors = np.linalg.eigh((nodes.T * mass) @ nodes)
         assert [abs(axis @ vectors[:, 2]), *length] == pytest.approx([1, (3 * values[2] - 1) / 2])
@@ -397,7 +397,7 @@ def test_scores_follow_their_definitions(case, form):
     near, far = (sd.score(model, idata, t) for t in (rows, rows.assign(a=(rows["a"] + 90) % 360)))
     assert near["elpd"] == pytest.approx(np.log(np.exp(log[:20]).mean(axis=1)).sum())
     assert near["crps"] < (1.2 * NOISE if case.can_concentrate else 45)
-    assert far["crps"] > (35 if case.profile.is_axial else 45)  # that of axes is of a sine
+    assert far["crps"] > (35 if case.only_axes else 45)  # that of axes is of a sine
 
 
 @functools.cache
