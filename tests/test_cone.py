@@ -58,6 +58,15 @@ def test_each_level_gets_fishers_figures_even_on_the_seam_and_at_the_pole():
         sd.cone(model, idata, values=["seam"])
 
 
+def test_mixed_polarity_as_axes_gives_the_figures_of_one_polarity():
+    rows = cluster(350, 4, 60, 30, np.random.default_rng(3))  # it straddles the horizon
+    mixed = pd.concat([rows[:12], pd.DataFrame(DEC_INC.from_vectors(-DEC_INC.to_vectors(rows[12:])))])
+    model = sd.VonMisesFisher(mixed, AXES)
+    found = sd.cone(model, model.fit(**QUICK)).iloc[0]
+    assert_like_fishers(found, rows)
+    assert found.filter(like="girdle_pole").isna().all()
+
+
 def test_on_the_circle_the_cone_is_half_the_interval(regression):
     model, idata = regression
     cones, levels = sd.cone(model, idata, "site"), model.effects(idata, "site")

@@ -25,12 +25,23 @@ _NAMES = (
     | {"uniformity": "the command uniformity", "common_mean": "the command common-mean"}
 )
 _NAME = re.compile(rf"\bsd\.({'|'.join(_NAMES)})\b")
-_AT = re.compile(r"at=\{'(\w+)': \.\.\.\}")
+#: Patterns that follow no rule, and what takes their place.
+_PHRASES = {
+    r"at=\{'(\w+)': \.\.\.\}": r"--at \1=...",
+    r"\bunits=(\S+) silences": r"giving \1 as the units silences",
+    r"\blog=True": ":log",
+    r"\bstart=(.+) and end=": r"--share's \1 and ",
+    r"Choose them with values=": "Fit fewer, with --where",
+    r"\bmodel\.predict\b": "the command predict",
+    r"\b(model\.density|sd\.plot\.predictive_check)\b": "the report's figures",
+}
 
 
 def in_flags(message: object) -> str:
     """A message on one line, with its Python keywords as options: draws=9 is --draws 9."""
-    text = _AT.sub(r"--at \1=...", _RESPONSE.sub(_response, str(message)))
+    text = _RESPONSE.sub(_response, str(message))
+    for pattern, replacement in _PHRASES.items():
+        text = re.sub(pattern, replacement, text)
     text = _NAME.sub(lambda match: _NAMES[match[1]], text)
     text = _KEYWORD.sub(lambda match: _KEYWORDS[match[1]] + " " * (match[2] is None), text)
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
@@ -47,7 +58,7 @@ def _response(match: re.Match[str]) -> str:
         return match[0]
     keywords = [ast.unparse(keyword) for keyword in call.keywords]
     if ... in values or not values:
-        return " ".join([f"--{option}", *keywords])
+        return " ".join(keywords) or f"--{option}"
     units = f":{values.pop()}" if "UNITS" in arguments.RESPONSES[option][1] and values[1:] else ""
     columns = values[0] if isinstance(values[0], list) else values
     return " ".join([f"--{option}", shlex.quote(",".join(map(str, columns)) + units), *keywords])

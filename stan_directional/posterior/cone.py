@@ -13,6 +13,7 @@ from stan_directional.arrays import Booleans, Floats, arc, dot, length, unit
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.inference_data import InferenceData
 from stan_directional.posterior import by_row
+from stan_directional.posterior.axes import leading_pair
 from stan_directional.posterior.effects.means import Means, Reported
 from stan_directional.posterior.effects.table import brief
 from stan_directional.posterior.effects.variation import Variation
@@ -67,8 +68,7 @@ def cone(
 
     k = len(response.axes)
     if response.axial:
-        frames = np.linalg.eigh(moments)[1]
-        centres, alpha, is_defined = _axis_cone(moments, frames, -1)
+        centres, alpha, is_defined = _axis_cone(moments)
         resultants = _scatter.alignment(moments)
     else:
         centres, alpha, is_defined = _direction_cone(moments[..., :k])
@@ -80,7 +80,7 @@ def cone(
     columns["defined"] = is_defined
     is_even_girdle = np.zeros_like(is_defined)
     if response.axial and k == 3:
-        columns |= _girdle(response, moments, frames)
+        columns |= _girdle(response, moments)
         is_even_girdle = ~is_defined & ~np.isnan(columns["girdle_pole_alpha95"])
     if (is_doubtful := ~is_defined & ~is_even_girdle).any():
         _warn_of_no_mean(labels[is_doubtful], response)
@@ -122,8 +122,7 @@ def _at_levels(
         return Reported(means.coordinates(moments), means.spreads(moments))
 
     moments = means.by_cell(variation.at_levels(levels), report)
-    k = len(model.response.axes)
-    return moments.reshape(*moments.shape[:2], k, k) if model.response.axial else moments
+    return means.scatter(moments) if model.response.axial else moments
 
 
 def _direction_cone(means: Floats) -> tuple[Floats, Floats, Booleans]:
@@ -133,19 +132,13 @@ def _direction_cone(means: Floats) -> tuple[Floats, Floats, Booleans]:
     return centres, np.quantile(arc(directions, centres), _PROB, axis=0), _leave_out_zero(means)
 
 
-def _axis_cone(scatter: Floats, frames: Floats, end: int) -> tuple[Floats, Floats, Booleans]:
-    """The same for the axis of most scatter (`end` is −1) or of least (0).
-
-    It is defined if the scatter is clearly uneven in the plane that it shares with the next axis.
-    """
-    axes = frames[..., end]
+def _axis_cone(scatter: Floats) -> tuple[Floats, Floats, Booleans]:
+    """The same for the principal axis."""
+    axes = _scatter.principal_axis(scatter)
     centres = _scatter.principal_axis(_scatter.outer(axes).mean(axis=0))
     angles = arc(axes, centres)
     alpha = np.quantile(np.minimum(angles, np.pi - angles), _PROB, axis=0)
-    plane = np.linalg.eigh(scatter.mean(axis=0))[1][..., [end, -2 if end else 1]]
-    within = plane.mT @ scatter @ plane
-    unevenness = np.stack([within[..., 0, 0] - within[..., 1, 1], 2 * within[..., 0, 1]], axis=-1)
-    return centres, alpha, _leave_out_zero(unevenness)
+    return centres, alpha, _leave_out_zero(leading_pair(scatter))
 
 
 def _leave_out_zero(draws: Floats) -> Booleans:
@@ -156,8 +149,8 @@ def _leave_out_zero(draws: Floats) -> Booleans:
     return dot(centre, np.linalg.solve(cov, centre[..., None])[..., 0]) > stats.chi2.ppf(_PROB, k)
 
 
-def _girdle(response: Direction, scatter: Floats, frames: Floats) -> Columns:
-    poles, alpha, is_defined = _axis_cone(scatter, frames, 0)
+def _girdle(response: Direction, scatter: Floats) -> Columns:
+    poles, alpha, is_defined = _axis_cone(-scatter)
     columns = girdle_poles(response, poles)
     columns["girdle_pole_alpha95"] = alpha * response.arc_scale().factor
     return {name: np.where(is_defined, x, np.nan) for name, x in columns.items()}
