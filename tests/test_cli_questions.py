@@ -79,6 +79,12 @@ def test_where_and_counts_choose_and_weigh_the_rows(records):
     assert "zone 1 or 3 and species owl" in methods._recorded(model.response, stated)[0]
 
 
+def test_a_column_of_counts_that_no_option_names_is_pointed_to(tmp_path, capsys):
+    (path := tmp_path / "winds.csv").write_text("from,Frequency\nN,30\nE,2\nS,1\nW,9\n")
+    assert run(f"uniformity {path} --angle from:degrees") == 0
+    assert "pass --counts 'frequency'" in capsys.readouterr().err
+
+
 @pytest.mark.slow
 def test_questions_are_printed_written_and_reported(records, tmp_path, capsys):
     model = f"fit {records} --family von-mises --angle hour:hours --mu species {SHORT}"

@@ -17,10 +17,12 @@ from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.model import Model
 from stan_directional.reading import table
-from stan_directional.reading.options import Options
+from stan_directional.reading.options import Options, key
 from stan_directional.responses import Response
 
 _SEVERAL = [name for name, own in arguments.FAMILIES.items() if own.profile.space.takes_list]
+#: Such columns are read though no option names them, so that the checks can point to them.
+_LIKE_COUNTS = ("count", "counts", "freq", "frequency", "tally")
 
 
 def model(options: Namespace) -> Model:
@@ -58,7 +60,8 @@ def rows(
     labels = [*labels, *(name for name in kept if name not in (*measured, *covariates))]
     bearings = [name for part in parts for name in part.bearing_columns()]
     lettered = [name for part in parts for name in part.lettered_columns()]
-    whole = read(options, columns, labels, bearings, lettered=lettered)
+    unused = [name for name in _LIKE_COUNTS if name not in map(key, columns)]
+    whole = read(options, columns, labels, bearings, unused, unused, lettered)
     is_kept = np.ones(len(whole), dtype=bool)
     for name, texts in kept.items():
         is_kept &= whole[name].isin([level(whole[name], text) for text in texts]).to_numpy(bool)
