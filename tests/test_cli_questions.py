@@ -56,6 +56,7 @@ def records(tmp_path_factory):
             "Plane('dec', 'inc', 'degrees', strike=True)",
             "right-hand rule",
         ),
+        ("--angle dec:180", "Angle('dec', 180.0)", "were doubled"),
         ("--angle dec:degrees --counts n", "Angle('dec', 'degrees')", "with counts in n"),
         ("--angle dec:degrees --missing dec=30", "Angle('dec', 'degrees')", "30 in dec were"),
     ],

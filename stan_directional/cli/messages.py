@@ -32,6 +32,7 @@ _PHRASES = {
     r"\blog=True": ":log",
     r"\bstart=(.+) and end=": r"--share's \1 and ",
     r"Choose them with values=": "Fit fewer, with --where",
+    r"the rows where `defined` is False;": "it there;",
     r"\bmodel\.predict\b": "the command predict",
     r"\b(model\.density|sd\.plot\.predictive_check)\b": "the report's figures",
 }

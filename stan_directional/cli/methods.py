@@ -13,7 +13,7 @@ from stan_directional.combinations import DEFAULT_PRIORS
 from stan_directional.evidence.result import Evidence
 from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
-from stan_directional.responses import Direction, Plane
+from stan_directional.responses import Angle, Direction, Plane
 from stan_directional.version import __version__
 
 _ENGINES = {"cmdstan": "CmdStan", "stanli": "stanli"}
@@ -52,7 +52,7 @@ def paragraph(
 
 def of_evidence(result: Evidence, response: Direction, options: Namespace) -> str:
     if options.command == "common-mean":
-        turned = ", after reversing the second" if options.antipodal else ""
+        turned = ", the second reversed" if options.antipodal else ""
         question = f"one mean against two in two groups by {options.by}{turned}"
     else:
         expected = f" at {options.direction}" if options.direction else ""
@@ -60,8 +60,8 @@ def of_evidence(result: Evidence, response: Direction, options: Namespace) -> st
     return " ".join(
         [
             f"From {result.observations:,} observations of {_and(response.labels())}, treated as "
-            f"independent, we computed the Bayes factor for {question} by quadrature, using "
-            f"stan_directional {__version__}.",
+            f"independent, we computed the Bayes factor for {question}. We did so by quadrature, "
+            f"using stan_directional {__version__}.",
             *_recorded(response, options),
             f"We assumed {result.prior}.",
             f"{result.test} is given beside it.",
@@ -87,6 +87,8 @@ def _recorded(response: Direction, options: Namespace) -> list[str]:
         )
     elif response.axial:
         sentences.append("The observations were axes: a direction and its opposite were one.")
+    elif isinstance(response, Angle) and response.unit_system.turn != response.unit_system.period:
+        sentences.append("The observations were axes, and their angles were doubled.")
     for name, grid in zip(response.columns, response.grids(), strict=True):
         if grid:
             sentences.append(

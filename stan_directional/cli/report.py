@@ -1,5 +1,6 @@
 """A fit as one HTML page that needs no other file."""
 
+import contextlib
 import math
 from argparse import Namespace
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import stan_directional as sd
 from stan_directional import clock, inference_data
 from stan_directional.cli import answers, figures, messages, methods, provenance
 from stan_directional.codegen import render
-from stan_directional.errors import InputError
+from stan_directional.errors import InputError, silence
 from stan_directional.model import Model
 from stan_directional.plot import _estimates, _style
 from stan_directional.posterior import convergence
@@ -202,7 +203,9 @@ def _effects(
             kind: Any = "contrasts" if count <= _MAX_CONTRASTED else None
             if variation.is_number and not variation.is_factor:
                 kind = "slopes"
-            changes = model.effects(idata, term, kind) if kind else None
+            # The levels have warned of any mean that a contrast lacks.
+            with silence() if kind == "contrasts" else contextlib.nullcontext():
+                changes = model.effects(idata, term, kind) if kind else None
         except InputError as error:
             yield term, figures.Image("", f"Left out. {error}"), None
             continue
