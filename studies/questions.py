@@ -55,10 +55,17 @@ PAIRS = {
 }
 
 
+def classical_cone_holds(vectors):
+    """Fisher's α95, which is exact for a tight cluster. It shows the data sets' own luck."""
+    n, total = len(vectors), vectors.sum(axis=0)
+    resultant = np.linalg.norm(total)
+    return bool(total[2] > resultant - (n - resultant) * (20 ** (1 / (n - 1)) - 1))
+
+
 def cone(case, rng):
     family, response, rows, law = CONES[case]
-    turn = Rotation.random(None, rng)
-    model = getattr(sd, family)(pd.DataFrame(turn.apply(law(rng, rows)), columns=XYZ), response)
+    turn, vectors = Rotation.random(None, rng), law(rng, rows)
+    model = getattr(sd, family)(pd.DataFrame(turn.apply(vectors), columns=XYZ), response)
     found = sd.cone(model, model.fit("stanli", seed=int(rng.integers(2**31)), **SHORT)).iloc[0]
 
     def holds(prefix, truth):
@@ -69,6 +76,7 @@ def cone(case, rng):
 
     results = {"cone": holds("", [0, 0, 1])}
     if law is fisher:
+        results["Fisher's cone"] = classical_cone_holds(vectors)
         results["kappa"] = bool(found["kappa_lower"] < 30 < found["kappa_upper"])
     if law is girdle and not np.isnan(found["girdle_pole_alpha95"]):
         results["pole"] = holds("girdle_pole_", [1, 0, 0])

@@ -60,7 +60,9 @@ def test_each_level_gets_fishers_figures_even_on_the_seam_and_at_the_pole():
 
 def test_mixed_polarity_as_axes_gives_the_figures_of_one_polarity():
     rows = cluster(350, 4, 60, 30, np.random.default_rng(3))  # it straddles the horizon
-    mixed = pd.concat([rows[:12], pd.DataFrame(DEC_INC.from_vectors(-DEC_INC.to_vectors(rows[12:])))])
+    mixed = pd.concat(
+        [rows[:12], pd.DataFrame(DEC_INC.from_vectors(-DEC_INC.to_vectors(rows[12:])))]
+    )
     model = sd.VonMisesFisher(mixed, AXES)
     found = sd.cone(model, model.fit(**QUICK)).iloc[0]
     assert_like_fishers(found, rows)
