@@ -119,3 +119,19 @@ def test_the_argentine_red_beds_give_the_published_figures(real_data):
     assert [found["dec_deg"], found["inc_deg"]] == pytest.approx([144.2, 57.2], abs=0.2)
     assert found["kappa"] == pytest.approx(108.9, abs=2)
     assert found["alpha95"] == pytest.approx(2.73, abs=0.13)
+
+
+@pytest.mark.slow
+def test_an_even_girdle_of_planes_has_a_fold_axis_and_no_mean_plane():
+    fold = DEC_INC.to_vectors({"dec": [70], "inc": [20]})[0]
+    planes = sd.Plane("strike", "dip", "degrees", strike=True)
+    rows = planes.from_vectors(sd.stats.watson(fold, -30).rvs(80, 1))
+    model = sd.Bingham(rows, planes, symmetric="girdle")
+    found = sd.cone(model, model.fit(**QUICK)).iloc[0]
+    pole = {"dec": [found["girdle_pole_trend"]], "inc": [found["girdle_pole_plunge"]]}
+    sample = np.linalg.svd(planes.to_vectors(rows))[2][-1]
+    assert np.degrees(np.arccos(abs(DEC_INC.to_vectors(pole)[0] @ sample))) < 0.2
+    # Each of the pole's two errors has the variance 1 / (κ n).
+    assert found["girdle_pole_alpha95"] == pytest.approx(140 / np.sqrt(30 * 80), rel=0.25)
+    assert found[["strike", "dip", "alpha95"]].isna().all()
+    assert not found["defined"]
