@@ -135,3 +135,12 @@ def test_an_even_girdle_of_planes_has_a_fold_axis_and_no_mean_plane():
     assert found["girdle_pole_alpha95"] == pytest.approx(140 / np.sqrt(30 * 80), rel=0.25)
     assert found[["strike", "dip", "alpha95"]].isna().all()
     assert not found["defined"]
+
+
+@pytest.mark.slow
+def test_the_cones_of_a_bingham_fit_to_few_axes_are_warned_of():
+    model = sd.Bingham(cluster(40, 30, 50, 12, np.random.default_rng(1)), AXES)
+    with sd.errors.silence():
+        idata = model.fit(**QUICK, draws=100, check=False)
+    with pytest.warns(sd.FitWarning, match="can be too narrow"):
+        sd.cone(model, idata)

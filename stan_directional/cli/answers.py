@@ -70,6 +70,8 @@ class Questions:
             f"α95 is the half-angle of the cone that holds 95% of the posterior of the {centre}, "
             "and κ is the concentration of the Fisher distribution with the same spread."
         )
+        if "girdle_pole_alpha95" in table:
+            meaning += " The girdle's pole is the axis that the observations avoid most."
         return Answer("cone", f"The {centre} and its cone", table, meaning)
 
     def _overlap(self, idata: InferenceData) -> Answer:

@@ -23,6 +23,8 @@ from stan_directional.specification import Specification
 from stan_directional.stats import _scatter, _von_mises_fisher
 
 _PROB, _ENDS = 0.95, [0.025, 0.975]
+#: With fewer observations to a setting, a law of axes tends to find more shape than there is.
+_FEW_AXES = 20
 _LOG_KAPPAS = np.linspace(-6, 24, 1201)
 
 Columns = dict[str, Any]
@@ -84,6 +86,13 @@ def cone(
         is_even_girdle = ~is_defined & ~np.isnan(columns["girdle_pole_alpha95"])
     if (is_doubtful := ~is_defined & ~is_even_girdle).any():
         _warn_of_no_mean(labels[is_doubtful], response)
+    if model.profile.is_axial and model.data.total < _FEW_AXES * len(model.data.settings):
+        warn(
+            f"With fewer than {_FEW_AXES} axes to a setting, the cones of a {model.profile.title} "
+            "fit can be too narrow: with 12, they held the truth in 85% of simulations. For a "
+            "round cluster, use sd.VonMisesFisher with axial=True.",
+            FitWarning,
+        )
     means = response.values_of(centres, model.data.scales[: len(response.columns)])
     own = {f"{name}_" if name in columns else name: x for name, x in means.items()}
     table = pd.DataFrame(own | columns, labels)
