@@ -39,7 +39,7 @@ def strikes(means, sd_degrees, rng, **columns):
 @pytest.mark.parametrize(
     ("name", "family", "response", "expected"),
     [
-        ("lineations", sd.VonMisesFisher, LINE, [72.3, 9.3]),
+        ("lineations", sd.ESAG, LINE, [72.3, 9.3]),
         ("strikes", sd.VonMises, STRIKE, [38.5]),
         ("dips", sd.VonMisesFisher, sd.Plane("dip_direction", "dip", "degrees"), [270, 42.1]),
     ],

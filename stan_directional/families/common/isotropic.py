@@ -73,7 +73,8 @@ def tie_cautions(vectors: Floats, counts: Integers, columns: Sequence[str]) -> l
         f"{ties:,} of {rows:,} {weighted.noun(counts)} of {tables.quoted(columns, 4)} have "
         "exactly the same direction, as after coarse rounding or from a code for calm. This "
         "model's covariance can collapse onto them, and its results then mean nothing. Leave out "
-        "coded rows, or use finer records or a law with a round peak, such as the von Mises."
+        "coded rows, give a rounded sd.Angle its resolution=, or use finer records or a law with a "
+        "round peak, such as the von Mises."
     ]
 
 

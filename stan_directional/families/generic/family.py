@@ -35,8 +35,8 @@ from stan_directional.variables import Variable
 _OPPOSITE = -0.6  # the mean cosine, from mu, of a group's rows
 _COLLAPSE = (
     "So many rows are equal, or fitted exactly, that the law collapses onto them, and only the "
-    "prior sets its spread. Leave out coded rows, such as calms, or use finer records, fewer terms "
-    "or components, or a law with lighter tails."
+    "prior sets its spread. Leave out coded rows, such as calms, give a rounded sd.Angle its "
+    "resolution=, or use finer records, fewer terms or components, or a law with lighter tails."
 )
 
 
