@@ -64,7 +64,7 @@ class VonMisesFamily(Family):
         parts = structure.split(np.array([fit.points[0] for fit in first]))
         kappa = np.exp(structure.bases["kappa"].settings @ parts["kappa"]).max(axis=(0, 1))
         link = float(np.linalg.norm(parts["lam"], axis=1).max()) if "lam" in parts else 0.0
-        default = priors.defaults(structure, kappa, link)
+        default = priors.defaults(structure, kappa, link, len(clusters) > 1)
         self.priors = choose_priors(given, default, default)
         self._priors = priors.Priors.resolve(self.priors, structure, predictors)
         self.pilots = self._fit_pilots(self._priors, first)

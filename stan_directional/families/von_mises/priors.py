@@ -14,15 +14,22 @@ from stan_directional.terms.priors import CoefficientPrior
 _HEADROOM = 20  # the default prior on κ fades out at this many times the pilot's
 
 
-def defaults(structure: Structure, kappa: Floats, link: float) -> dict[str, Prior]:
-    """Weak priors, given the greatest κ of each angle and the greatest size of λ's predictor."""
+def defaults(
+    structure: Structure, kappa: Floats, link: float, is_mixture: bool = False
+) -> dict[str, Prior]:
+    """Weak priors, given the greatest κ of each angle and the greatest size of λ's predictor.
+
+    Beyond about 1, that predictor gives a law two peaks. A mixture's spare components would use
+    those to hold stray rows in two places at once, in a great many ways.
+    """
     default: dict[str, Prior] = {
         "mu": VonMises(0, 0),
         "kappa": Concentration(np.squeeze(_HEADROOM * (1 + kappa))),
     }
     if structure.angles == 2:
         is_bounded = structure.coupling.bounds_correlation
-        default["lam"] = Zellner(1 if is_bounded else float(np.hypot(1, 2 * link)))
+        scale = max(1, link) / 2 if is_mixture else float(np.hypot(1, 2 * link))
+        default["lam"] = Zellner(1 if is_bounded else scale)
     return default
 
 
