@@ -104,7 +104,8 @@ def _run(jobs: Sequence[Job], options: Options) -> list[Draws]:
 
 def _job(model: Specification, options: Options, allows_jumps: bool) -> Job:
     by_engine = _by_gibbs if options.engine == "gibbs" else _by_stan
-    if options.draws < _FEWEST_FOR_SEARCH or not (landscape := rivals.find(model, options.seed)):
+    is_trial = options.draws < _FEWEST_FOR_SEARCH
+    if is_trial or not (landscape := rivals.find(model, options.seed, options.progress)):
         return by_engine(model, options)
     if allows_jumps:
         return jumping.job(landscape, options)
