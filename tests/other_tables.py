@@ -151,7 +151,7 @@ MODELS = ANCHORED | {
     "counted gaps": on(sd.AbeLey, [GAPPED, sd.Linear("y?")], counts="tally"),
     "counted sphere": on(sd.ProjectedNormal, DEC_INC, Sigma="g", counts="tally"),
     "counted joint": on(sd.JPNSN, [A, sd.Linear("z")], mu="x", counts="tally"),
-    "Bingham": on(sd.Bingham, sd.Plane("a", "b", "degrees"), shape="g"),
+    "Bingham": on(sd.Bingham, sd.Plane("a", "x", "degrees"), shape="g"),
     "Watson groups": on(sd.Bingham, DEC_INC, shape="(1 | s)", symmetric=True),
     "odd names": on(sd.VonMises, A, mu=f"site + `{ODD}`", kappa="(1 | site)"),
     "groups": on(sd.VonMises, A, mu="(1 + x | id) + (1 | id:flag)", kappa="(0 + x | s)"),
