@@ -16,7 +16,7 @@ from stan_directional.engines.modes.normals import Normal
 # In log density or log mass, below the best peak's.
 _DEEP = 12.0  # not worth weighing
 _NEWS = 4.0  # a reason to search on
-_SAME_HEIGHT, _SAME_LOG_WEIGHT = 0.1, 0.15
+_SAME_HEIGHT, _SAME_LOG_WEIGHT, _SAME_FINGERPRINT = 0.1, 0.15, 0.5
 
 _BATCH, _MOST_PATIENCE = 8, 200  # climbs
 _REACH = 10.0  # of a first step, in standard deviations
@@ -88,9 +88,12 @@ class Peaks:
         return normal.log_mass > max(other.log_mass for other in self.normals) - _NEWS
 
     def _has(self, peak: Floats, height: float) -> bool:
+        """Balanced rows can give different peaks the same height and weights."""
+        mark = self.density.fingerprint
         return any(
             abs(height - other) < _SAME_HEIGHT
             and np.abs(np.sort(peak[:, 0]) - np.sort(normal.mean[:, 0])).max() < _SAME_LOG_WEIGHT
+            and abs(mark(peak) - mark(normal.mean)) < _SAME_FINGERPRINT
             for other, normal in zip(self._heights, self.normals, strict=True)
         )
 
