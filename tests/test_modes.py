@@ -108,15 +108,12 @@ def test_chains_that_cannot_jump_start_in_different_modes(options, sampler):
 
 @pytest.mark.parametrize("axial", [False, True])
 def test_modes_that_mirror_each_other_are_both_found_once(axial):
-    """Each of three clusters can have a component to itself. An axis's two ends are one mode."""
+    """They have equal heights and weights. So have an axis's two ends, which are one mode."""
     angles = np.add.outer([0, 35, 70], np.linspace(-2, 2, 20)).ravel() % 360
     model = sd.VonMises({"angle": angles}, sd.Angle("angle", "degrees", axial=axial), components=2)
     landscape = rivals.find(model, 1)
-    alone = landscape.variables["mu"][range(3), landscape.variables["weight"].argmin(axis=1)]
-    assert len(landscape.atlas) == len(landscape.estimated_weights()) == 3
-    assert sorted(np.sin(alone) ** 2) == pytest.approx(
-        np.sin(np.radians([0, 35, 70])) ** 2, abs=0.02
-    )
+    assert np.exp(landscape.atlas.log_masses) == pytest.approx([0.5, 0.5], abs=0.1)
+    assert len(landscape.estimated_weights()) == 2
 
 
 @pytest.mark.slow

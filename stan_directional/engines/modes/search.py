@@ -47,16 +47,7 @@ class Peaks:
 
     def climb_from(self, starts: Floats, covs: Floats) -> bool:
         """Climb from points with rough covariances. Whether a new peak is among the heaviest."""
-        steps, floor = itertools.count(1), self._floor
-
-        def loss(points: Floats, _: Integers) -> tuple[Floats, Floats]:
-            heights, slopes = self.density.at_each(points.reshape(-1, *self.density.shape))
-            slopes[heights + _HOPE / next(steps) ** 3 < floor] = 0  # which ends those climbs
-            return -heights / _REACH**2, -slopes.reshape(points.shape) / _REACH**2
-
-        flat, done = starts.reshape(len(starts), -1), 2 * _LEAST_GAIN / _REACH**2
-        tops = optimise.minimise(loss, flat, covs * _REACH**2, done).point.reshape(starts.shape)
-        is_news = [self._add(top) for top in tops]
+        is_news = [self._add(top) for top in self._tops(starts, covs)]
         return any(is_news)
 
     def climb_from_pieces(self, sets: Sequence[Sequence[Piece]]) -> bool:
@@ -78,11 +69,25 @@ class Peaks:
     def _floor(self) -> float:
         return max(self._heights, default=-np.inf) - _DEEP
 
-    def _add(self, peak: Floats) -> bool:
-        height = self.density(peak)[0]
+    def _tops(self, starts: Floats, covs: Floats) -> Floats:
+        steps, floor = itertools.count(1), self._floor
+
+        def loss(points: Floats, _: Integers) -> tuple[Floats, Floats]:
+            heights, slopes = self.density.at_each(points.reshape(-1, *self.density.shape))
+            slopes[heights + _HOPE / next(steps) ** 3 < floor] = 0  # which ends those climbs
+            return -heights / _REACH**2, -slopes.reshape(points.shape) / _REACH**2
+
+        flat, done = starts.reshape(len(starts), -1), 2 * _LEAST_GAIN / _REACH**2
+        return optimise.minimise(loss, flat, covs * _REACH**2, done).point.reshape(starts.shape)
+
+    def _add(self, peak: Floats, may_climb: bool = True) -> bool:
+        height, slope = self.density(peak)
         if not height > self._floor or self._has(peak, height):
             return False
         normal = normals.laplace(self.density, peak, self.widest)
+        # A climb can stall on a slope, if it began with far too narrow a covariance.
+        if may_climb and slope.ravel() @ normal.cov @ slope.ravel() / 2 > _SAME_HEIGHT:
+            return self._add(self._tops(peak[None], normal.cov[None])[0], may_climb=False)
         self._heights.append(height)
         self.normals.append(normal)
         return normal.log_mass > max(other.log_mass for other in self.normals) - _NEWS
