@@ -62,6 +62,7 @@ class _Starts:
         part = model.family.plain
         self._data = {own.name for own in plain.declared_data(model)}
         self._mu_is_linear = isinstance(part.formulas[0], Linear)
+        self._has_principal_axis = "mean_direction" in part.axes
         #: The entries of some parameters, row by row.
         self._entries: dict[str, Expression] = {"weight": Call("start_weights", _ROUGHS)}
         for observation, entries in _BY_OBSERVATION.items():
@@ -94,6 +95,11 @@ class _Starts:
         if formula.name == "mu":
             return Call("start_mean" if self._mu_is_linear else "start_direction", _ROUGH)
         design = Datum(f"{formula.name}_design")
+        if self._has_principal_axis:
+            shape = Call("cluster_shape", _ROUGH, formula.columns)
+            return (
+                Call("start_coefficients", design, shape) if formula.varies else Call("near", shape)
+            )
         if not isinstance(formula, Positive) or self._mu_is_linear:
             zeros = Call("zeros", formula.columns)
             return Call("start_coefficients", design, zeros) if formula.varies else None

@@ -187,6 +187,13 @@ function start_mean(rough)
 end
 normal_means(rough) = rough.fitted ./ ifelse.(rough.is_linear, 1.0, rough.spread)'
 
+# A round cluster of axes as wide as the rows: Watson's vector, or Bingham's five numbers.
+function cluster_shape(rough, count)
+    x, y, z = column_means(normal_means(rough)) ./ sqrt(2)
+    count == 3 && return [x, y, z]
+    [(x^2 - y^2) / sqrt(2), (x^2 + y^2 - 2z^2) / sqrt(6), (sqrt(2) .* [x * y, x * z, y * z])...]
+end
+
 concentrations(rough) = [rough.spread[j]^-2 for j in first_axes(rough) if !rough.is_linear[j]]
 linear_means(rough) = column_means(rough.fitted)[rough.is_linear]
 linear_sds(rough) = rough.spread[rough.is_linear]

@@ -58,8 +58,8 @@ function summary_of(draws, name, indices = (); convert = nothing, period = 2pi, 
     x, labels = draws_of(draws, name), vec(collect(Iterators.product(indices...)))
     per_place = isempty(indices) ? 1 : length(labels) ÷ length(indices[end])
     if axial
-        ends = mapslices(at_one_end, reshape(x, :, per_place, length(indices[end])), dims = (1, 3))
-        x = reshape(ends, size(x))
+        vectors = reshape(x, size(x, 1) * size(x, 2), per_place, :)
+        x = reshape(mapslices(at_one_end, vectors, dims = (1, 3)), size(x))
     end
     if !isnothing(convert)
         converted = convert(reshape(x, size(x, 1) * size(x, 2) * per_place, :))

@@ -177,6 +177,14 @@ start_mean <- function(rough) {
   near_fit(rough$design, normal_means(rough), ifelse(rough$is_linear, rough$spread, 1))
 }
 
+# A round cluster of axes as wide as the rows: Watson's vector, or Bingham's five numbers.
+cluster_shape <- function(rough, count) {
+  w <- colMeans(normal_means(rough)) / sqrt(2)
+  if (count == 3) return(w)
+  c((w[1]^2 - w[2]^2) / sqrt(2), sum(c(1, 1, -2) * w^2) / sqrt(6),
+    sqrt(2) * w[c(1, 1, 2)] * w[c(2, 3, 3)])
+}
+
 concentrations <- function(rough) rough$spread[!rough$is_linear & !duplicated(rough$part)]^-2
 linear_means <- function(rough) colMeans(rough$fitted)[rough$is_linear]
 linear_sds <- function(rough) rough$spread[rough$is_linear]

@@ -25,8 +25,8 @@ summary_of <- function(draws, name, indices = list(), convert = NULL, period = 2
   sizes <- c(1, lengths(indices))
   last <- sizes[length(sizes)]
   for (first in seq_len(axial * prod(sizes) / last)) {
-    own <- seq(first, prod(sizes), by = prod(sizes) / last)
-    x[, , own] <- at_one_end(matrix(x[, , own], ncol = last))
+    own <- seq(first, dim(x)[3], by = prod(sizes) / last)
+    x[, , own] <- at_one_end(matrix(x[, , own], ncol = length(own)))
   }
   if (!is.null(convert)) {
     converted <- convert(matrix(x, nrow = prod(dim(x)[1:2], sizes) / last))
