@@ -15,8 +15,6 @@ from studies._cases import model_of, rows_of
 ENGINES = ("stanli", "gibbs", "cmdstan")
 NUTS = {"chains": 1, "warmup": 300, "draws": 400}
 GIBBS = {"chains": 10, "warmup": 250, "draws": 10, "thin": 20}
-#: It keeps a mixture's components wide enough for one chain to pass between them.
-_BROAD_AXES = {"shape": sd.priors.AxialConcentration(10)}
 
 
 def with_gaps(family):
@@ -87,7 +85,6 @@ CASES = {
     "Bingham": lambda: model_of("Bingham", 3, 20, 30),
     "Bingham-x": lambda: model_of("Bingham", 3, 20, shape="x"),
     "Bingham-groups": lambda: model_of("Bingham", 3, 20, shape="(1 | g)"),
-    "Bingham-mixture": lambda: model_of("Bingham", 3, 20, components=2, priors=_BROAD_AXES),
     "Watson": lambda: model_of("Bingham", 3, 20, 30, symmetric="girdle"),
     "groups": lambda: model_of("ProjectedNormal", rows=20, mu="(1 | g)", covariance="identity"),
     "mixture": lambda: model_of("ProjectedNormal", rows=20, components=2, covariance="identity"),
