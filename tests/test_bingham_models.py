@@ -201,6 +201,17 @@ def test_a_mixture_finds_crossing_girdles():
     assert_recovers(posterior["weight"], [0.6, 0.4])
 
 
+@pytest.mark.parametrize(
+    ("k", "symmetric", "warns"),
+    [((-300, -300), False, True), ((-300, -300), True, False), ((-300, -20), False, False)],
+)
+def test_round_tight_groups_warn_under_the_general_law(k, symmetric, warns):
+    vectors = sd.stats.bingham(TURN, k).rvs(160, 1)
+    table = pd.DataFrame(vectors, columns=XYZ.columns).assign(site=np.arange(160) // 10)
+    cautions = sd.Bingham(table, XYZ, "(1 | site)", symmetric).family.cautions()
+    assert ["Use symmetric=True" in caution for caution in cautions] == [True] * warns
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_a_group_term_parts_the_spread_within_sites_from_that_between(symmetric):

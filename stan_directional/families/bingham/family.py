@@ -39,6 +39,7 @@ from stan_directional.terms.priors import choose_priors
 from stan_directional.variables import Variable
 
 _HEADROOM = 20  # the default prior fades out at this many times the pilot's concentration
+_TIGHT, _ROUND = -50.0, 0.5  # k₂, and its ratio to k₁
 _SURE = 3.0  # a lead in log-likelihood that settles whether rows are a cluster or a girdle
 
 
@@ -203,6 +204,20 @@ class BinghamFamily(Family):
         return reported(self.predictor, np.linalg.inv(self._pivots) @ at_levels.reshape(shape))
 
     def cautions(self) -> list[str]:
+        return [*self._close_calls(), *self._round_groups()]
+
+    def _round_groups(self) -> list[str]:
+        if isinstance(self.form, Symmetric) or (within := self._rough.within) is None:
+            return []
+        first, second = within.concentration
+        if second > min(_TIGHT, _ROUND * first):
+            return []
+        return [
+            "The groups are tight and nearly round. Group effects on the general Bingham law then "
+            "overstate their concentration, by up to a fifth. Use symmetric=True."
+        ]
+
+    def _close_calls(self) -> list[str]:
         return [
             f"The rows were fitted as a {self.form.name}, but a {rival.form.name} suits them "
             f"nearly as well: its log-likelihood is only {lead:.1f} lower. Leave out "

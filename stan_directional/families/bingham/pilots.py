@@ -23,6 +23,8 @@ class Within(NamedTuple):
 
     measured: Floats
     covariance: Floats
+    #: The median k₁ and k₂ of the rows' own laws.
+    concentration: Floats
 
 
 class Rough(NamedTuple):
@@ -132,4 +134,6 @@ def _measure(form: Form, predictors: Floats, basis: Basis, data: Rows) -> Within
     excess = bingham.products(data.vectors) - mean[basis.setting]
     steps = times((covariance @ jacobian.mT)[basis.setting], excess)
     typical = weighted.mean(covariance[basis.setting], data.counts)
-    return Within(predictors[basis.setting] + steps, typical)
+    k = bingham.principal_axes(form.shape(predictors))[0][basis.setting, :2]
+    middle = np.array([weighted.quantile(own, data.counts, 0.5) for own in k.T])
+    return Within(predictors[basis.setting] + steps, typical, middle)
