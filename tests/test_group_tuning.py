@@ -12,7 +12,7 @@ from grouped_rows import ANGLE
 from helpers import assert_recovers, assert_same_distribution, columns, fit
 from stan_directional.engines import curvature
 from stan_directional.engines.stanli import load
-from stan_directional.fitting import programs, sampling
+from stan_directional.fitting import programs, stan_job
 
 
 @pytest.fixture(autouse=True)
@@ -72,7 +72,7 @@ def test_many_groups_warm_up_briskly_unless_a_draw_diverges(monkeypatch):
     assert settings(50) == (500, 0.9)
     assert settings(49) == (1000, 0.95)
     assert settings(50, warmup=30) == (30, 0.95)
-    monkeypatch.setattr(sampling, "_BRISK_ACCEPT", 0.02)
+    monkeypatch.setattr(stan_job, "_BRISK_ACCEPT", 0.02)
     assert settings(50) == (1000, 0.95)
 
 

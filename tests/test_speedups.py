@@ -19,7 +19,7 @@ from stan_directional.engines.base import Program
 from stan_directional.engines.gibbs import chains, conjugate
 from stan_directional.engines.stanli import load
 from stan_directional.families.projected_normal import overrelaxed
-from stan_directional.fitting import programs, sampling
+from stan_directional.fitting import programs, stan_job
 from threaded_models import threaded
 
 COV = np.array([[2.0, -0.9], [-0.9, 0.5]])
@@ -108,7 +108,7 @@ def test_the_short_warm_up_keeps_its_metric_however_long_it_is(monkeypatch):
         return result
 
     monkeypatch.setattr(stanli.Model, "sample", watched)
-    monkeypatch.setattr(sampling, "_SHORT_WARMUP", 200)
+    monkeypatch.setattr(stan_job, "SHORT_WARMUP", 200)
     monkeypatch.setenv("STAN_DIRECTIONAL_WORKER", "1")  # so that chains run in this process
     model = sd.ProjectedNormal(*simulate([1, 1], None, 200), covariance="identity")
     idata = short_fit(model, warmup=None, draws=200)

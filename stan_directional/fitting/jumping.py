@@ -10,13 +10,12 @@ from stan_directional import inference_data
 from stan_directional.arrays import Floats, Integers, blocks
 from stan_directional.engines.base import Draws
 from stan_directional.engines.modes import jumps
-from stan_directional.fitting.jobs import Job
+from stan_directional.fitting.jobs import SHORT_WARMUP, Job
 from stan_directional.fitting.options import Options
 from stan_directional.fitting.rivals import Landscape
 from stan_directional.rows import some_rows
 from stan_directional.specification import Specification
 
-_WARMUP = 100
 # At this autocorrelation time, chance alone seldom takes any row's R-hat above 1.01.
 _SLOWEST = 3.0
 _WATCHED_ROWS, _PILOT_DRAWS = 120, 50
@@ -44,7 +43,7 @@ class _Stage:
 
     def job(self) -> Job:
         problem, options = self.landscape.problem, self.options
-        warmup = options.warmup or _WARMUP
+        warmup = options.warmup or SHORT_WARMUP
         draws = options.draws - (self.earlier.stats["lp"].shape[1] if self.earlier else 0)
         chain = functools.partial(jumps.sample, problem, self.landscape.atlas, warmup)
         seeds = np.random.default_rng([options.seed, self.thin]).integers(1, 2**31, options.chains)

@@ -1,8 +1,8 @@
 """Showing the pole of a girdle of axes."""
 
 from stan_directional.arrays import Floats
-from stan_directional.responses.angles import DecInc, Plane
 from stan_directional.responses.base import Direction
+from stan_directional.responses.spherical import DecInc, Plane
 
 
 def girdle_poles(response: Direction, axes: Floats) -> dict[str, Floats]:
