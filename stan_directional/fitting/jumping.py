@@ -16,8 +16,8 @@ from stan_directional.fitting.rivals import Landscape
 from stan_directional.rows import some_rows
 from stan_directional.specification import Specification
 
-# At this autocorrelation time, chance alone seldom takes any row's R-hat above 1.01.
-_SLOWEST = 3.0
+# The aims for the watched rows. They leave room for other rows to be a little worse.
+_SLOWEST, _MOST_R_HAT = 3.0, 1.007
 _WATCHED_ROWS, _PILOT_DRAWS = 120, 50
 # Thinning stops where the default 1,000 draws would take a minute or two for each chain.
 _MOST_THIN, _VALUES_PER_DRAW = 12, 40_000
@@ -70,12 +70,23 @@ class _Stage:
         whole, model = self._whole(sampled), self.landscape.model
         work = len(self.landscape.problem.program.data["repeats"]) * model.components
         room = int(np.clip(_VALUES_PER_DRAW // work, 2, _MOST_THIN)) // self.thin
-        if room < 2 or not (time := _autocorrelation_time(model, whole)) > _SLOWEST:
+        if room < 2 or (factor := min(_shortfall(model, whole), room, _MOST_GROWTH)) < 2:
             return None
-        factor = min(math.ceil(_decay(_SLOWEST) / _decay(time)), room, _MOST_GROWTH)
         starts = whole.variables[jumps.POINT][:, -1]
         earlier = whole.first(self.options.draws // factor * factor).thinned(factor)
         return replace(self, starts=starts, thin=self.thin * factor, earlier=earlier).job()
+
+
+def _shortfall(model: Specification, sampled: Draws) -> int:
+    """How many times longer the chains must be for the density to have mixed."""
+    measures = inference_data.diagnostics(_watched(model, sampled))
+    draws = sampled.stats["lp"].shape[1]
+    time = sampled.stats["lp"].size / measures["ess_bulk"].min()
+    if time > _SLOWEST:
+        return math.ceil(_decay(_SLOWEST) / _decay(time))
+    # Fewer draws than the default have a higher R-hat however well they mix.
+    allowed = 1 + (_MOST_R_HAT - 1) * max(1, Options.draws / draws)
+    return 2 if measures["r_hat"].max() > allowed else 1
 
 
 def _decay(time: float) -> float:
@@ -83,8 +94,8 @@ def _decay(time: float) -> float:
     return math.log((time + 1) / (time - 1))
 
 
-def _autocorrelation_time(model: Specification, sampled: Draws) -> float:
-    """The longest for the density, among the rows where that varies most. Labels do not matter."""
+def _watched(model: Specification, sampled: Draws) -> Floats:
+    """Log densities (chain, draw, row), mainly of the rows where they vary most."""
     lead = sampled.stats["lp"].shape
     drawn = {v.name: sampled.variables[v.name] for v in model.variables}
     drawn = {name: x.reshape(-1, *x.shape[2:]) for name, x in drawn.items()}
@@ -100,5 +111,4 @@ def _autocorrelation_time(model: Specification, sampled: Draws) -> float:
     rows = ranked[np.unique(np.geomspace(1, len(ranked), _WATCHED_ROWS).astype(int)) - 1]
     size = len(rows) * data.vectors.shape[1] * model.components
     watched = np.concatenate([log_density(block, rows) for block in blocks(count, size)])
-    least = np.nanmin(inference_data.diagnostics(watched.reshape(*lead, -1))["ess_bulk"])
-    return float(count / least)
+    return watched.reshape(*lead, -1)
