@@ -17,6 +17,13 @@ def total(values: Floats, counts: Counts) -> Floats:
     return np.tensordot(counts, values, 1)[()]
 
 
+def sizes(group: Integers, counts: Counts) -> Floats:
+    """The number of observations in each group, numbered from 0."""
+    if not group.any():  # adding to one bin at a time is many times slower
+        return np.array([counts.sum()], dtype=float)
+    return np.bincount(group, counts).astype(float)
+
+
 def mean(values: Floats, counts: Counts) -> Floats:
     return total(values, counts) / counts.sum()
 

@@ -166,6 +166,8 @@ class Predictor:
                 "Use fewer terms."
             )
         size = np.sqrt(weighted.mean(self.matrix**2, self.counts))
+        if terms == 1 and size[0] > 0:
+            return 1 / size[None]
         shares = self.counts[:, None] / self.counts.sum()
         scaled = self.matrix / np.where(size > 0, size, 1) * np.sqrt(shares)
         triangle = linalg.qr(scaled, mode="r")[0][:terms]

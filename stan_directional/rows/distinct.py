@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from stan_directional import weighted
 from stan_directional.arrays import Floats, Integers
 from stan_directional.weighted import Counts
 
@@ -32,6 +33,8 @@ def distinct_rows(*matrices: Floats) -> tuple[Integers, Integers]:
 
 def means_by(values: Floats, group: Integers, counts: Counts | None = None) -> Floats:
     """The mean row of each group, numbered from 0. Each row is taken `counts` times."""
+    if counts is not None and not group.any():
+        return weighted.mean(values, counts)[None]
     columns = values.T if counts is None else values.T * counts
     sums = np.column_stack([np.bincount(group, column) for column in columns])
     return sums / np.bincount(group, counts)[:, None]

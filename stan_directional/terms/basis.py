@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
+from stan_directional import weighted
 from stan_directional.arrays import Floats, Integers, dot
 from stan_directional.formulas import Predictor
 from stan_directional.rows import distinct_rows
@@ -47,7 +46,7 @@ class Basis:
     @cached_property
     def sizes(self) -> Floats:
         """Each setting's number of observations."""
-        return np.bincount(self.setting, self.counts).astype(float)
+        return weighted.sizes(self.setting, self.counts)
 
     @cached_property
     def design(self) -> Floats:

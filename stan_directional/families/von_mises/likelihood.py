@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stan_directional import weighted
 from stan_directional.arrays import Floats, Integers, dot, pair_angles, pair_lengths, pair_vectors
 from stan_directional.families.common import link_mle
 from stan_directional.families.common.link_priors import DirectionPrior
@@ -30,7 +31,7 @@ class Likelihood:
             own.setting[rows, None] * 1.0 for own in structure.bases.values() if not own.constant
         ]
         kept, merged = distinct_rows(*keys, vectors if structure.skew else vectors[:, :0])
-        self.weight, rows_kept = np.bincount(merged, self.counts)[:, None], rows[kept]
+        self.weight, rows_kept = weighted.sizes(merged, self.counts)[:, None], rows[kept]
         self.statistics = means_by(statistics(vectors), merged, self.counts)
         first, setting = structure.spread_settings
         self.setting = setting[rows_kept % len(setting)]
