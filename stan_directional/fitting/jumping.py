@@ -17,8 +17,8 @@ from stan_directional.rows import some_rows
 from stan_directional.specification import Specification
 
 # The aims for the watched rows. They leave room for other rows to be a little worse.
-_SLOWEST, _MOST_R_HAT = 3.0, 1.007
-_WATCHED_ROWS, _PILOT_DRAWS = 120, 50
+_SLOWEST, _MOST_R_HAT = 3.0, 1.008
+_ALL_ROWS_UP_TO, _WATCHED_ROWS, _PILOT_DRAWS = 500, 120, 50
 # Thinning stops where the default 1,000 draws would take a minute or two for each chain.
 _MOST_THIN, _VALUES_PER_DRAW = 12, 40_000
 _MOST_GROWTH = 4  # of the thinning at once, as one long stay inflates a short chain's time
@@ -95,20 +95,22 @@ def _decay(time: float) -> float:
 
 
 def _watched(model: Specification, sampled: Draws) -> Floats:
-    """Log densities (chain, draw, row), mainly of the rows where they vary most."""
+    """Log densities (chain, draw, row): of many rows, mainly those where they vary most."""
     lead = sampled.stats["lp"].shape
     drawn = {v.name: sampled.variables[v.name] for v in model.variables}
     drawn = {name: x.reshape(-1, *x.shape[2:]) for name, x in drawn.items()}
     data, designs, count = model.data, model.data.designs(), math.prod(lead)
 
-    def log_density(draws: slice, rows: slice | Integers) -> Floats:
+    def log_density(draws: slice, rows: Integers) -> Floats:
         law = model.law({name: x[draws] for name, x in drawn.items()}, some_rows(designs, rows))
         return law.logpdf(data.vectors[rows])
 
-    spread = log_density(slice(None, None, count // _PILOT_DRAWS), slice(None)).std(axis=0)
-    ranked = np.argsort(-spread)
-    # All of the first rows, and then ever fewer.
-    rows = ranked[np.unique(np.geomspace(1, len(ranked), _WATCHED_ROWS).astype(int)) - 1]
+    rows = np.arange(len(data.vectors))
+    if len(rows) > _ALL_ROWS_UP_TO:
+        spread = log_density(slice(None, None, count // _PILOT_DRAWS), rows).std(axis=0)
+        # All of the first rows, and then ever fewer.
+        places = np.unique(np.geomspace(1, len(rows), _WATCHED_ROWS).astype(int)) - 1
+        rows = np.argsort(-spread)[places]
     size = len(rows) * data.vectors.shape[1] * model.components
     watched = np.concatenate([log_density(block, rows) for block in blocks(count, size)])
     return watched.reshape(*lead, -1)
