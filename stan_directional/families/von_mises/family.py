@@ -96,7 +96,7 @@ class VonMisesFamily(Family):
         if parameter == "kappa" and structure.angles == 1:
             errors = pair_angles(self.data.aligned) - law.mu
             finest = self.data.predictors["kappa"].groups[-1].grouping
-            measured = concentrations.measurements(errors, law.kappa, finest)
+            measured = concentrations.measurements(errors, law.kappa[law.setting], finest)
             return Guide("angle", columns, 1.0, *measured)
         if self.data.group_means is None or parameter == "kappa":
             return Guide("angle", columns, 1.0)
