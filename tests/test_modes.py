@@ -188,6 +188,13 @@ def test_the_jpnsns_marginal_program_has_the_density_of_quadrature(mu):
         assert found == pytest.approx(np.log(drawn["weight"] @ parts), abs=1e-6)
 
 
+def test_an_unknown_whose_start_is_not_random_is_sampled_too():
+    """The JPNSN's `log_scale` is one. Left out, it would stay fixed, and bias Sigma."""
+    landscape = rivals.find(sd.JPNSN(steps_and_turns(), STEP_AND_TURN, components=2), 1)
+    unknowns = stanli.load(landscape.problem.program).n_unconstrained
+    assert landscape.atlas.means[0].size == unknowns + 1  # the total of the masses
+
+
 @pytest.mark.long
 def test_a_jpnsn_mixture_agrees_with_gibbs():
     model = sd.JPNSN(steps_and_turns(80), STEP_AND_TURN, components=2)

@@ -15,10 +15,14 @@ from stan_directional.engines.base import Program
 Start = Mapping[str, Any]
 
 
+class Unshared(ValueError):
+    """The program is not just a set of like components."""
+
+
 class Problem(NamedTuple):
     """A program whose components all have the same coordinates.
 
-    Its two `starts` differ in every entry, which shows where Stan keeps each component's unknowns.
+    Changing one of its two `starts` for the other shows where Stan keeps a component's unknowns.
     """
 
     program: Program
@@ -44,6 +48,8 @@ class Exchangeable:
             for j in range(self.count)
         ]
         self.shape = (self.count, 1 + int(moved[0].sum()))
+        if np.sum(moved) + self.count - 1 != len(origin):  # any other would stay fixed at 0
+            raise Unshared("Some of the mixture's unknowns belong to no component.")
         # Stan's coordinates for a simplex are linear in the logs, so the whole map is a matrix.
         matrix = np.zeros((*self.shape, len(origin)))
         for j, unit in enumerate(np.eye(self.count)):
@@ -105,5 +111,5 @@ class Exchangeable:
 def _with_component(start: Start, other: Start, component: int) -> Start:
     changed = {name: np.array(values) for name, values in start.items()}
     for name, values in changed.items():
-        values[component] = other[name][component]
+        values[component] = 0.99 * other[name][component]  # some starts are not random
     return changed

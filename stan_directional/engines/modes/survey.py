@@ -8,7 +8,7 @@ import numpy as np
 from stan_directional.arrays import Floats
 from stan_directional.engines.modes import jumps, normals, search
 from stan_directional.engines.modes.atlas import Atlas
-from stan_directional.engines.modes.density import Exchangeable, Problem
+from stan_directional.engines.modes.density import Exchangeable, Problem, Unshared
 from stan_directional.engines.modes.normals import Normal
 from stan_directional.engines.modes.search import Peaks, Piece
 
@@ -27,12 +27,15 @@ class Survey(NamedTuple):
 def run(
     whole: Problem, sample: Problem | None, subsets: Sequence[Problem], seed: int
 ) -> Survey | None:
-    """None, if no peak is found.
+    """None, if no peak is found, or some unknown belongs to no component.
 
     Each of the `subsets` has one component and some rows that it might hold. The search is on the
     `sample` of the rows if there is one, and its best peaks then climb on with all.
     """
-    rng, density = np.random.default_rng(seed), Exchangeable(whole)
+    try:
+        rng, density = np.random.default_rng(seed), Exchangeable(whole)
+    except Unshared:
+        return None
     searched = Exchangeable(sample) if sample else density
     pieces, widest = _pieces(subsets, searched.observations)
     if len(pieces) < density.count:
