@@ -35,6 +35,7 @@ __all__ = [
     "Prior",
     "ShiftedZellner",
     "StudentT",
+    "TurnConcentration",
     "VonMises",
     "VonMisesFisher",
     "Zellner",
@@ -148,7 +149,7 @@ class NormalGivenSigma(Prior):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LogNormal(Prior):
-    """A positive parameter whose logarithm is N(loc, scale²)."""
+    """A positive parameter whose logarithm is N(loc, scale²). For a `zero_mass`, its odds."""
 
     loc: float
     scale: float
@@ -301,6 +302,17 @@ class Concentration(Prior):
     """
 
     scale: ArrayLike
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TurnConcentration(Prior):
+    """For `sd.StepTurn`: κ has density proportional to κ exp(−√(1 + κ²) / scale) / (1 + κ²).
+
+    That is flat in the vector κ (cos μ, sin μ) near 0, flat in log κ above 1, and fades out beyond
+    `scale`. For a ρ between 0 and 1, κ is 2ρ / (1 − ρ²).
+    """
+
+    scale: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)

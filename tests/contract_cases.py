@@ -158,8 +158,12 @@ class Case:
 
     @property
     def formulas(self):
-        """The parameters that take one together. Sigma's goes with fewer, and has its own tests."""
-        return [name for name in self.profile.formulas if name != "Sigma"]
+        """The parameters that take one together, with the default options and on any rows.
+
+        The others have their own tests.
+        """
+        apart = {"Sigma", "zero_mass"} | ({"rho"} if "kappa" in self.profile.formulas else set())
+        return [name for name in self.profile.formulas if name not in apart]
 
     @property
     def locator(self):

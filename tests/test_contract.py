@@ -469,7 +469,8 @@ def command(case, verb, folder, *words):
 @each()
 def test_the_command_line_builds_the_same_model(case, form, tmp_path):
     formulas = dict.fromkeys(case.formulas, "g")
-    assert command(case, "export", tmp_path, *(f"--{name}=g" for name in formulas)) == 0
+    flags = (f"--{name.replace('_', '-')}=g" for name in formulas)
+    assert command(case, "export", tmp_path, *flags) == 0
     model = case.family(case.domain.rows(), case.domain.response, **formulas)
     assert (tmp_path / "out" / "model.stan").read_text() == model.stan_code()
     assert model.description in (tmp_path / "out" / "README.md").read_text("utf-8")

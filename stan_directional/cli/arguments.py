@@ -68,6 +68,8 @@ MODEL: dict[str, dict[str, Any]] = {
         "choices": ("cluster", "girdle"),
         "help": "for bingham: Watson's law, of either shape unless one is named",
     },
+    "turn": {"choices": ("von_mises", "wrapped_cauchy"), "help": "for step-turn"},
+    "step": {"choices": ("gamma", "weibull"), "help": "for step-turn"},
     "harmonics": {**_WHOLE, "help": "for smooth-density"},
     "components": {**_WHOLE, "help": "fit a mixture of so many"},
     "priors": {"choices": ("paper",), "help": "the source paper's priors, where it has any"},

@@ -27,6 +27,12 @@ _OPTIONS = {
     "harmonics": "{} harmonics",
     "symmetric": "rotational symmetry (Watson's distribution)",
 }
+_LAWS = {
+    "von_mises": "von Mises turns",
+    "wrapped_cauchy": "wrapped Cauchy turns",
+    "gamma": "gamma steps",
+    "weibull": "Weibull steps",
+}
 
 
 def paragraph(
@@ -106,6 +112,9 @@ def _model(model: Model) -> list[str]:
         else f"{name} model"
     )
     options = [text.format(x) for key, text in _OPTIONS.items() if (x := model.arguments.get(key))]
+    options += [_LAWS[model.arguments[key]] for key in ("turn", "step") if key in model.arguments]
+    if model.arguments.get("zero_mass"):
+        options.append("a probability of a step of 0")
     if model.arguments.get("gamma", "") is None:
         options.append("γ fixed at 0")
     if options:

@@ -7,6 +7,7 @@ from .jpnsn.model import JPNSN as JPNSN
 from .polya_tree.model import ProjectedPolyaTree as ProjectedPolyaTree
 from .projected_normal.model import ProjectedNormal as ProjectedNormal
 from .smooth.model import SmoothDensity as SmoothDensity
+from .step_turn.model import StepTurn as StepTurn
 from .von_mises.model import BivariateVonMises as BivariateVonMises
 from .von_mises.model import VonMises as VonMises
 from .von_mises_fisher import VonMisesFisher as VonMisesFisher

@@ -82,7 +82,7 @@ class PlainGroups(PlainTerm):
                 own = [
                     Declaration("sd", stan.vector(width, 0), sd),
                     Declaration("L", factor, np.eye(len(sd))),
-                    Declaration("z", stan.matrix(levels, width), z, "the effects, standardised"),
+                    Declaration("z", stan.matrix(levels, width), z, "standardised"),
                 ]
             parameters += stan.prefixed(prefix, *own)
         return parameters

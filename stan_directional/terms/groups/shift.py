@@ -56,7 +56,12 @@ class Shift:
 
     def moment(self, name: str) -> Floats:
         """What the law's method of this name gives, over all groups."""
-        return self.nodes.average(getattr(self.at_nodes(), name)())
+        law = self.at_nodes()
+        values = getattr(law, name)()
+        if name == "variance":  # of linear variables, whose means differ between the groups too
+            means = law.mean()[..., -values.shape[-1] :]
+            values = values + (means - self.nodes.average(means)) ** 2
+        return self.nodes.average(values)
 
     def resultants(self, spheres: Spheres) -> tuple[Floats, Floats]:
         """The mean of the groups' resultant lengths, and that of their mean directions."""

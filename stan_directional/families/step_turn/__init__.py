@@ -1,0 +1,1 @@
+"""An independent turn and step, as movement ecologists model them."""
