@@ -18,6 +18,7 @@ from .posterior.cone import cone as cone
 from .posterior.crps import crps as crps
 from .posterior.scores import score as score
 from .posterior.summary import summary as summary
+from .reading.positions import steps_and_turns as steps_and_turns
 from .reading.table import read_table as read_table
 from .responses import Angle as Angle
 from .responses import Composition as Composition

@@ -49,6 +49,12 @@ def _planes():
     return sd.VonMisesFisher(table, sd.Plane("strike", "dip", "degrees", strike=True))
 
 
+def _steps(**arguments):
+    table, response = _rows("cylinder")
+    table.loc[[3, 9], "step"], table.loc[[3, 4], "turn"] = 0, np.nan
+    return sd.StepTurn(table.assign(x=np.arange(24) % 5, g=["u", "v"] * 12), response, **arguments)
+
+
 def _variant(family, kind, **arguments):
     return lambda: getattr(sd, family)(*_rows(kind), **arguments)
 
@@ -61,6 +67,7 @@ MODELS = {
     "bivariate_von_mises": lambda: sd.BivariateVonMises(pairs(rows=24), PAIR, "cosine", mu="g"),
     "jpnsn": lambda: sd.JPNSN(*small(1, 1, 24, 0.1), mu="g"),
     "abe_ley": lambda: sd.AbeLey(*cylinder(24)),
+    "step_turn": _steps,
     "polya_tree": lambda: sd.ProjectedPolyaTree(pairs(rows=24), PAIR[0], "x", 2),
     "wrapped_cauchy": _variant("WrappedCauchy", "circle", mu="x + (1 | s)", rho="g"),
     "von_mises_fisher": _variant("VonMisesFisher", "sphere", mu="g + (1 | s)", kappa="x"),
@@ -95,6 +102,10 @@ VARIANTS = {
     "jpnsn_sigma": _variant("JPNSN", "joint", Sigma="g"),
     "jpnsn_mixture": _variant("JPNSN", "joint", components=2),
     "abe_ley_mixture": _variant("AbeLey", "cylinder", components=2),
+    "step_turn_mixture": lambda: _steps(components=2),
+    "step_turn_formulas": lambda: _steps(
+        turn="wrapped_cauchy", step="weibull", mu="x", step_mean="(1 | s)", step_sd="g"
+    ),
     "polya_tree_plain": _variant("ProjectedPolyaTree", "circle", depth=2),
     "polya_tree_groups": _variant("ProjectedPolyaTree", "circle", mu="(1 | s)", depth=2),
     "wrapped_cauchy_mixture": _variant("WrappedCauchy", "circle", components=2),

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from stan_directional import slips, tables, weighted
-from stan_directional.arrays import Floats, Integers
+from stan_directional.arrays import Floats, Integers, pair_angles, pair_vectors
 from stan_directional.errors import InputError
 from stan_directional.responses.joint import Joint
 
-_TURN_WEIGHT = 0.5  # states of movement differ most in their steps
+#: The weight of turns in clustering, beside log steps: if they are diffuse, and at most.
+_DIFFUSE, _PEAKED = 0.5, 1.5
 
 
 class StepAndTurn(Joint):
@@ -53,10 +54,15 @@ class StepAndTurn(Joint):
         return steps if self.log else np.log(np.where(steps > 0, steps, np.nan))
 
     def for_clustering(self, vectors: Floats, counts: Integers) -> Floats:
-        """A step of 0 counts as a short one."""
+        """States of movement differ most in their steps, so turns count only if they have peaks.
+
+        A step of 0 counts as a short one.
+        """
         logs = self.log_steps(vectors)
         moved = ~np.isnan(logs)
         short = weighted.quantile(logs[moved], counts[moved], 0.05)
         logs = np.where(moved | np.isnan(vectors[:, 2]), logs, short)
         points = super().for_clustering(np.column_stack([vectors[:, :2], logs]), counts)
-        return points * [_TURN_WEIGHT, _TURN_WEIGHT, np.sqrt(2)]
+        doubled = weighted.nanmean(pair_vectors(2 * pair_angles(vectors[:, :2])), counts)
+        weight = min(_DIFFUSE + 4 * doubled @ doubled, _PEAKED)
+        return points * [weight, weight, np.sqrt(2)]

@@ -89,7 +89,7 @@ class Rough:
         mean = mean + weighted.least_squares(design, logs - design @ mean, counts)
         ratios = np.exp(logs - design @ mean)
         mean = mean + np.log(weighted.mean(ratios, counts)) * basis.ones
-        cv = weighted.std(ratios, counts) / weighted.mean(ratios, counts)
+        cv = float(weighted.std(ratios, counts) / weighted.mean(ratios, counts))
         log_sds = (basis.settings @ mean)[basis.setting] + np.log(1 if is_wary else max(cv, 1e-3))
         own = bases["step_sd"]
         sd = weighted.least_squares(own.settings[own.setting], log_sds, self.data.counts)

@@ -72,7 +72,7 @@ class Target(Points):
         return {name: self.designs[name] @ part for name, part in self.split(point).items()}
 
     def parameters(self, point: Floats) -> dict[str, Floats]:
-        variables, coefficients = {}, self.coefficients(point)
+        variables, coefficients = dict[str, Floats](), self.coefficients(point)
         for name, basis in self.bases.items():
             own = basis.rotation @ coefficients[name]
             if not basis.constant:
@@ -115,7 +115,7 @@ class Target(Points):
 
     def slopes(self, point: Floats) -> dict[str, Floats]:
         """Of each row's log density by each of its `predictors`, by differences."""
-        predictors, slopes = self.predictors(point), {}
+        predictors, slopes = self.predictors(point), dict[str, Floats]()
         for name, own in predictors.items():
             factor = self._of_steps if name in _OF_STEP else self._of_turns
             changes = [

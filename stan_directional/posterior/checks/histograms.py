@@ -39,8 +39,9 @@ class Comparison:
         if 2 * len(distinct) < self._rows:  # a rounded value stands for its whole class
             starts, ends = self._predicted[:-1], self._predicted[1:]
         else:
-            tie = _TIE if goes_round else 0  # with copies that are rounded too
-            starts, ends = (pool.searchsorted(distinct + x) / len(pool) for x in (-tie, tie))
+            tie = _TIE if goes_round else 0  # with copies that are rounded too, or have zeros
+            starts = pool.searchsorted(distinct - tie) / len(pool)
+            ends = pool.searchsorted(distinct + tie, "right") / len(pool)
         self.scores = smooth_test.scores(starts, ends, counts) / (1 + 1 / len(simulated))
 
     def worst_range(self) -> Range | None:

@@ -25,7 +25,9 @@ _STRAY_REPEATS = 0.05  # for each value: even fine records repeat a row now and 
 
 def judge(sample: Sample) -> Verdict:
     for column in sample.columns:
-        candidates = _candidates(column, isinstance(sample.model.response, Composition))
+        has_zero_mass = not column.part.is_direction and bool((column.simulated == 0).any())
+        is_composition = isinstance(sample.model.response, Composition)
+        candidates = _candidates(column, has_zero_mass or is_composition)
         width = column.width(sample.model.components) if len(candidates) else 0.0
         for which in candidates:
             if expected := _expected_if_spike(sample, column, which, width):

@@ -43,7 +43,7 @@ def judge(sample: Sample) -> Verdict:
                     "the model's.",
                     "So each level's spread is wrong, and intervals of means, contrasts and slopes "
                     "are too narrow for some levels and too wide for others.",
-                    _remedy(sample, split),
+                    _remedy(sample, part, split),
                 )
     return passed("The spread differs between levels about as the model says.")
 
@@ -86,8 +86,9 @@ def _levels(part: Part, split: Split) -> list[_Level]:
     ]
 
 
-def _remedy(sample: Sample, split: Split) -> str:
-    if of_spread := sample.model.data.predictors.keys() & {"kappa", "rho"}:
+def _remedy(sample: Sample, part: Part, split: Split) -> str:
+    names = {"kappa", "rho"} if part.is_direction else {"step_sd"}
+    if of_spread := sample.model.data.predictors.keys() & names:
         return f"Add {split.term} to the formula for {of_spread.pop()}."
     if sample.model.profile.is_free_form:
         return f"{shape.own_curves(split)}."

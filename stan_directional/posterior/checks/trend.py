@@ -23,7 +23,6 @@ def judge(sample: Sample) -> Verdict:
     if not (splits.numbers or splits.factors):
         return passed("The model has no covariates for the residuals to follow.")
     level = FALSE_ALARM / (len(splits.numbers) + bool(splits.factors)) / len(sample.parts)
-    formula = f"the formula for {sample.model.profile.formulas[0]}"
     for number in splits.numbers:
         for column in sample.columns:
             if rate := _rotation(column, number, level):
@@ -32,17 +31,24 @@ def judge(sample: Sample) -> Verdict:
             counts = [count for count in _BINS if count * _FEWEST_ROWS <= len(part.rows)]
             sizes = [_pattern(part, number.bins(count), level / len(counts)) for count in counts]
             if size := max(sizes, default=0):
-                return _explain_curve(part, number, size, formula)
+                return _explain_curve(part, number, size, _formula(sample, part))
     for part in sample.parts if splits.factors else ():
         if size := _pattern(part, splits.cells.codes, level):
             return failed(
                 f"The residuals of {part.name} keep a trend across the levels of "
                 f"{splits.cells.column}, {size:.0%} as large as the spread.",
                 "So the levels' means and spreads, and the contrasts between them, are misplaced.",
-                f"Put {splits.cells.term} in {formula}. If it is there, the levels differ "
-                "in shape: fit them apart.",
+                f"Put {splits.cells.term} in {_formula(sample, part)}. If it is there, the levels "
+                "differ in shape: fit them apart.",
             )
     return passed("The residuals follow no covariate closely enough to matter.")
+
+
+def _formula(sample: Sample, part: Part) -> str:
+    """Words for the one that moves this part's mean."""
+    names = sample.model.profile.formulas
+    is_step = "step_mean" in names and not part.is_direction
+    return f"the formula for {'step_mean' if is_step else names[0]}"
 
 
 def _pattern(part: Part, codes: Integers, level: float) -> float:
