@@ -23,6 +23,14 @@ def with_gaps(family):
     return getattr(sd, family)(table, response)
 
 
+def steps(*laws, **options):
+    """With zeros and missing cells."""
+    table, response = rows_of("AbeLey", 2, 20, 3)
+    table.loc[:2, "c0"] = table.loc[3:5, "c1"] = np.nan
+    table.loc[6:8, "c1"] = 0
+    return sd.StepTurn(table, response, *laws, **options)
+
+
 def fisher_with_groups():
     """Its priors keep the groups from the point opposite mu, and mu from that opposite the rows."""
     priors = {
@@ -70,6 +78,9 @@ CASES = {
     "full": lambda: model_of("BivariateVonMises", rows=20, variant="full"),
     "JPNSN": lambda: with_gaps("JPNSN"),
     "AbeLey": lambda: with_gaps("AbeLey"),
+    "StepTurn": steps,
+    "StepTurn-x": lambda: steps("wrapped_cauchy", "weibull", rho="x", step_mean="x", step_sd="x"),
+    "StepTurn-mixture": lambda: steps(components=2),
     "ProjectedPolyaTree": lambda: model_of("ProjectedPolyaTree", rows=8, depth=2),
     "Cauchy": lambda: sd.WrappedCauchy(*rows_of("VonMises", 1, 20, 3)),
     "Cauchy-x": lambda: sd.WrappedCauchy(*rows_of("VonMises", 1, 20, 3), rho="x"),

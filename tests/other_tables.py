@@ -64,6 +64,7 @@ def rows(seed, count=90, groups=6, spread=15):
         f"u{j}": vectors[:, j].round(3) for j in range(3)
     }
     gaps = {f"{name}?": np.where(cycle(range(9)) == 0, np.nan, table[name]) for name in "ayz"}
+    table["step"] = gaps["y?"] * (np.arange(count) % 7 > 0)
     return pd.DataFrame(table | gaps | {"tally": rng.poisson(np.where(a > 10, 5, 1))})
 
 
@@ -122,6 +123,12 @@ MODELS = ANCHORED | {
     "torus groups": on(sd.BivariateVonMises, [A, B], mu="g + (1 | s)", kappa="flag", lam="x"),
     "cylinder": on(sd.AbeLey, [A, sd.Linear("y", log=True)]),
     "cylinder gaps": on(sd.AbeLey, [GAPPED, sd.Linear("y?")]),
+    "steps": on(sd.StepTurn, [GAPPED, sd.Linear("step")]),
+    "step formulas": on(
+        sd.StepTurn, [A, sd.Linear("step")], turn="wrapped_cauchy", step="weibull", rho="flag",
+        step_mean="x + (1 | s)", step_sd="g", zero_mass="flag",
+    ),
+    "mixed steps": on(sd.StepTurn, [sd.Angle("two", "degrees"), sd.Linear("y")], components=2),
     "joint": on(sd.JPNSN, [A, sd.Linear("y", log=True), B, sd.Linear("z")], mu="g"),
     "joint gaps": on(sd.JPNSN, [GAPPED, sd.Linear("y?", log=True), sd.Linear("z?")]),
     "Sigma by level": on(sd.ProjectedNormal, DEC_INC, Sigma="g"),

@@ -44,6 +44,19 @@ def with_gaps():
     return table
 
 
+def steps(*laws, count=24, **arguments):
+    def build():
+        table = few(CYLINDER, count=count)
+        table.loc[[0, 1, 5], "a"], table.loc[[2, 5], "y"], table.loc[[3, 8], "y"] = (
+            np.nan,
+            np.nan,
+            0,
+        )
+        return sd.StepTurn(table, [CIRCLE.response, sd.Linear("y")], *laws, **arguments)
+
+    return build
+
+
 def on(family, domain, *features, count=12, **arguments):
     return lambda: family(few(domain, *features, count=count), domain.response, **arguments)
 
@@ -126,6 +139,16 @@ VARIETY = {
     "Abe-Ley, gaps": lambda: sd.AbeLey(
         with_gaps(), [CIRCLE.response, sd.Linear("y")], priors="paper"
     ),
+    "steps, zeros": steps(count=12),
+    "steps, Cauchy and Weibull": steps("wrapped_cauchy", "weibull", count=12),
+    "steps, regression": steps(
+        "wrapped_cauchy", "weibull", mu="g", rho="g", step_mean="x", step_sd="g", zero_mass="g"
+    ),
+    "steps, other priors": steps(
+        step_mean="g", count=12,
+        priors={"mu": _NORTH, "step_mean": p.Gamma(4, 1), "step_cv": p.LogNormal(0, 0.3),
+                "zero_mass": p.Beta(2, 3)},
+    ),
     "JPNSN, gaps": lambda: sd.JPNSN(with_gaps(), CYLINDER.response, mu="g"),
     "JPNSN, blocks": lambda: sd.JPNSN(
         few(TORUS), _JOINT, blocks={"one": ["a", "x"], "other": ["b"]}
@@ -150,7 +173,7 @@ ON_CMDSTAN = {
     for name in (
         "von Mises, slopes", "cosine, negative", "projected, whole", "projected, shared centre",
         "Abe-Ley, gaps", "JPNSN, gaps", "tree, regression", "hybrid, skew", "full",
-        "ESAG, log V", "ESAG, paper",
+        "ESAG, log V", "ESAG, paper", "steps, regression",
         "Bingham, regression", "smooth, slopes", "von Mises, rounded axes",
     )
 }  # fmt: skip

@@ -35,6 +35,7 @@ IN_EVERY_FORM = (
     "wrapped-cauchy-circle-rounded",
     "bivariate-von-mises-torus-rounded",
     "abe-ley-cylinder-rounded",
+    "step-turn-cylinder-rounded",
     "smooth-density-circle-rounded axes",
 )
 SHAPES = ("plain", "formulas", "groups", "mixture")

@@ -51,8 +51,8 @@ def angles_of(model: Specification) -> tuple[AngleColumns, list[Scale]]:
         return response, model.data.scales
     if response.takes_gaps:
         raise InputError(
-            "Densities of angles are for the families on a sphere or a torus. For JPNSN and "
-            "AbeLey, use the draws of model.predict, which takes given=."
+            "Densities of angles are for the families on a sphere or a torus. With linear "
+            "variables, use the draws of model.predict, which takes given=."
         )
     angles = Hyperspherical(
         [f"theta{j}" for j in range(1, len(response.axes))], "radians", axial=response.axial

@@ -19,6 +19,9 @@ from stan_directional.rows import Rows
 from stan_directional.terms.basis import Basis
 
 _HEADROOM = 20  # the default prior fades out at this many times the highest concentration
+_TIGHT_TURNS = (
+    10.0  # it allows for this at least: clusters of steps can hide a tight state of turns
+)
 _NARROW_TURNS, _NARROW_STEPS = 2e-5, 1e-4  # radians, and the standard deviation over the mean
 _FEWEST = 3  # turns or steps; a cluster with fewer starts from all rows'
 
@@ -43,7 +46,7 @@ class Rough:
         fits, concentrations, variations = [], [], []
         for rows in clusters:
             target = self.target(rows, weak)
-            point = target.pilot(self._start(rows)).points[0]
+            point = target.mode(self._start(rows))
             if not is_collapsed(target, point):
                 own = target.coefficients(point)
                 name = self.kinds.concentration
@@ -52,7 +55,7 @@ class Rough:
             else:
                 own = self._start(rows, is_wary=True)
             fits.append(own)
-        highest = max((x.max() for x in concentrations), default=5.0)
+        highest = max([_TIGHT_TURNS, *(x.max() for x in concentrations)])
         least = min((x.min() for x in variations), default=min(self._spread, 1))
         default = self._priors(_HEADROOM * highest, InverseGamma(2, least))
         return fits, default, len(variations) < len(clusters)

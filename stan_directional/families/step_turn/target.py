@@ -125,6 +125,11 @@ class Target(Points):
             slopes[name] = np.stack(changes, axis=-1) / (2 * _STEP)
         return slopes
 
+    def mode(self, coefficients: Parts) -> Floats:
+        """The point uphill from these."""
+        posterior, start = laplace.total(self.likelihood, self.prior), self.point_of(coefficients)
+        return laplace.climb(posterior, start[None], int(self.counts.sum())).point[0]
+
     def pilot(self, coefficients: Parts) -> laplace.Pilot:
         posterior, start = laplace.total(self.likelihood, self.prior), self.point_of(coefficients)
         return laplace.fit_pilot(posterior, start[None], int(self.counts.sum()))

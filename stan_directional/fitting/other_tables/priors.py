@@ -65,6 +65,16 @@ _ADVICE = {
     ("LogNormal", "alpha_prior_loc"): Advice("It is log(1.7 / sd(log x)): use your x"),
     ("LogNormal", "beta_prior_loc"): Advice("It is −mean(log x): use your x", False, True),
     ("LogNormal", "beta_prior_scale"): Advice("It is 10 sd(log x): use your x"),
+    ("LogNormal", "step_mean_prior_loc"): Advice(
+        "It is the mean of log x, where x is above 0: use your x", False, True
+    ),
+    ("LogNormal", "step_mean_prior_scale"): Advice("It is √(1 + their variance): use your x"),
+    ("InverseGamma", "step_cv_prior_scale"): Advice(
+        "It is the lowest `step_sd / step_mean` of any level or component: use yours"
+    ),
+    ("LogNormal", "zero_mass_prior_loc"): Advice(
+        "It is the log odds of a step of 0. Change it if yours are more than 3 away", False
+    ),
 }
 _WITH_LINEARS = Advice("Divide each linear variable's row by its t, and then its column")
 _ON_LOG_V = Advice("Raise it if your rows are much more elongated", follows_spread=False)
@@ -87,7 +97,7 @@ def scaled_settings(model: Specification) -> dict[str, Advice]:
         if not is_prior or is_papers or np.isin(value, _FIXED).all():
             continue
         kind = type(model.priors.get(parameter)).__name__
-        if kind in ("Concentration", "AxialConcentration"):
+        if kind in ("Concentration", "AxialConcentration", "TurnConcentration"):
             scaled[name] = _ANY_CONCENTRATION
         elif (kind, name) == ("InverseWishart", "Sigma_prior_scale") and "y" in data:
             scaled[name] = _WITH_LINEARS

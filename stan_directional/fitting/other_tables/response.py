@@ -94,7 +94,8 @@ def observations(data: Rows, declared: Collection[str]) -> Iterator[Statement]:
     elif f"{prefix}direction" in declared and isinstance(response, Composition | UnitVector):
         yield Assign(direction, _read_vectors(response))
     if "x" in declared:
-        x = Call("positives", TABLE, str(linears[0].column), gaps=gaps["x"])
+        zeros = "zero_mass" in data.predictors or None
+        x = Call("positives", TABLE, str(linears[0].column), gaps=gaps["x"], zeros=zeros)
         yield from _with_gaps("x", x, declared)
     if "y" in declared:
         y = Call("columns", *(_read_linear(linear, gaps["y"]) for linear in linears))

@@ -39,6 +39,12 @@ _BY_OBSERVATION: dict[str, dict[str, Expression]] = {
         "beta": Each("exp", Each("-", Call("linear_means", _ROUGH))),
     },
 }
+#: The predictors of a step's parameters. The rough fit is to the logarithms of steps above 0.
+_STEP_LINKS: dict[str, Expression] = {
+    "step_mean": Call("linear_means", _ROUGH),
+    "step_sd": Each("+", Call("linear_means", _ROUGH), Each("log", _LINEAR_SDS)),
+    "zero_mass": -3,
+}
 
 
 def statements(model: Specification, chains: int) -> Iterator[Statement]:
@@ -103,10 +109,14 @@ class _Starts:
         if not isinstance(formula, Positive) or self._mu_is_linear:
             zeros = Call("zeros", formula.columns)
             return Call("start_coefficients", design, zeros) if formula.varies else None
-        concentrations = Call("concentrations", _ROUGH)
+        values: Expression = Call("concentrations", _ROUGH)
+        link: Expression = Each("log", values)
+        if formula.name in _STEP_LINKS:
+            link = _STEP_LINKS[formula.name]
+            values = Each("exp", link)
         if formula.varies:
-            return Call("start_coefficients", design, Each("log", concentrations))
-        near = Call("near", concentrations)
+            return Call("start_coefficients", design, link)
+        near = Call("near", values)
         return near if formula.upper is None else Call("from_odds", near, formula.upper)
 
 

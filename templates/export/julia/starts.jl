@@ -3,7 +3,8 @@
 # The response as matrices: unit vectors for each direction, then each linear variable.
 function response_parts(data)
     parts = haskey(data, "direction") ? [columns(data["direction"])] : Matrix{Float64}[]
-    for (name, as_part) in ("angle" => x -> [cos.(x) sin.(x)], "y" => identity, "x" => x -> log.(x))
+    logs(x) = log.(ifelse.(x .> 0, x, NaN))
+    for (name, as_part) in ("angle" => x -> [cos.(x) sin.(x)], "y" => identity, "x" => logs)
         haskey(data, name) || continue
         x = ifelse.(get(data, "has_$name", 1) .== 0, NaN, data[name])
         append!(parts, columns(as_part(column)) for column in eachcol(x))

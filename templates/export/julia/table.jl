@@ -93,8 +93,12 @@ function numbers(table, name; gaps = false, compass = NaN)
     x
 end
 
-function positives(table, name; gaps = false)
+function positives(table, name; gaps = false, zeros = false)
     x = numbers(table, name; gaps)
+    if zeros
+        reject(table, name, x .< 0, "a negative step", "Correct it, or leave it empty.")
+        return x
+    end
     reject(table, name, x .<= 0, "a value that is not above 0", "This model needs positive values.")
     x
 end

@@ -9,7 +9,8 @@ response_parts <- function(data) {
     lapply(seq_len(ncol(x)), function(j) columns(as_part(x[, j])))
   }
   c(if (!is.null(data[["direction"]])) list(data[["direction"]]),
-    each("angle", function(x) columns(cos(x), sin(x))), each("y", identity), each("x", log))
+    each("angle", function(x) columns(cos(x), sin(x))), each("y", identity),
+    each("x", function(x) log(ifelse(x > 0, x, NA))))
 }
 
 # Rounded rows or axes as if they were exact directions. Axes get the ends that face alike.

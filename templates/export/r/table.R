@@ -85,8 +85,12 @@ numbers <- function(table, name, gaps = FALSE, compass = NA) {
   x
 }
 
-positives <- function(table, name, gaps = FALSE) {
+positives <- function(table, name, gaps = FALSE, zeros = FALSE) {
   x <- numbers(table, name, gaps)
+  if (zeros) {
+    reject(table, name, x < 0, "a negative step", "Correct it, or leave it empty.")
+    return(x)
+  }
   reject(table, name, x <= 0, "a value that is not above 0", "This model needs positive values.")
   x
 }
