@@ -13,6 +13,10 @@ class Feature(Enum):
     FORMULAS = "formulas"
     GROUPS = "group terms"
     MIXTURES = "components"
+    WEIGHTS = "weight="
+    MARKOV = "states="
+    GROUPS_IN_STATES = "group terms in a mixture or hidden states"
+    COUNTS = "counts="
     MLE = "mle()"
     GIBBS = 'engine="gibbs"'
     THREADS = "threads"
@@ -74,24 +78,34 @@ class Profile:
     def clashes(self) -> dict[tuple[Feature, Feature], str]:
         """The pairs that do not combine, each with the reason and a remedy."""
         pairs = {
-            (Feature.MIXTURES, Feature.GROUPS): "Leave out the terms, or the mixture.",
+            (Feature.MARKOV, Feature.COUNTS): "Each row is one step. Leave out counts.",
+            (Feature.THREADS, Feature.MARKOV): "Leave out threads.",
+            (Feature.THREADS, Feature.WEIGHTS): "Leave out threads.",
+            (Feature.THREADS, Feature.GROUPS_IN_STATES): "Leave out threads.",
+            (Feature.GIBBS, Feature.GROUPS_IN_STATES): "Nor can crosscheck. Use a Stan engine.",
+            (Feature.GIBBS, Feature.MARKOV): "Use a Stan engine.",
+            (Feature.GIBBS, Feature.WEIGHTS): "Use a Stan engine.",
             (Feature.MLE, Feature.MIXTURES): (
                 "A mixture's likelihood has no maximum: a component can shrink onto one row. "
                 "Use fit()."
             ),
             (Feature.MLE, Feature.GROUPS): "Use fit().",
+            (Feature.MLE, Feature.GROUPS_IN_STATES): "Use fit().",
         }
         if not self.gibbs_takes_groups:
             pairs[Feature.GIBBS, Feature.GROUPS] = "Nor can crosscheck. Use a Stan engine."
         return pairs
 
+    def reason_against(self, feature: Feature) -> str | None:
+        """Why the family never has it. States and weights need what mixtures do."""
+        needs_mixtures = feature in (Feature.WEIGHTS, Feature.MARKOV, Feature.GROUPS_IN_STATES)
+        return self.lacks.get(Feature.MIXTURES if needs_mixtures else feature)
+
     def require(self, *features: Feature) -> None:
         """Refuse features that the family lacks, or cannot have together."""
         for feature in features:
-            if feature in self.lacks:
-                raise InputError(
-                    f"The {self.title} model has no {feature.value}. {self.lacks[feature]}"
-                )
+            if reason := self.reason_against(feature):
+                raise InputError(f"The {self.title} model has no {feature.value}. {reason}")
         for (first, second), remedy in self.clashes().items():
             if first in features and second in features:
                 raise InputError(

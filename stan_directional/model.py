@@ -21,7 +21,7 @@ from stan_directional.fitting.options import Options
 from stan_directional.inference_data import InferenceData
 from stan_directional.posterior import by_row
 from stan_directional.posterior.effects.table import effects
-from stan_directional.posterior.labelling import MaximumLikelihood
+from stan_directional.posterior.labelling import MaximumLikelihood, posterior_of
 from stan_directional.posterior.marginals import Angles, Marginals
 from stan_directional.specification import Specification
 from stan_directional.storage import files
@@ -34,13 +34,17 @@ class Model(Specification):
         """Refuse by name what other families take, where Python would only call it unexpected."""
         if "components" in named:
             cls.profile.require(Feature.MIXTURES)
+        if "states" in named:
+            cls.profile.require(Feature.MARKOV)
+        if "weight" in named:
+            cls.profile.require(Feature.WEIGHTS)
         if "mu" in named:
             cls.profile.require(Feature.FORMULAS)
         return super().__new__(cls)
 
     def __repr__(self) -> str:
         counted = "" if self.data.counted_by is None else f"{self.data.total} observations in "
-        return f"<{self.description} on {counted}{len(self.data.table)} rows>"
+        return f"<{self.description} on {counted}{len(self.data.source)} rows>"
 
     def fit(
         self,
@@ -114,9 +118,10 @@ class Model(Specification):
     def log_density(self, idata: InferenceData, data: Any = None) -> xr.DataArray:
         """The log density (chain, draw, row) of the fitted rows, or of those in `data`.
 
-        It is per unit surface area (per radian on the circle) and has every constant.
+        It is per unit surface area (per radian on the circle) and has every constant. With hidden
+        states, it is each row's given the earlier ones, so the rows add up to the log-likelihood.
         """
-        return by_row.log_density(self, inference_data.posterior(idata), data)
+        return by_row.log_density(self, posterior_of(self, idata), data)
 
     def predict(
         self,
@@ -131,8 +136,9 @@ class Model(Specification):
         The rows are the fitted ones, or those in `data`, which needs only the covariates.
         Models of angles with linear variables can predict `given` some response columns. Those
         come back as they are, apart from their missing cells, which are predicted too.
+        With hidden states, each draw simulates whole tracks from their starts.
         """
-        posterior, rng = inference_data.posterior(idata), generator(seed)
+        posterior, rng = posterior_of(self, idata), generator(seed)
         return by_row.predict(self, posterior, data, rng, given)
 
     def effects(
@@ -225,13 +231,31 @@ class Model(Specification):
 
     def row_parameters(self, idata: InferenceData, data: Any = None) -> xr.Dataset:
         """Draws (chain, draw, row, ...) of each parameter that has a formula."""
-        return by_row.parameters(self, inference_data.posterior(idata), data)
+        return by_row.parameters(self, posterior_of(self, idata), data)
 
     def membership(self, idata: InferenceData, data: Any = None) -> pd.DataFrame:
-        """The posterior probability that each row (fitted, or in `data`) is from each component."""
+        """The posterior probability that each row (fitted, or in `data`) is from each component.
+
+        With hidden states, it is that of each state given the whole track, for every row.
+        """
+        self._require_states("membership")
+        return by_row.membership(self, posterior_of(self, idata), data)
+
+    def decode(self, idata: InferenceData, data: Any = None) -> pd.Series:
+        """The most probable path of hidden states: a state for each row, fitted or in `data`.
+
+        It is Viterbi's path under the mean log probabilities of the draws, or under the result of
+        `mle`. For a mixture, it is each row's most probable component.
+        """
+        self._require_states("decode")
+        return by_row.decode(self, posterior_of(self, idata), data)
+
+    def _require_states(self, call: str) -> None:
         if self.components == 1:
-            raise InputError("membership needs a mixture. Give the model components=2 or more.")
-        return by_row.membership(self, inference_data.posterior(idata), data)
+            raise InputError(
+                f"{call} needs a mixture or hidden states. Give the model components=2 or more, or "
+                "states=sd.Markov(2)."
+            )
 
     def stan_code(self, *, log_lik: bool = False, plain: bool = False) -> str:
         """The Stan program. With `log_lik`, it also generates the pointwise log-likelihood.

@@ -29,6 +29,7 @@ from .responses import Linear as Linear
 from .responses import Plane as Plane
 from .responses import Spherical as Spherical
 from .responses import UnitVector as UnitVector
+from .states.markov import Markov as Markov
 from .validation.calibration import calibrate as calibrate
 from .validation.comparison import choose_components as choose_components
 from .validation.comparison import compare as compare

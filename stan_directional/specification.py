@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from stan_directional.arrays import Booleans
 from stan_directional.combinations import Feature, Profile
-from stan_directional.errors import InputError, silence, whole_number
+from stan_directional.errors import InputError, silence
 from stan_directional.family import Family
 from stan_directional.formulas import Formula
 from stan_directional.laws import Law, Parameters
@@ -19,6 +19,7 @@ from stan_directional.responses import Direction
 from stan_directional.responses.base import Several
 from stan_directional.rows import Designs, Rows
 from stan_directional.states.mixture import Mixture
+from stan_directional.states.sharing import Sharing
 from stan_directional.states.single import Single
 from stan_directional.terms.base import Term
 from stan_directional.terms.groups.effects import GroupEffects, prior_key
@@ -34,11 +35,13 @@ class Specification:
     """All that fitting, analysis, plots and storage may know of a model. It never changes."""
 
     profile: ClassVar[Profile]
-    #: The constructor's arguments, other than the data and the components.
+    #: The constructor's arguments, other than the data and those in `sharing`.
     arguments: Mapping[str, Any]
+    sharing: Sharing
     response: Direction
     data: Rows
     family: Family
+    #: Those of the family's parameters. Each state has its own copy of their variables.
     terms: tuple[Term, ...]
     observation: Exact
     states: Single
@@ -52,35 +55,38 @@ class Specification:
         data: Any,
         response: Direction,
         formulas: Sequence[Formula],
-        components: int | None,
+        sharing: Sharing | None,
         /,
         counts: str | None = None,
         **arguments: Any,
     ) -> None:
         """`arguments` are the public constructor's. A list of responses is kept as its parts."""
-        rows, given = Rows.read(data, response, formulas, counts), copy.copy(arguments["priors"])
+        sharing, given = sharing or Sharing(), copy.copy(arguments["priors"])
+        if sharing.states and counts is not None:
+            self.profile.require(Feature.MARKOV, Feature.COUNTS)
+        how = (response, formulas, counts, sharing.formula, sharing.ordering)
+        rows = Rows.read(data, *how)
         if rows.has_repeats and self._has_latents(arguments):
             remedy = "Fit a random sample of the observations, or a model without latent variables."
             rows.require_room(f"This {self.profile.title} model", remedy)
             with silence():
-                rows = Rows.read(rows.expanded_table(), response, formulas, counts)
+                rows = Rows.read(rows.expanded_table(), *how)
         named = given if isinstance(given, Mapping) else {}
-        count = 1 if components is None else whole_number("components", components, 1)
-        self.profile.require(*_features(rows, count))
-        states = Single(len(rows.table))
-        if count > 1:
-            states = Mixture(
-                response.for_clustering(rows.vectors, rows.counts), rows.counts, count, named
-            )
+        self.profile.require(*_features(rows, sharing))
+        states = sharing.build(rows, named)
         observation = observation_of(rows, states.clusters, self.profile.is_axial)
         if observation.is_summed and self._has_latents(arguments):
             raise InputError(
                 'Axes and rounded angles cannot have latent lengths. Leave out lengths="latent".'
             )
-        for_family, clusters = observation.for_family(rows, states.clusters)
+        for_family, clusters = _for_family(rows, observation, states.clusters)
         grouped = [predictor for predictor in for_family.predictors.values() if predictor.groups]
-        others = [*states.priors, *(prior_key(predictor.name) for predictor in grouped)]
-        family = family_of(for_family, clusters, _family_priors(given, others, count))
+        others = [*states.priors, *(prior_key(p.name) for p in rows.all_predictors if p.groups)]
+        family = family_of(for_family, clusters, _family_priors(given, others, sharing.count))
+        guides = [family.guide(predictor.name) for predictor in grouped]
+        if sharing.count > 1:
+            guides = [guide.without_rows() for guide in guides]
+        effects = [GroupEffects.of(*pair, named) for pair in zip(grouped, guides, strict=True)]
         observation.require_priors(family.priors)
         if isinstance(on_mu := family.priors.get("mu"), VonMises):
             on_mu.require_same_turn(list(response.periods().values()))
@@ -88,11 +94,12 @@ class Specification:
         counted = {} if counts is None else {"counts": counts}
         vars(self).update(
             arguments={"response": stated, **arguments, "priors": given, **counted},
+            sharing=sharing.settled(rows),
             response=response,
             data=rows,
             family=family,
             _family_of=family_of,
-            terms=tuple(Groups(GroupEffects.of(p, family.guide(p.name), named)) for p in grouped),
+            terms=tuple(map(Groups, effects)),
             observation=observation.refined_for(family.least_order),
             states=states,
             prefers_gibbs=family.gibbs.is_default,
@@ -100,8 +107,18 @@ class Specification:
 
     @property
     def components(self) -> int:
-        """The number of mixture components: 1 if the model is no mixture."""
+        """The number of mixture components or of hidden states: 1 if it has neither."""
         return len(self.states.clusters)
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether a row's law depends on the rows before it."""
+        return self.data.transitions is not None
+
+    @property
+    def all_terms(self) -> tuple[Term, ...]:
+        """The family's, and then those of any weights or transitions."""
+        return (*self.terms, *self.states.terms)
 
     @property
     def weighs_rows(self) -> bool:
@@ -111,28 +128,30 @@ class Specification:
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior on each parameter, with the defaults filled in."""
-        of_terms = {name: prior for term in self.terms for name, prior in term.priors.items()}
+        of_terms = {name: prior for term in self.all_terms for name, prior in term.priors.items()}
         return self.family.priors | self.states.priors | of_terms
 
     @property
     def groups(self) -> dict[str, GroupEffects]:
-        """The group effects of each parameter that has some."""
+        """The group effects of each of the family's parameters that has some."""
         return {term.parameter: term.effects for term in self.terms if isinstance(term, Groups)}
 
     @property
     def variables(self) -> list[Variable]:
         """Those that an engine draws."""
-        of_terms = [variable for term in self.terms for variable in term.variables.values()]
-        return [*self.states.variables, *self.states.each(self.family.variables()), *of_terms]
+        of_each = self.states.each([*self.family.variables(), *_variables(self.terms)])
+        return [*self.states.variables, *of_each, *_variables(self.states.terms)]
 
     @property
     def coords(self) -> dict[str, Sequence[Any]]:
         """The labels of their dimensions."""
         coords: dict[str, Sequence[Any]] = {"axis": self.response.axes, **self.family.axes()}
         coords |= {f"{name}_term": p.terms for name, p in self.data.predictors.items()}
-        for term in self.terms:
+        for term in self.all_terms:
             coords |= term.coords
-        return coords | {"component": range(self.components)}
+        if self.data.shares:
+            coords["setting"] = list(self.data.settings.index)
+        return coords | self.states.coords
 
     @property
     def family_name(self) -> str:
@@ -143,8 +162,7 @@ class Specification:
     def description(self) -> str:
         """The response and the arguments that decide what the parameters mean, as a call."""
         parts = [repr(self.response), *map(str, self._details())]
-        if self.components > 1:
-            parts.append(f"components={self.components}")
+        parts += [f"{name}={x!r}".replace("'", '"') for name, x in self.sharing.arguments.items()]
         if self.data.counted_by is not None:
             parts.append(f"counts={self.data.counted_by!r}".replace("'", '"'))
         return f"{self.family_name}({', '.join(parts)})"
@@ -157,26 +175,33 @@ class Specification:
     @property
     def recipe(self) -> dict[str, Any]:
         """The arguments that rebuild this model on its rows, whatever the defaults become."""
-        mixed = {"components": self.components} if self.components > 1 else {}
-        return {**self.arguments, "priors": self.priors, **mixed}
+        return {**self.arguments, "priors": self.priors, **self.sharing.arguments}
 
     def law(self, parameters: Parameters, designs: Designs) -> Law:
-        """That of the rows under each draw, before any rounding.
+        """That of the rows under each draw, before any rounding, knowing nothing of other rows.
 
         `parameters` include any terms' offsets.
         """
         return self.states.law(
-            lambda own: self.observation.law(self.family.law(own, designs)), parameters
+            lambda own: self.observation.law(self.family.law(own, designs)), parameters, designs
         )
 
     def require(self, *features: Feature) -> None:
         """Refuse what this model cannot do."""
-        self.profile.require(*features, *_features(self.data, self.components))
+        self.profile.require(*features, *_features(self.data, self.sharing))
+
+    def has(self, feature: Feature) -> bool:
+        """Whether `require` would let it pass."""
+        try:
+            self.require(feature)
+        except InputError:
+            return False
+        return True
 
     def rebuilt(self, **changes: Any) -> Self:
         """The same model and rows, but for the given arguments."""
         arguments = {**self.recipe, "priors": self.arguments["priors"], **changes}
-        return self.from_recipe(arguments.pop("data", self.data.table), arguments)
+        return self.from_recipe(arguments.pop("data", self.data.source), arguments)
 
     def expanded(self, subject: str, remedy: str) -> Self:
         """The same model with a row for each observation, which the `subject` needs."""
@@ -197,20 +222,39 @@ class Specification:
 
     def restored(self, anchors: Mapping[str, Any], settings: Sequence[str] = ()) -> Self:
         """A copy with a saved fit's `Family.anchors`, and its labels of the settings."""
-        family = copy.copy(self.family)
-        family.data = replace(family.data, saved_settings=tuple(settings))
+        data, family = replace(self.data, saved_settings=tuple(settings)), copy.copy(self.family)
+        given = data.for_family().given_settings
+        family.data = replace(family.data, saved_settings=tuple(settings), given_settings=given)
         family.restore(anchors)
-        return self._changed(data=replace(self.data, saved_settings=tuple(settings)), family=family)
+        return self._changed(data=data, family=family)
 
     def started_from(self, clusters: Booleans) -> Self:
         """A copy with the same posterior, whose samplers start at these clusters (state, row)."""
         family = self._family_of(
-            *self.observation.for_family(self.data, clusters), self.family.priors
+            *_for_family(self.data, self.observation, clusters), self.family.priors
         )
         states = copy.copy(self.states)
         family.restore(self.family.anchors())
         states.clusters = clusters
         return self._changed(family=family, states=states)
+
+    def as_plain_mixture(self) -> Self:
+        """A copy whose rows are independent and share one set of weights, for finding starts."""
+        return self._changed(states=Mixture(self.states.clusters, self.data.counts, {}))
+
+    def without_groups(self) -> Self:
+        """The same model and rows, but for any group terms."""
+        if not self.all_terms:
+            return self
+        texts = {p.name: p.formula.fixed_text for p in self.data.all_predictors if p.groups}
+        changes: dict[str, Any] = dict(texts)
+        if self.sharing.states and "transition" in texts:
+            changes["states"] = replace(self.sharing.states, transitions=changes.pop("transition"))
+        given = self.arguments["priors"]
+        if isinstance(given, Mapping):
+            given = {key: x for key, x in given.items() if key not in map(prior_key, texts)}
+        with silence():
+            return self.rebuilt(**changes, priors=given)
 
     def marginalised(self) -> Self:
         """A copy with `Family.marginalised`."""
@@ -243,10 +287,26 @@ class Specification:
         return [predictor.formula for predictor in self.data.predictors.values()]
 
 
-def _features(data: Rows, components: int) -> list[Feature]:
+def _variables(terms: Sequence[Term]) -> list[Variable]:
+    return [variable for term in terms for variable in term.variables.values()]
+
+
+def _for_family(rows: Rows, observation: Exact, clusters: Booleans) -> tuple[Rows, Booleans]:
+    """The rows and clusters from which the family takes its pilots, starts and default priors."""
+    own, clusters = observation.for_family(rows.for_family(), clusters)
+    if len(clusters) > 1:  # a group's mean direction tells of its states, not of its effects
+        own = replace(own, aligned=own.vectors)
+    return own, clusters
+
+
+def _features(data: Rows, sharing: Sharing) -> list[Feature]:
+    is_several, is_markov = sharing.count > 1, sharing.states is not None
     used = {
-        Feature.GROUPS: bool(data.group_terms),
-        Feature.MIXTURES: components > 1,
+        Feature.GROUPS: any(predictor.groups for predictor in data.predictors.values()),
+        Feature.MIXTURES: is_several and not is_markov,
+        Feature.WEIGHTS: data.shares is not None and not is_markov,
+        Feature.MARKOV: is_several and is_markov,
+        Feature.GROUPS_IN_STATES: is_several and bool(data.group_terms),
         Feature.AXES: data.response.axial,
         Feature.ROUNDING: data.response.is_rounded,
     }

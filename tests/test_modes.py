@@ -14,6 +14,7 @@ import stan_directional as sd
 from helpers import assert_same_distribution, critical, fit
 from stan_directional.engines import stanli
 from stan_directional.engines.modes.atlas import Atlas
+from stan_directional.engines.modes.layout import Layout
 from stan_directional.engines.modes.normals import Normal
 from stan_directional.fitting import programs, rivals
 from stan_directional.inference_data import diagnostics, standard_error
@@ -128,14 +129,16 @@ def test_a_small_tight_cluster_is_found_among_many_rows():
     light = landscape.variables["weight"][0].argmin()
     assert landscape.variables["mu"][0, light] == pytest.approx(1, abs=0.01)
     assert landscape.variables["weight"][0, light] == pytest.approx(150 / 2550, abs=0.02)
-    assert landscape.model_at(0).states.clusters.mean(axis=1).min() < 0.1
+    assert landscape.clusters_at(0).mean(axis=1).min() < 0.1
 
 
 @given(st.integers(0, 2**32), st.integers(2, 4))
 def test_a_jump_has_a_way_back_and_ignores_labels(seed, count):
     rng, size = np.random.default_rng(seed), 3 * count
     covs = stats.wishart(size + 2, np.eye(size) / size).rvs(2, rng)
-    atlas = Atlas([Normal(rng.normal(size=(count, 3)), cov, rng.normal()) for cov in covs])
+    atlas = Atlas(
+        [Normal(rng.normal(size=(count, 3)), cov, rng.normal()) for cov in covs], Layout(1)
+    )
     point, order = rng.normal(size=(count, 3)), rng.permutation(count)
     assert atlas.carried(atlas.carried(point, 0, 1), 1, 0) == pytest.approx(point, abs=1e-7)
     steps = np.eye(size).reshape(size, count, 3)

@@ -6,6 +6,7 @@ from stan_directional.combinations import Profile, Space
 from stan_directional.families.generic.definition import Definition, Scalar
 from stan_directional.families.generic.model import GenericModel
 from stan_directional.responses import Direction
+from stan_directional.states.markov import Markov
 from stan_directional.stats._von_mises_fisher import logpdf, moments, rvs
 from stan_directional.terms.priors import PriorsArgument
 
@@ -28,6 +29,10 @@ class VonMisesFisher(GenericModel):
         A dict by parameter (see `sd.priors`). ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     """
@@ -52,6 +57,18 @@ class VonMisesFisher(GenericModel):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
-        super().__init__(data, response, priors, components, counts, mu=mu, kappa=kappa)
+        super().__init__(
+            data,
+            response,
+            priors,
+            components,
+            counts,
+            weight=weight,
+            states=states,
+            mu=mu,
+            kappa=kappa,
+        )

@@ -10,7 +10,7 @@ from stan_directional.arrays import Floats
 from stan_directional.combinations import Feature
 from stan_directional.engines.base import TARGET_ACCEPT, Draws, singular_as_error
 from stan_directional.errors import FitWarning, InputError, warn
-from stan_directional.fitting import arcs, results, sampling, summed
+from stan_directional.fitting import arcs, hidden_maximum, results, sampling, summed
 from stan_directional.fitting.options import Options
 from stan_directional.inference_data import InferenceData
 from stan_directional.posterior import by_row, convergence, labelling, modes, relabelling
@@ -50,7 +50,9 @@ def _finish(
         sampled = Draws(sampled.variables | relabelled, sampled.stats)
         if (mode := sampled.stats.get("mode")) is not None:
             record = record | {"mode_weights": np.bincount(mode.ravel()) / mode.size}
-        problems += modes.problems(record.get("mode_weights", ()), mode is not None)
+        problems += modes.problems(
+            record.get("mode_weights", ()), mode is not None, model.states.dim
+        )
     datasets, attrs = results.groups(model, sampled, record, options.progress)
     posterior, stats = datasets["posterior"], datasets["sample_stats"]
     accept = record.get("target_accept", TARGET_ACCEPT)
@@ -66,10 +68,13 @@ def _finish(
 
 def maximise(model: Specification, check: bool) -> labelling.MaximumLikelihood:
     require_maximum(model)
-    search = _maximise_summed if model.observation.is_summed else _maximise_exact
-    parameters, log_likelihood = search(model)
-    derived = model.family.derived({name: x[None] for name, x in parameters.items()}, (1,))
-    params = parameters | {variable.name: x[0] for variable, x in derived.items()}
+    if model.is_markov:
+        params, log_likelihood = hidden_maximum.maximise(model)
+    else:
+        search = _maximise_summed if model.observation.is_summed else _maximise_exact
+        parameters, log_likelihood = search(model)
+        derived = model.family.derived({name: x[None] for name, x in parameters.items()}, (1,))
+        params = parameters | {variable.name: x[0] for variable, x in derived.items()}
     estimate = labelling.MaximumLikelihood(params, log_likelihood, model.key)
     if check:
         checks.warn_of_misfit(model, labelling.posterior_of(model, estimate))

@@ -1,4 +1,4 @@
-"""Chains that jump between a mixture's modes, and go on until they have mixed."""
+"""Chains that jump between the posterior's modes, and go on until they have mixed."""
 
 import functools
 import math
@@ -12,7 +12,7 @@ from stan_directional.engines.base import Draws
 from stan_directional.engines.modes import jumps
 from stan_directional.fitting.jobs import SHORT_WARMUP, Job
 from stan_directional.fitting.options import Options
-from stan_directional.fitting.rivals import Landscape
+from stan_directional.fitting.rivals import Landscape, rows_of
 from stan_directional.rows import some_rows
 from stan_directional.specification import Specification
 
@@ -68,7 +68,7 @@ class _Stage:
 
     def _sequel(self, sampled: Draws) -> Job | None:
         whole, model = self._whole(sampled), self.landscape.model
-        work = len(self.landscape.problem.program.data["repeats"]) * model.components
+        work = rows_of(model, self.landscape.problem) * model.components
         room = int(np.clip(_VALUES_PER_DRAW // work, 2, _MOST_THIN)) // self.thin
         if room < 2 or (factor := min(_shortfall(model, whole), room, _MOST_GROWTH)) < 2:
             return None
@@ -95,7 +95,10 @@ def _decay(time: float) -> float:
 
 
 def _watched(model: Specification, sampled: Draws) -> Floats:
-    """Log densities (chain, draw, row): of many rows, mainly those where they vary most."""
+    """Log densities (chain, draw, row): of many rows, mainly those where they vary most.
+
+    Then whatever else the states have that no order of them changes.
+    """
     lead = sampled.stats["lp"].shape
     drawn = {v.name: sampled.variables[v.name] for v in model.variables}
     drawn = {name: x.reshape(-1, *x.shape[2:]) for name, x in drawn.items()}
@@ -113,4 +116,4 @@ def _watched(model: Specification, sampled: Draws) -> Floats:
         rows = np.argsort(-spread)[places]
     size = len(rows) * data.vectors.shape[1] * model.components
     watched = np.concatenate([log_density(block, rows) for block in blocks(count, size)])
-    return watched.reshape(*lead, -1)
+    return np.hstack([watched, *model.states.unlabelled(drawn)]).reshape(*lead, -1)

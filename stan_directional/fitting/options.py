@@ -63,8 +63,7 @@ class Options:
     def for_model(self, model: Specification) -> "Options":
         """These options, with "auto" as "gibbs" if it means that, once they suit the model."""
         engine, for_nuts = self.engine, self._any_given(FOR_NUTS)
-        has_gibbs = model.profile.gibbs_takes_groups or not model.groups
-        if engine == "auto" and model.prefers_gibbs and has_gibbs and not for_nuts:
+        if engine == "auto" and model.prefers_gibbs and model.has(Feature.GIBBS) and not for_nuts:
             engine = "gibbs"
         if engine == "gibbs":
             model.require(Feature.GIBBS)
@@ -78,8 +77,9 @@ class Options:
             raise InputError('thin and scale_move belong to engine="gibbs". Leave them out.')
         if not self.scale_move and not model.family.gibbs.has_scale_move:
             raise InputError("This model's sampler has no scale move. Leave out scale_move.")
-        if self.threads > 1 and not model.family.program.takes_threads:
+        if self.threads > 1:
             model.require(Feature.THREADS)
+        if self.threads > 1 and not model.family.program.takes_threads:
             raise InputError(
                 f"The {model.profile.title} model can split its rows among threads only "
                 f"{model.profile.only[Feature.THREADS]}. Leave out threads."

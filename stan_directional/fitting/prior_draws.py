@@ -1,6 +1,7 @@
 """Draws of a model's parameters from its prior."""
 
 import functools
+import math
 
 import numpy as np
 import xarray as xr
@@ -27,8 +28,10 @@ def draw(model: Specification, draws: int, rng: np.random.Generator) -> xr.Datas
         variables = _by_nuts(model, each, int(rng.integers(2**31)))
     else:
         exact = {**exact, **model.states.draw_prior(_CHAINS * each, rng)}
-        for term in model.terms:
-            exact |= term.draw_prior(_CHAINS * each, rng)
+        for term in model.all_terms:
+            lead = (_CHAINS * each, *(model.states.shape if term in model.terms else ()))
+            drawn = term.draw_prior(math.prod(lead), rng)
+            exact |= {name: x.reshape(*lead, *x.shape[1:]) for name, x in drawn.items()}
         variables = {name: x.reshape(_CHAINS, each, *x.shape[1:]) for name, x in exact.items()}
     prior = labelling.labelled(model, variables)
     if exact is None and each >= 100:

@@ -41,17 +41,20 @@ def program(
         model.require(Feature.LOG_LIK)
     part, states, rng = model.family.program, model.states, np.random.default_rng(0)
     rows = _merged_rows(model, log_lik, prior_only)
+    record = _records(rows, counts)
     rows = rows if counts is None else rows.recounted(counts)
     coordinates = coordinates or range(model.components)
     read_by_rows = [datum for own in part.coefficients for datum in own.design_data(rows.first)]
     read_by_rows += [*part.data(rows), *model.observation.node_data(model.data, rows)]
     read_by_rows += states.stan_data([part.own_data(j) for j in coordinates])
     data = [Declaration("N", stan.integer(1), len(rows.first), "rows"), *read_by_rows]
+    data += states.row_data(rows, record, log_lik)
     if not part.is_augmented:
         data += model.observation.stan_data(model.data, rows, log_lik, not prior_only)
     data += [datum for own in part.coefficients for datum in own.prior_data()] + part.prior_data()
     data += [datum for term in model.terms for datum in term.stan_data(rows.first, not prior_only)]
     constants = [*part.constants, *(c for own in part.coefficients for c in own.constants())]
+    constants += states.constants()
     parameters, sliced = _parameters(model, 0, rng), []
     if threads > 1:
         grainsize = _grainsize(model, stan.values(data), threads)
@@ -59,7 +62,7 @@ def program(
         data.append(Declaration("grainsize", stan.integer(1), grainsize, heading=heading))
         derived = [*part.derived, *(d for own in part.coefficients for d in own.derived())]
         sliced = [*read_by_rows, *constants, *states.for_threads(parameters, derived)]
-    of_one = [*part.own_data(0), *part.parameters(0, 0, rng)]
+    of_one = [*part.own_data(0), *part.parameters(0, 0, rng), *_of_terms(model, rng)]
     code = render.render(
         part.template,
         **{**dict.fromkeys(model.profile.formulas), **{own.name: own for own in part.coefficients}},
@@ -111,7 +114,8 @@ def thinning(model: Specification) -> int:
 
 def has_few_unknowns(model: Specification) -> bool:
     """Whether the program has no unknowns for rows, terms or a tree's nodes."""
-    return not (model.family.program.is_augmented or model.profile.is_nonparametric or model.terms)
+    is_augmented = model.family.program.is_augmented
+    return not (is_augmented or model.profile.is_nonparametric or model.all_terms)
 
 
 def suits_dense_metric(model: Specification, init: Mapping[str, Any]) -> bool:
@@ -127,33 +131,50 @@ def _merged_rows(model: Specification, log_lik: bool, prior_only: bool) -> Merge
     part = model.family.program
     if part.is_augmented:
         every = np.arange(len(model.data.table))
-        return MergedRows(every, every, model.data.counts)
+        return MergedRows(every, every, model.data.counts, informed=not prior_only)
     averaged = part.is_linear and model.components == 1 and not log_lik
     rows = model.observation.merge(model.data, averaged or prior_only)
     return rows._replace(averaged=averaged and rows.averaged, informed=not prior_only)
 
 
+def _records(rows: MergedRows, counts: Integers | None) -> Integers:
+    """Each fitted row's place among the program's distinct rows, or −1 if it counts for nothing."""
+    is_kept = np.full(len(rows.own), rows.informed) if counts is None else counts > 0
+    record = np.full(len(rows.own), -1)
+    record[is_kept] = np.unique(rows.own[is_kept], return_inverse=True)[1]
+    return record
+
+
+def _of_terms(model: Specification, rng: np.random.Generator) -> list[Declaration]:
+    return [own for term in model.terms for own in term.stan_parameters(rng)]
+
+
 def _parameters(model: Specification, chain: int, rng: np.random.Generator) -> list[Declaration]:
     part = model.family.program
     by_state = [part.parameters(j, chain, rng) for j in range(model.components)]
-    own, shared = model.states.stan_parameters(by_state, rng), part.shared_parameters(rng)
-    return [*own, *(p for term in model.terms for p in term.stan_parameters(rng)), *shared]
+    by_state = [own + _of_terms(model, rng) for own in by_state]
+    return [*model.states.stan_parameters(by_state, rng), *part.shared_parameters(rng)]
 
 
 def _outputs(model: Specification, part: StanPart, own: list[Declaration]) -> list[Declaration]:
-    """The family's variables that its template generates: those that are not its `own` already."""
+    """One state's variables that the program generates: those that are not its `own` already."""
     sizes = {**part.sizes, **{f"{each.name}_term": each.terms for each in part.coefficients}}
-    return [
+    of_family = [
         Declaration(v.name, stan.shaped([sizes[dim.removesuffix(SECOND)] for dim in v.dims]))
         for v in model.family.variables()
         if v.name not in stan.values(own)
     ]
+    return of_family + [output for term in model.terms for output in term.stan_outputs()]
 
 
 def _stan_names(model: Specification, keep_latent: bool) -> dict[str, str]:
     names = {v.name: v.name for v in [*model.variables, *kept_latent(model, keep_latent)]}
     names |= {v.name: model.states.stan_name(v.name) for v in model.family.variables()}
-    return names | {v.name: name for term in model.terms for name, v in term.variables.items()}
+    for term in model.all_terms:
+        is_each = term in model.terms
+        for name, variable in term.variables.items():
+            names[variable.name] = model.states.stan_name(name) if is_each else name
+    return names
 
 
 def _grainsize(model: Specification, values: Mapping[str, Any], threads: int) -> int:

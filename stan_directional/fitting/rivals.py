@@ -1,6 +1,7 @@
-"""A mixture's rival modes: the ways in which its components can divide the rows."""
+"""Rival modes: the ways in which components or hidden states can divide the rows."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -8,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, Integers, length
+from stan_directional.codegen import stan
 from stan_directional.engines import processes, stanli
 from stan_directional.engines.modes import survey
 from stan_directional.engines.modes.atlas import Atlas
@@ -15,15 +17,19 @@ from stan_directional.engines.modes.density import Problem
 from stan_directional.engines.progress import clock
 from stan_directional.fitting import programs
 from stan_directional.posterior import relabelling
+from stan_directional.posterior.hidden import passes
+from stan_directional.posterior.hidden.series import Series
 from stan_directional.specification import Specification
 from stan_directional.states.mixture_law import MixtureLaw
+from stan_directional.states.several import Several
 
 #: A mode with less of the posterior is not worth a chain or a mention.
 MINOR = 0.05
 
-_SEARCHING = "Searching for the mixture's modes: {elapsed}"
+_SEARCHING = "Searching for the posterior's modes: {elapsed}"
 _MOST_UNKNOWNS = 300
 _MOST_ROWS, _SAMPLE = 2000, 1000  # with more rows than the first, the search is on a sample
+_STRETCH = 50  # steps in a row, in a sample of tracks
 _SHARES = (0.4, 0.04, 0.15, 0.04)  # of the rows, in a subset
 _FEWEST_ROWS = 10
 _FAR = 18.0  # in log density, below the median row
@@ -36,6 +42,8 @@ class Landscape:
 
     model: Specification
     problem: Problem
+    #: The same, if each fitted row counts so often.
+    with_counts: Callable[[Integers], Problem]
     atlas: Atlas
     #: The model's variables (peak, ...) at each.
     variables: dict[str, Floats]
@@ -55,21 +63,25 @@ class Landscape:
         first, *others = np.argsort(-weights).tolist()
         return {peak: weights[peak] for peak in [first, *(j for j in others if weights[j] > MINOR)]}
 
-    def model_at(self, peak: int) -> Specification:
-        """The model, with its samplers starting from the rows as that peak divides them."""
+    def clusters_at(self, peak: int) -> Booleans:
+        """The rows (state, row) as that peak divides them, for samplers to start from."""
         model, at_peak = self.model, {name: x[[peak]] for name, x in self.variables.items()}
-        law = cast(MixtureLaw, model.law(at_peak, model.data.designs()))
-        membership = law.membership(model.data.vectors)[0]
+        if model.is_markov:
+            series = Series.read(model, None)
+            membership = passes.membership(model, at_peak, series)[:, series.tracks.is_seen]
+        else:
+            law = cast(MixtureLaw, model.law(at_peak, model.data.designs()))
+            membership = law.membership(model.data.vectors)[0]
         # At random, so that where components overlap each still gets rows from all over its range.
         noise = np.random.default_rng(0).gumbel(size=membership.shape)
         chosen = np.argmax(np.log(membership + 1e-300) + noise, axis=0)
         clusters = chosen == np.arange(model.components)[:, None]
         fewest = np.sort(membership, axis=1)[:, -min(_FEWEST_ROWS, len(chosen) // len(clusters))]
-        return model.started_from(clusters | (membership >= fewest[:, None]))
+        return clusters | (membership >= fewest[:, None])
 
 
 def find(model: Specification, seed: int, progress: bool = False) -> Landscape | None:
-    """None, unless the model is a mixture with few unknowns, whose density stanli can climb."""
+    """None, unless the model has several states, and few unknowns, which stanli can climb."""
     marginal = model.marginalised()
     if model.components == 1 or not (programs.has_few_unknowns(marginal) and stanli.is_installed()):
         return None
@@ -80,24 +92,43 @@ def find(model: Specification, seed: int, progress: bool = False) -> Landscape |
     points = model.response.for_clustering(model.data.vectors, counts)
     widest = int(np.argmax([points[rows].var(axis=0).sum() for rows in model.states.clusters]))
 
-    def problem(count: int, counts: Integers | None = None) -> Problem:
-        """With so many components, all in the coordinates that suit the widest cluster."""
-        program = programs.program(marginal, coordinates=[widest] * count, counts=counts)
-        first, second = ({name: x[[widest] * count] for name, x in own.items()} for own in starts)
-        return Problem(program, (first, second))
+    def problem(own: Specification, count: int, counts: Integers | None = None) -> Problem:
+        """With so many states, all in the coordinates that suit the widest cluster."""
+        states, alike = cast(Several, own.states), [widest] * count
+        program = programs.program(own, coordinates=alike, counts=counts)
+        first, second = (
+            {name: x[alike] for name, x in start.items() if name not in shared} for start in starts
+        )
+        return Problem(program, (first, second), states.layout(program.data["repeats"].sum() or 1))
 
-    whole, sample = problem(model.components), None
-    if len(whole.program.data["repeats"]) > _MOST_ROWS:
-        counts = rng.binomial(counts, _SAMPLE / counts.sum())
-        sample = problem(model.components, counts)
+    shared = stan.values(cast(Several, model.states).own_parameters(np.random.default_rng(0)))
+    whole, sample = problem(marginal, model.components), None
+    if rows_of(model, whole) > _MOST_ROWS:
+        counts = _sampled_counts(model, rng)
+        sample = problem(marginal, model.components, counts)
     subsets = [*model.states.clusters, *_subsets(model, points, counts, rng)]
-    singles = [problem(1, counts * rows) for rows in subsets if counts @ rows]
+    plain = marginal.as_plain_mixture()
+    singles = [problem(plain, 1, counts * rows) for rows in subsets if counts @ rows]
     call = functools.partial(survey.run, whole, sample, singles, int(rng.integers(2**63)))
     with clock(_SEARCHING, progress) as tick:
         (found,) = processes.run([call], tick=tick)
     if found is None or (marginal.family is not model.family and _has_outlier(model, found)):
         return None
-    return Landscape(model, whole, *found)
+    return Landscape(model, whole, functools.partial(problem, marginal, model.components), *found)
+
+
+def rows_of(model: Specification, problem: Problem) -> int:
+    """How many rows the program's density goes through."""
+    return len(model.data.source) if model.is_markov else len(problem.program.data["repeats"])
+
+
+def _sampled_counts(model: Specification, rng: np.random.Generator) -> Integers:
+    """Those of the fitted rows in a random sample, where tracks give runs of neighbours."""
+    counts, tracks = model.data.counts, model.data.tracks
+    if not tracks:
+        return rng.binomial(counts, _SAMPLE / counts.sum())
+    stretch = np.argsort(np.argsort(tracks.step_of_seen)) // _STRETCH
+    return 1 * np.isin(stretch, rng.permutation(stretch.max() + 1)[: _MOST_ROWS // _STRETCH])
 
 
 def _has_outlier(model: Specification, found: survey.Survey) -> bool:

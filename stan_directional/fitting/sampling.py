@@ -89,15 +89,18 @@ def _run(jobs: Sequence[Job], options: Options) -> list[Draws]:
 
 def _job(model: Specification, options: Options, allows_jumps: bool) -> Job:
     by_engine = gibbs_job.job if options.engine == "gibbs" else stan_job.job
-    is_trial = options.draws < _FEWEST_FOR_SEARCH
-    if is_trial or not (landscape := rivals.find(model, options.seed, options.progress)):
+    if model.components == 1 or options.draws < _FEWEST_FOR_SEARCH:
         return by_engine(model, options)
-    if allows_jumps:
+    # Group effects are too many to search among, and seldom decide how the states divide the rows.
+    if not (landscape := rivals.find(model.without_groups(), options.seed, options.progress)):
+        return by_engine(model, options)
+    if allows_jumps and not model.all_terms:
         return jumping.job(landscape, options)
-    return _from_each_mode(landscape, options, by_engine)
+    return _from_each_mode(model, landscape, options, by_engine)
 
 
 def _from_each_mode(
+    model: Specification,
     landscape: rivals.Landscape,
     options: Options,
     by_engine: Callable[[Specification, Options], Job],
@@ -109,7 +112,7 @@ def _from_each_mode(
     for peak, chains in zip(weights, shares, strict=False):
         seed = np.random.default_rng([options.seed, peak]).integers(2**31)
         own = replace(options, chains=len(chains), seed=int(seed))
-        jobs.append(by_engine(landscape.model_at(peak), own))
+        jobs.append(by_engine(model.started_from(landscape.clusters_at(peak)), own))
     return jobs[0]._replace(
         calls=[call for job in jobs for call in job.calls],
         record={**jobs[0].record, "mode_weights": np.array(list(weights.values()))},

@@ -97,7 +97,7 @@ def _has_many_groups(model: Specification) -> bool:
 
 def _starting_metric(model: Specification, program: Program) -> Floats | None:
     """Beside a term's effects, the other unknowns are far narrower than Stan first assumes."""
-    if not model.terms or model.data.total < MANY_ROWS or not stanli.is_installed():
+    if not model.all_terms or model.data.total < MANY_ROWS or not stanli.is_installed():
         return None
     start, _ = programs.starts(model, 0, 1)[0]
     return processes.run([functools.partial(curvature.starting_metric, program, start)])[0]

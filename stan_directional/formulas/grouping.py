@@ -1,5 +1,6 @@
 """The groups of a group term, in the fitted rows and in new ones."""
 
+import copy
 import re
 from collections.abc import Sequence
 from functools import cached_property
@@ -38,10 +39,19 @@ class Grouping:
         self._keys = tables.row_keys(table.iloc[first], columns)
         self.levels = [key[0] if len(key) == 1 else ":".join(map(str, key)) for key in self._keys]
 
+    def of_rows(self, positions: Integers, counts: Integers) -> "Grouping":
+        """The same groups, with the rows at these positions as the fitted ones."""
+        some = copy.copy(self)
+        vars(some).pop("_members", None)
+        some.codes, some.counts = self.codes[positions], counts
+        return some
+
     @cached_property
     def _members(self) -> Any:
         rows = np.arange(len(self.codes))
-        return sparse.csr_array((self.counts.astype(float), (self.codes, rows)))
+        return sparse.csr_array(
+            (self.counts.astype(float), (self.codes, rows)), shape=(len(self.levels), len(rows))
+        )
 
     def sums(self, by_row: Floats) -> Floats:
         """Totals (group, ...) over the observations, of values (row, ...)."""

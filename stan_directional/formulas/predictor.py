@@ -1,5 +1,6 @@
 """A formula applied to data: its design matrix, for the fitted rows and for new ones."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -118,6 +119,13 @@ class Predictor:
         matrix = self._guarded(lambda: self._design.evaluate_new_data(frame).design_matrix)
         return self._finite(matrix[: len(table)], table)
 
+    def of_rows(self, positions: Integers, counts: Integers) -> "Predictor":
+        """The same terms, rotation and groups, with the rows at these positions as fitted ones."""
+        some = copy.copy(self)
+        some.matrix, some.counts = self.matrix[positions], counts
+        some.groups = [term.of_rows(positions, counts) for term in self.groups]
+        return some
+
     def _frame(self, table: pd.DataFrame) -> pd.DataFrame:
         columns = {name: kind.read(table[name]) for name, kind in self._own.items()}
         return pd.DataFrame(columns, index=table.index.to_flat_index())
@@ -201,6 +209,10 @@ class GroupTerm:
     @cached_property
     def basis(self) -> Floats:
         return self.predictor.rotated
+
+    def of_rows(self, positions: Integers, counts: Integers) -> "GroupTerm":
+        predictor = self.predictor.of_rows(positions, counts)
+        return GroupTerm(predictor, self.grouping.of_rows(positions, counts), self.label)
 
     def design(self, table: pd.DataFrame | None = None) -> Floats:
         """Each row's group, as `Grouping` numbers them, and then its terms."""

@@ -27,7 +27,8 @@ class Formula:
         if not isinstance(text, str):
             raise InputError(f"{parameter} must be a formula in a string, not {text!r}. {_SYNTAX}")
         try:
-            self._fixed, group_terms = bars.split(text.strip().removeprefix("~").strip())
+            # The first is the formula without its group terms.
+            self.fixed_text, group_terms = bars.split(text.strip().removeprefix("~").strip())
         except ValueError as error:
             raise InputError(f"Cannot read the formula {self}: {error}.") from error
         #: The formula of each group term's effects, and its grouping columns.
@@ -67,7 +68,7 @@ class Formula:
 
     def _parse(self) -> Model:
         try:
-            parser = Parser(Scanner(self._fixed).scan())
+            parser = Parser(Scanner(self.fixed_text).scan())
             tree = parser.parse()
             if _has_idle_power(tree):
                 raise ValueError("outside I(), ** crosses terms and does not raise to a power")

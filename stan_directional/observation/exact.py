@@ -40,9 +40,12 @@ class MergedRows(NamedTuple):
         return np.bincount(self.own, self.counts).astype(float)
 
     def recounted(self, counts: Integers) -> "MergedRows":
-        """With other counts of the fitted rows, and without the rows that then have none."""
+        """With other counts of the fitted rows, and without the rows that then have none.
+
+        If none has any, the first stays, and counts for nothing.
+        """
         repeats = np.bincount(self.own, counts).astype(int)
-        kept = np.flatnonzero(repeats)
+        kept = np.flatnonzero(repeats) if repeats.any() else np.array([0])
         own = np.arange(len(kept))
         return self._replace(distinct=self.distinct[kept], own=own, counts=repeats[kept])
 
@@ -106,7 +109,8 @@ class Exact:
 
     def merge(self, data: Rows, averaged: bool) -> MergedRows:
         """Equal rows as one. Where averages are sufficient, so are all with equal covariates."""
-        keys = [predictor.key for predictor in data.predictors.values()]
+        read = data.predictors.values() if data.tracks else data.all_predictors
+        keys = [predictor.key for predictor in read]
         merged = distinct_rows(data.vectors * (not averaged), *keys)
         return MergedRows(*merged, data.counts, averaged, nodes=self.nodes)
 

@@ -1,6 +1,7 @@
 """Densities, predictions and parameters for each draw and row, computed a block at a time."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -10,16 +11,19 @@ import xarray as xr
 from scipy import special
 
 from stan_directional import tables
-from stan_directional.arrays import Floats, blocks
+from stan_directional.arrays import Floats, Integers, blocks
 from stan_directional.errors import FitWarning, InputError, warn
 from stan_directional.inference_data import draw_count
 from stan_directional.laws import JointLaw, Law, Parameters
+from stan_directional.posterior.hidden import passes
+from stan_directional.posterior.hidden.series import Series
 from stan_directional.posterior.new_groups import accuracy
 from stan_directional.posterior.new_groups.integrated import DENSITY_NODES
 from stan_directional.posterior.new_groups.laws import Laws, each_its_own_group, is_unknown
 from stan_directional.responses.recorded import recorded_values
 from stan_directional.rows import Designs, usable_rows
 from stan_directional.specification import Specification
+from stan_directional.states import filtering
 from stan_directional.states.mixture_law import MixtureLaw
 
 _DIMS = ("chain", "draw", "row")
@@ -28,6 +32,10 @@ _DIMS = ("chain", "draw", "row")
 def log_density(model: Specification, posterior: xr.Dataset, data: Any) -> xr.DataArray:
     if reason := model.family.no_likelihood:
         raise InputError(reason)
+    if model.is_markov:
+        series = Series.read(model, data)
+        values = passes.log_density(model, draws_of(model, posterior), series)
+        return _labelled(values, posterior, series.table).rename("log_density")
     table, designs = read_rows(model, data, with_response=True)
     vectors = model.data.vectors if data is None else model.response.to_vectors(table)
     values, errors = accuracy.log_density(model, draws_of(model, posterior), designs, vectors)
@@ -54,14 +62,19 @@ def predict(
     rng: np.random.Generator,
     given: str | Sequence[str],
 ) -> xr.Dataset:
-    table, designs = read_rows(model, data, with_response=False)
+    series = Series.read(model, data, with_response=False) if model.is_markov else None
+    table, designs = (series.table, series.designs) if series else read_rows(model, data, False)
     response, scales = model.response, model.data.scales
     names = tables.as_list(given)
     known = _known(model, data, names) if names else None
     if known is not None:
         _require_fitted_groups(model, table, designs)
     columns = {name: np.empty((draw_count(posterior), len(table))) for name in response.columns}
-    for block, law in laws(model, posterior, each_its_own_group(model, designs), len(table), rng):
+    if series:
+        each = laws_on_paths(model, posterior, replace(series, vectors=known), rng)
+    else:
+        each = laws(model, posterior, each_its_own_group(model, designs), len(table), rng)
+    for block, law in each:
         if known is None:
             drawn = law.rvs(len(table), rng)
         else:
@@ -70,6 +83,19 @@ def predict(
             columns[name][block] = values
     arrays = {name: _labelled(values, posterior, table) for name, values in columns.items()}
     return xr.Dataset({f"{name}_" if name in _DIMS else name: x for name, x in arrays.items()})
+
+
+def laws_on_paths(
+    model: Specification,
+    posterior: xr.Dataset,
+    series: Series,
+    rng: np.random.Generator,
+    rows: Integers | slice = passes.ALL,
+) -> Iterator[tuple[slice, Law]]:
+    """As `laws`, for a random path of hidden states under each draw, given any known cells."""
+    for own in passes.passes(model, draws_of(model, posterior), series, rng):
+        paths = filtering.walk(own.moves, rng) if series.vectors is None else own.chain.paths(rng)
+        yield own.block, own.law_on(paths, rows)
 
 
 def _known(model: Specification, data: Any, given: list[str]) -> Floats:
@@ -116,6 +142,11 @@ def parameters(model: Specification, posterior: xr.Dataset, data: Any) -> xr.Dat
 
 
 def membership(model: Specification, posterior: xr.Dataset, data: Any) -> pd.DataFrame:
+    columns = pd.RangeIndex(model.components, name=model.states.dim)
+    if model.is_markov:
+        series = Series.read(model, data)
+        chances = passes.membership(model, draws_of(model, posterior), series)
+        return pd.DataFrame(chances.T, index=series.tracks.table.index, columns=columns)
     table, designs = read_rows(model, data, with_response=True)
     vectors, total = model.response.to_vectors(table), np.zeros((model.components, len(table)))
     drawn = draws_of(model, posterior)
@@ -123,8 +154,13 @@ def membership(model: Specification, posterior: xr.Dataset, data: Any) -> pd.Dat
         joint = partial(_log_joint, model, {name: x[block] for name, x in drawn.items()})
         by_component = model.observation.log_likelihood(joint, designs, vectors)
         total += special.softmax(by_component, axis=1).sum(axis=0)
-    columns = pd.RangeIndex(model.components, name="component")
     return pd.DataFrame(total.T / draw_count(posterior), index=table.index, columns=columns)
+
+
+def decode(model: Specification, posterior: xr.Dataset, data: Any) -> pd.Series:
+    if not model.is_markov:
+        return membership(model, posterior, data).idxmax(axis=1).rename("component")
+    return passes.decode(model, draws_of(model, posterior), Series.read(model, data))
 
 
 def _log_joint(

@@ -26,7 +26,8 @@ def headlines(model: Specification, posterior: xr.Dataset) -> xr.Dataset:
     """Draws of the mean direction, spread and resultant length at each reference setting."""
     settings, drawn = model.data.settings, by_row.draws_of(model, posterior)
     designs, nodes = model.data.designs(settings), DENSITY_NODES
-    if model.groups and model.response.directional_part():
+    has_spreads = bool(model.groups) and model.components == 1
+    if has_spreads and model.response.directional_part():
         nodes = spreads.nodes_needed(model, drawn, designs)
 
     def by_draw(moment: Callable[[Any], Floats]) -> Floats:
@@ -39,18 +40,21 @@ def headlines(model: Specification, posterior: xr.Dataset) -> xr.Dataset:
         mean = by_draw(scatter if response.axial else lambda law: law.mean())
     else:
         of_parts = MixtureLaw.component_scatters if response.axial else MixtureLaw.component_means
-        parts = by_draw(of_parts)
-        mean = np.einsum("cdj,cdj...->cd...", posterior["weight"].to_numpy(), parts)
+        parts, shares = by_draw(of_parts), by_draw(lambda law: law.weight)
+        parts = np.broadcast_to(parts, (*parts.shape[:3], len(settings), *parts.shape[4:]))
+        mean = np.einsum("cdjs,cdjs...->cds...", shares, parts)
     described = _describe(model, mean, dims)
-    if model.groups and described:
+    if has_spreads and described:
         like, each_kind = described["spread"], spreads.spreads(model, drawn, designs, nodes)
         for name, values in zip(_KINDS, np.moveaxis(each_kind, -1, 0), strict=False):
             described[name] = like.copy(data=values.reshape(like.shape))
     if model.components > 1 and described:
-        each = _describe(model, parts, ("chain", "draw", "component", "setting"))
-        described = described.assign(
-            component_direction=each["mean_direction"], component_spread=each["spread"]
-        )
+        state = model.states.dim
+        each = _describe(model, parts, ("chain", "draw", state, "setting"))
+        if not model.family.data.covariates:  # only the states' shares differ between settings
+            each = each.isel(setting=0)
+        described[f"{state}_direction"] = each["mean_direction"]
+        described[f"{state}_spread"] = each["spread"]
     if isinstance(response, Joint) and response.linears:
         described["linear_mean"] = ((*dims, "linear"), mean[..., 2 * len(response.angles) :])
         described["linear_sd"] = ((*dims, "linear"), np.sqrt(by_draw(lambda law: law.variance())))

@@ -8,6 +8,7 @@ import xarray as xr
 from stan_directional.arrays import Floats
 from stan_directional.laws import JointLaw
 from stan_directional.posterior import by_row
+from stan_directional.posterior.hidden.series import Series
 from stan_directional.rows import some_rows
 from stan_directional.specification import Specification
 from stan_directional.variables import netcdf_name
@@ -40,7 +41,10 @@ def _given_the_rest(
     data = model.data
     rows = np.flatnonzero(np.isnan(data.values).any(axis=1))
     column, row = np.nonzero(np.isnan(data.values[rows]).T)
-    laws = by_row.laws(model, posterior, some_rows(data.designs(), rows), len(rows))
+    if model.is_markov:
+        laws = by_row.laws_on_paths(model, posterior, Series.read(model, None), rng, rows)
+    else:
+        laws = by_row.laws(model, posterior, some_rows(data.designs(), rows), len(rows))
     completed = (
         model.observation.complete(cast(JointLaw, law), data.vectors[rows], rng) for _, law in laws
     )

@@ -32,8 +32,12 @@ def labelled(model: Specification, variables: Parameters) -> xr.Dataset:
     lead = next(iter(variables.values())).shape[:2]
     flat = {name: x.reshape(lead[0] * lead[1], *x.shape[2:]) for name, x in variables.items()}
     derived = model.family.derived(flat, (lead[0] * lead[1], *model.states.shape))
-    values = {**variables, **{v.name: x.reshape(*lead, *x.shape[1:]) for v, x in derived.items()}}
-    declared = [*model.variables, *model.states.each(list(derived)), *model.family.program.latent]
+    settings = model.data.designs(model.data.settings) if model.data.shares else {}
+    of_states = model.states.derived(flat, settings)
+    declared = [*of_states, *model.variables, *model.states.each(list(derived))]
+    declared += model.family.program.latent
+    values = dict(variables)
+    values |= {v.name: x.reshape(*lead, *x.shape[1:]) for v, x in (derived | of_states).items()}
     dims = {v.name: ("chain", "draw", *v.dims) for v in declared if v.name in values}
     coords: dict[str, Any] = {name: list(labels) for name, labels in model.coords.items()}
     coords |= {"chain": np.arange(lead[0]), "draw": np.arange(lead[1])}

@@ -1,36 +1,44 @@
-"""Giving a mixture's components the same labels in every draw.
+"""Giving a mixture's components, or hidden states, the same labels in every draw.
 
 The likelihood ignores labels, so they can switch. Components are matched by the rows that they
 claim, which works for any family, and on a circle, where means have no order.
 """
 
+from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
 from scipy import optimize
 
 from stan_directional import tables, weighted
-from stan_directional.arrays import Floats, Integers, blocks
+from stan_directional.arrays import Floats, Integers
 from stan_directional.laws import Parameters
+from stan_directional.posterior.hidden import passes
+from stan_directional.posterior.hidden.series import Series
+from stan_directional.posterior.new_groups import accuracy
+from stan_directional.responses.joint import Joint
 from stan_directional.rows import Rows, some_rows
 from stan_directional.rows.population import column_ranks, neighbourly_order
 from stan_directional.specification import Specification
 from stan_directional.states.mixture_law import MixtureLaw
+from stan_directional.states.several import Several
 
 _PROBES = 400  # rows whose membership identifies a component
 _MODES_APART = 0.1  # the share of rows that two chains may allocate differently
 _EMPTY = 3  # rows
+_DRAWS_FOR_PASSES = 40
 
 
 def claims(model: Specification, drawn: Parameters) -> Floats:
     """Membership (draw, component, row) of a fixed sample of the observations."""
     rows = _probes(model.data)
-    vectors, designs = model.data.vectors[rows], some_rows(model.data.designs(), rows)
-    laws = (
-        cast(MixtureLaw, model.law({name: x[block] for name, x in drawn.items()}, designs))
-        for block in blocks(len(drawn["weight"]), vectors.size * model.components)
-    )
+    vectors, laws = model.data.vectors[rows], _laws(model, drawn, rows)
     return np.concatenate([law.membership(vectors).astype(np.float32) for law in laws])
+
+
+def _laws(model: Specification, drawn: Parameters, rows: Integers) -> Iterator[MixtureLaw]:
+    each = accuracy.laws(model, drawn, some_rows(model.data.designs(), rows), len(rows))
+    return (cast(MixtureLaw, law) for _, law in each)
 
 
 def _probes(data: Rows) -> Integers:
@@ -52,32 +60,58 @@ def match(pivot: Floats, membership: Floats) -> Integers:
 
 
 def relabel(model: Specification, sampled: Parameters) -> tuple[dict[str, Floats], list[str]]:
-    """Draws (chain, draw, component, ...), heaviest component first, and any cause for doubt."""
-    lead = sampled["weight"].shape[:2]
+    """Draws (chain, draw, ...) with the states in the order of `keys`, and any cause for doubt."""
+    states, lead = cast(Several, model.states), next(iter(sampled.values())).shape[:2]
     drawn = {name: x.reshape(-1, *x.shape[2:]) for name, x in sampled.items()}
     membership = claims(model, drawn)
     draw, pivot = np.arange(len(membership))[:, None], membership[-1]
     for _ in range(3):
         order = np.array([match(pivot, claimed) for claimed in membership])
         pivot = membership[draw, order].mean(axis=0)
-    order = order[:, np.argsort(-drawn["weight"][draw, order].mean(axis=0))]
-    relabelled = {name: x[draw, order].reshape(sampled[name].shape) for name, x in drawn.items()}
+    spacing = max(1, len(order) // _DRAWS_FOR_PASSES) if model.is_markov else 1
+    some = {name: x[::spacing] for name, x in states.in_order(drawn, order).items()}
+    ranks = np.argsort(keys(model, some).mean(axis=0))
+    order, sizes = order[:, ranks], np.median(occupancy(model, some), axis=0)[ranks]
     by_chain = membership[draw, order].reshape(*lead, *pivot.shape).mean(axis=1)
-    return relabelled, _problems(by_chain, relabelled["weight"], model.data.total)
+    relabelled = {n: x.reshape(sampled[n].shape) for n, x in states.in_order(drawn, order).items()}
+    return relabelled, _problems(by_chain, sizes * model.data.total, states.dim)
 
 
-def _problems(by_chain: Floats, weight: Floats, rows: int) -> list[str]:
+def keys(model: Specification, drawn: Parameters) -> Floats:
+    """The numbers (draw, state) that rise with a state's label.
+
+    For hidden states with a linear variable, that is the first one's mean. Else the fullest is 0.
+    """
+    response = model.response
+    if not (model.is_markov and isinstance(response, Joint) and response.linears):
+        return -occupancy(model, drawn)
+    means = (law.component_means() for law in _laws(model, drawn, _probes(model.data)))
+    return np.concatenate([own[..., 2 * len(response.angles)].mean(axis=-1) for own in means])
+
+
+def occupancy(model: Specification, drawn: Parameters) -> Floats:
+    """The share of the observations (draw, state) that each state holds."""
+    if not model.is_markov:
+        laws = _laws(model, drawn, _probes(model.data))
+        return np.concatenate([law.weight.mean(axis=-1) for law in laws])
+    series = Series.read(model, None)
+    seen = series.tracks.step_of_seen
+    each = passes.passes(model, drawn, series)
+    return np.concatenate([own.chain.smoothed[..., seen].mean(axis=-1) for own in each])
+
+
+def _problems(by_chain: Floats, sizes: Floats, kind: str) -> list[str]:
     messages = []
     apart = np.abs(by_chain[:, None] - by_chain).sum(axis=2).mean(axis=-1) / 2
     if apart.max() > _MODES_APART:
         a, b = np.unravel_index(apart.argmax(), apart.shape)
         messages.append(
             f"Chains {a} and {b} sit in different modes: they put {apart.max():.0%} of the rows in "
-            "different components. Use fewer components, or summarise the chains one by one."
+            f"different {kind}s. Use fewer {kind}s, or summarise the chains one by one."
         )
-    if (empty := np.flatnonzero(np.median(weight, axis=(0, 1)) * rows < _EMPTY)).size:
+    if (empty := np.flatnonzero(sizes < _EMPTY)).size:
         messages.append(
-            f"Component {tables.listing([str(j) for j in empty])} is nearly empty (fewer than "
-            f"{_EMPTY} rows), so its parameters follow the prior. Use fewer components."
+            f"{kind.capitalize()} {tables.listing([str(j) for j in empty])} is nearly empty (fewer "
+            f"than {_EMPTY} rows), so its parameters follow the prior. Use fewer {kind}s."
         )
     return messages

@@ -25,6 +25,7 @@ from stan_directional.rows.counts import (
 )
 from stan_directional.rows.distinct import Designs
 from stan_directional.rows.settings import covariate_kinds, labelled_settings, reference_settings
+from stan_directional.rows.tracks import Ordering, Tracks
 from stan_directional.units import Scale
 
 _COUNT = re.compile(r"(.*[\W_])?(counts?|freq|frequency|tally)|n|n_?obs|number", re.IGNORECASE)
@@ -56,6 +57,7 @@ class Rows:
     table: pd.DataFrame
     values: Floats
     vectors: Floats
+    #: Those of the family's parameters.
     predictors: dict[str, Predictor]
     #: How many observations each row stands for: at least 1. Whatever sums or averages over the
     #: rows must weigh them by this.
@@ -69,6 +71,14 @@ class Rows:
     count_columns: tuple[str, ...]
     #: The labels of `settings` in a saved fit, which whatever is computed from it must keep.
     saved_settings: tuple[str, ...] = ()
+    #: The predictor of a mixture's weights or of a chain's transitions, if there is one.
+    shares: Predictor | None = None
+    #: If order matters: the user's rows, of which the fitted ones are those with a response.
+    tracks: Tracks | None = None
+    #: `shares` on all the rows of those.
+    transitions: Predictor | None = None
+    #: `settings`, if they follow formulas that these rows lack.
+    given_settings: pd.DataFrame | None = None
 
     @classmethod
     def read(
@@ -77,23 +87,56 @@ class Rows:
         response: Direction,
         formulas: Sequence[Formula],
         counted_by: str | None = None,
+        of_shares: Formula | None = None,
+        ordering: Ordering | None = None,
     ) -> "Rows":
+        """`formulas` are the family's, and `of_shares` that of any weights or transitions."""
         covariates = [name for formula in formulas for name in formula.columns]
-        whole = tables.as_table(data)
-        table = usable_rows(whole, covariates, response, counts=counted_by)
+        for_shares = of_shares.columns if of_shares else []
+        whole, tracks = tables.as_table(data), None
+        if ordering is None:
+            table = usable_rows(whole, covariates + for_shares, response, counts=counted_by)
+        else:
+            tracks = Tracks.read(whole, ordering, [*response.columns, *covariates, *for_shares])
+            tracks.require(for_shares)
+            tracks = tracks.with_response(response, covariates)
+            table = tracks.table[tracks.is_seen]
         values, counts = response.read(table), read_counts(table, counted_by)
         predictors = {formula.parameter: Predictor(formula, table, counts) for formula in formulas}
+        shares = transitions = None
+        if of_shares and tracks:
+            transitions = Predictor(of_shares, tracks.table)
+            shares = transitions.of_rows(np.flatnonzero(tracks.is_seen), counts)
+        elif of_shares:
+            shares = Predictor(of_shares, table, counts)
+        every = [*predictors.values(), *([shares] if shares else [])]
         if counted_by is not None:
-            warn_of_empty_levels(whole, counted_by, predictors.values())
+            warn_of_empty_levels(whole, counted_by, every)
         response.check_sample(values)
         response.check_columns(table)
-        seams.check(list(predictors.values()), table, response.periods())
+        seams.check(every, table, response.periods())
         vectors = response.embed(values)
         means, aligned = _within_groups(predictors, response, vectors)
-        unused = count_like_columns(whole, table) if counted_by is None else ()
+        unused = count_like_columns(whole, table) if counted_by is None and not tracks else ()
         return cls(
-            response, table, values, vectors, predictors, counts, counted_by, means, aligned, unused
-        )
+            response, table, values, vectors, predictors, counts, counted_by, means, aligned,
+            unused, shares=shares, tracks=tracks, transitions=transitions,
+        )  # fmt: skip
+
+    def for_family(self) -> "Rows":
+        """Without what only the states read, but with the same `settings`."""
+        settings = self.settings if self.shares and self.shares.covariates else None
+        return replace(self, shares=None, tracks=None, transitions=None, given_settings=settings)
+
+    @property
+    def source(self) -> pd.DataFrame:
+        """The table from which these rows can be read again."""
+        return self.tracks.table if self.tracks else self.table
+
+    @property
+    def all_predictors(self) -> list[Predictor]:
+        """The family's, and then any of the weights or transitions."""
+        return [*self.predictors.values(), *([self.shares] if self.shares else [])]
 
     def with_vectors(self, vectors: Floats) -> "Rows":
         """The same rows, with other vectors that stand for the same values."""
@@ -151,12 +194,12 @@ class Rows:
     @property
     def covariates(self) -> list[str]:
         """The columns that any formula reads, other than those that only name groups."""
-        return list(dict.fromkeys(name for p in self.predictors.values() for name in p.covariates))
+        return list(dict.fromkeys(name for p in self.all_predictors for name in p.covariates))
 
     @property
     def kinds(self) -> dict[str, Covariate]:
         """That of each of the `covariates`."""
-        return covariate_kinds(self.predictors.values())
+        return covariate_kinds(self.all_predictors)
 
     @property
     def scales(self) -> list[Scale]:
@@ -165,12 +208,12 @@ class Rows:
 
     @property
     def group_terms(self) -> list[GroupTerm]:
-        return [term for predictor in self.predictors.values() for term in predictor.groups]
+        return [term for predictor in self.all_predictors for term in predictor.groups]
 
     @property
     def columns(self) -> list[str]:
         """All the columns that any formula reads."""
-        return list(dict.fromkeys(n for p in self.predictors.values() for n in p.formula.columns))
+        return list(dict.fromkeys(n for p in self.all_predictors for n in p.formula.columns))
 
     @cached_property
     def row_hashes(self) -> NDArray[np.uint64]:
@@ -181,20 +224,25 @@ class Rows:
         return pd.util.hash_pandas_object(rows, index=False).to_numpy()
 
     @cached_property
-    def digest(self) -> int:
-        """A hash of all the observations, whatever their order and however they are counted."""
+    def digest(self) -> int | str:
+        """A hash of all the observations, however they are counted, in any order but a track's."""
+        if self.tracks:
+            key = self.transitions.key if self.transitions else np.zeros((len(self.source), 1))
+            return self.tracks.digest(self.row_hashes, key[self.tracks.order].round(9) + 0.0)
         return int((self.row_hashes * self.counts.astype(np.uint64)).sum())
 
     @cached_property
     def settings(self) -> pd.DataFrame:
         """The covariates' values at which a fit is described, with a label for each row."""
-        predictors, labels = self.predictors.values(), self.saved_settings
+        if self.given_settings is not None:
+            return self.given_settings
+        predictors, labels = self.all_predictors, self.saved_settings
         saved = labelled_settings(self.table, self.counts, predictors, labels) if labels else None
         return reference_settings(self.table, self.counts, predictors) if saved is None else saved
 
     def designs(self, table: pd.DataFrame | None = None) -> Designs:
         """The design matrices of the fitted rows, or of `table`."""
-        fixed = {name: predictor.design(table) for name, predictor in self.predictors.items()}
+        fixed = {predictor.name: predictor.design(table) for predictor in self.all_predictors}
         return fixed | {term.name: term.design(table) for term in self.group_terms}
 
 

@@ -1,4 +1,4 @@
-"""The law of a row under a finite mixture."""
+"""The law of a row that may be in any of several states."""
 
 from dataclasses import dataclass
 from typing import cast
@@ -12,7 +12,7 @@ from stan_directional.laws import JointLaw, Law, SphereLaw, scatter
 
 @dataclass(frozen=True)
 class MixtureLaw:
-    """Weights (draws, components), and a law whose draws run over both."""
+    """Weights (draws, components, rows or 1), and a law whose draws run over both."""
 
     weight: Floats
     parts: Law
@@ -27,27 +27,27 @@ class MixtureLaw:
         return special.softmax(self.log_joint(vectors), axis=1)
 
     def rvs(self, rows: int, rng: np.random.Generator) -> Floats:
-        return _one_of(self._by_component(self.parts.rvs(rows, rng)), self.weight[..., None], rng)
+        return _one_of(self._by_component(self.parts.rvs(rows, rng)), self.weight, rng)
 
     def mean(self) -> Floats:
-        return np.einsum("dc,dcrk->drk", self.weight, self.component_means())
+        return np.einsum("dcr,dcrk->drk", self.weight, self.component_means())
 
     def mean_square(self) -> Floats:
         squares = cast(SphereLaw, self.parts).mean_square()
-        return np.einsum("dc,dcrk->drk", self.weight, self._by_component(squares))
+        return np.einsum("dcr,dcrk->drk", self.weight, self._by_component(squares))
 
     def scatter(self) -> Floats:
-        return np.einsum("dc,dcrij->drij", self.weight, self.component_scatters())
+        return np.einsum("dcr,dcrij->drij", self.weight, self.component_scatters())
 
     def outside_orthant(self, points: int, rng: np.random.Generator) -> Floats:
         masses = cast(SphereLaw, self.parts).outside_orthant(points, rng)
-        return np.einsum("dc,dcr->dr", self.weight, self._by_component(masses))
+        return np.einsum("dcr,dcr->dr", self.weight, self._by_component(masses))
 
     def variance(self) -> Floats:
         within = self._by_component(cast(JointLaw, self.parts).variance())
         means = self.component_means()
         between = (means - self.mean()[:, None])[..., means.shape[-1] - within.shape[-1] :] ** 2
-        return np.einsum("dc,dcrk->drk", self.weight, within + between)
+        return np.einsum("dcr,dcrk->drk", self.weight, within + between)
 
     def complete(self, vectors: Floats, rng: np.random.Generator) -> Floats:
         candidates = self._by_component(cast(JointLaw, self.parts).complete(vectors, rng))
@@ -63,11 +63,14 @@ class MixtureLaw:
 
     def log_joint(self, vectors: Floats) -> Floats:
         """Each component's part (draws, components, rows) of the density."""
-        log_weight = np.log(np.maximum(self.weight, 1e-300))
-        return log_weight[..., None] + self._by_component(self.parts.logpdf(vectors))
+        return np.log(np.maximum(self.weight, 1e-300)) + self.component_logpdfs(vectors)
+
+    def component_logpdfs(self, vectors: Floats) -> Floats:
+        """Log densities (draws, components, rows)."""
+        return self._by_component(self.parts.logpdf(vectors))
 
     def _by_component(self, values: Floats) -> Floats:
-        return values.reshape(*self.weight.shape, *values.shape[1:])
+        return values.reshape(*self.weight.shape[:2], *values.shape[1:])
 
 
 def _one_of(candidates: Floats, chances: Floats, rng: np.random.Generator) -> Floats:

@@ -29,7 +29,7 @@ _CHECKED_ROWS = 20
 
 def save(model: Specification, idata: InferenceData, path: Path, overwrite: bool) -> None:
     groups, attrs = inference_data.take_apart(idata)
-    description, arrays = table.pack(model.data.table)
+    description, arrays = table.pack(model.data.source)
     if "observed_data" in groups and groups["observed_data"].sizes["row"] != len(model.data.table):
         raise InputError("This fit is of other rows than the model's. Save it with its own model.")
     content = {

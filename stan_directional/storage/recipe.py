@@ -9,6 +9,7 @@ import pandas as pd
 
 from stan_directional import priors, responses
 from stan_directional.errors import InputError
+from stan_directional.states.markov import Markov
 
 _LISTED = ("Composition", "Hyperspherical", "UnitVector")  # they take their columns as one list
 _RESPONSES = (*_LISTED, "Angle", "DecInc", "LatLon", "Linear", "Plane", "Spherical")
@@ -40,6 +41,8 @@ def encode(value: Any) -> Any:
     if isinstance(value, priors.Prior):
         arguments = {name: encode(x) for name, x in value.arguments().items()}
         return {"prior": [type(value).__name__, arguments]}
+    if isinstance(value, Markov):
+        return {"markov": encode(value.arguments)}
     if type(value).__name__ in _RESPONSES:
         options = {name: encode(getattr(value, name)) for name in _OPTIONS if hasattr(value, name)}
         options |= {name: x for name in _OPTIONS_IF_SET if (x := getattr(value, name, None))}
@@ -76,6 +79,8 @@ def decode(stored: Any) -> Any:
             return getattr(priors, name)(**arguments)
         case "response", [name, columns, options] if name in _RESPONSES:
             return getattr(responses, name)(*([columns] if name in _LISTED else columns), **options)
+        case "markov", dict():
+            return Markov(**decode(content))
         case "interval", list():
             return pd.Interval(*decode(content))
         case "period", [str(text), str(frequency)]:

@@ -57,6 +57,12 @@ class Term(ABC):
         """
 
     @abstractmethod
+    def extended(
+        self, parameters: Parameters, designs: Designs, rng: np.random.Generator
+    ) -> dict[str, Floats]:
+        """Its variables with draws of all that `offset` would draw, so that many calls agree."""
+
+    @abstractmethod
     def draw_prior(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         """Exact draws of its variables."""
 
@@ -67,6 +73,10 @@ class Term(ABC):
     @abstractmethod
     def stan_parameters(self, rng: np.random.Generator) -> list[stan.Declaration]:
         """With random starting values."""
+
+    @abstractmethod
+    def stan_outputs(self) -> list[stan.Declaration]:
+        """Its `variables`, as its fragment generates them."""
 
 
 def offset_name(parameter: str) -> str:

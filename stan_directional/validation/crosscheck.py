@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,10 @@ from stan_directional.errors import FitWarning, InputError, whole_number
 from stan_directional.fitting.options import FOR_GIBBS, FOR_NUTS
 from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
-from stan_directional.posterior import by_row, relabelling
+from stan_directional.posterior import by_row, labelling, relabelling
+from stan_directional.posterior.headlines import headlines
 from stan_directional.posterior.quantities import Quantity, quantities
+from stan_directional.states.several import Several
 from stan_directional.units import circular_mean, unwrap_around
 
 #: The chance that two correct runs are said to disagree.
@@ -110,10 +112,15 @@ def compare_fits(model: Model, stan: InferenceData, gibbs: InferenceData) -> Cro
 
 
 def _same_labels(model: Model, pivot: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
-    a, b = (
-        relabelling.claims(model, by_row.draws_of(model, x)).mean(axis=0) for x in (pivot, other)
-    )
-    return other.isel(component=relabelling.match(a, b)).assign_coords(component=pivot["component"])
+    first, drawn = (by_row.draws_of(model, x) for x in (pivot, other))
+    order = relabelling.match(*(relabelling.claims(model, x).mean(axis=0) for x in (first, drawn)))
+    if (np.diff(order) > 0).all():
+        return other
+    lead = (other.sizes["chain"], other.sizes["draw"])
+    drawn = cast(Several, model.states).in_order(drawn, np.tile(order, (lead[0] * lead[1], 1)))
+    drawn = {name: x.reshape(*lead, *x.shape[1:]) for name, x in drawn.items()}
+    posterior = labelling.labelled(model, drawn)
+    return headlines(model, posterior).merge(posterior).assign_attrs(other.attrs)
 
 
 def _differences(first: Quantity, second: Quantity) -> Floats:

@@ -1,6 +1,6 @@
 """One replicate of a calibration: where the truth falls among the draws of its fit."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -10,10 +10,11 @@ from stan_directional.errors import InputError, silence
 from stan_directional.fitting import sampling
 from stan_directional.fitting.options import Options
 from stan_directional.laws import Parameters
-from stan_directional.posterior import by_row, labelling
+from stan_directional.posterior import by_row, labelling, relabelling
 from stan_directional.posterior.headlines import headlines
 from stan_directional.posterior.quantities import quantities
 from stan_directional.specification import Specification
+from stan_directional.states.several import Several
 from stan_directional.validation.simulation import Simulation
 
 _DRAWS = 100
@@ -56,9 +57,9 @@ def replicate(simulation: Simulation, options: Options) -> dict[str, Any]:
 
 def _described(model: Specification, drawn: Parameters) -> xr.Dataset:
     """The summary's variables and a measure of fit, which tells if a sampler ignores the data."""
-    if model.components > 1:  # labels mean nothing, so order each draw's components by weight
-        order = np.arange(len(drawn["weight"]))[:, None], np.argsort(-drawn["weight"])
-        drawn = {name: x[order] for name, x in drawn.items()}
+    if model.components > 1:  # labels mean nothing, so put each draw's states in order
+        order = np.argsort(relabelling.keys(model, drawn))
+        drawn = cast(Several, model.states).in_order(drawn, order)
     posterior = labelling.labelled(model, {name: x[None] for name, x in drawn.items()})
     described, vectors = headlines(model, posterior).merge(posterior), model.data.vectors
     if not model.family.no_likelihood:

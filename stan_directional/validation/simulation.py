@@ -10,6 +10,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError
 from stan_directional.fitting import prior_draws
 from stan_directional.posterior import by_row
+from stan_directional.posterior.hidden.series import Series
 from stan_directional.responses import Angle, Composition, UnitVector
 from stan_directional.responses.recorded import recorded_values
 from stan_directional.rows import Rows, distinct_rows, some_rows
@@ -49,7 +50,11 @@ def from_prior(model: Specification, count: int, rng: np.random.Generator) -> li
     arguments["response"] = _lossless(arguments["response"])
     simulations, scales = [], response.scales(np.empty((0, len(response.columns))))
     with np.errstate(over="ignore"):  # a model refuses an infinite value
-        laws = by_row.laws(model, prior, some_rows(data.designs(), each), rows)
+        if model.is_markov:
+            series = Series.read(model, None, with_response=False)
+            laws = by_row.laws_on_paths(model, prior, series, rng)
+        else:
+            laws = by_row.laws(model, prior, some_rows(data.designs(), each), rows)
         vectors = np.concatenate([law.rvs(rows, rng) for _, law in laws])
         for number, own in enumerate(vectors[:count]):
             if not isinstance(response, Composition):
@@ -64,6 +69,14 @@ def from_prior(model: Specification, count: int, rng: np.random.Generator) -> li
 
 def _table(data: Rows, each: Integers, values: Floats) -> pd.DataFrame:
     """The fitted table with other responses: `values` for the observations of the rows `each`."""
+    if data.tracks:
+        table, cells = (
+            data.tracks.table.copy(),
+            np.full((len(data.source), values.shape[1]), np.nan),
+        )
+        cells[data.tracks.is_seen] = values
+        table[list(data.response.columns)] = cells
+        return table
     first, own = distinct_rows(each[:, None] * 1.0, values)
     table = data.table.iloc[each[first]].copy()
     table[list(data.response.columns)] = values[first]

@@ -11,6 +11,7 @@ from scipy import special
 from stan_directional.arrays import Floats
 from stan_directional.engines import stanli
 from stan_directional.engines.base import Program
+from stan_directional.engines.modes.layout import Layout
 
 Start = Mapping[str, Any]
 
@@ -23,53 +24,57 @@ class Problem(NamedTuple):
     """A program whose components all have the same coordinates.
 
     Changing one of its two `starts` for the other shows where Stan keeps a component's unknowns.
+    They lack the parameters that the `layout` gives.
     """
 
     program: Program
     starts: tuple[Start, Start]
+    layout: Layout
 
 
 class Exchangeable:
-    """A *point* has a row for each component: the log of its mass, then its own unknowns.
-
-    The weights are the masses over their total, which has a gamma law of its own. That makes each
-    mass nearly independent of the others.
-    """
+    """The density over points, as `Layout` describes them."""
 
     def __init__(self, problem: Problem) -> None:
-        program, (first, second) = problem
-        self._program = program
-        self._model, self.count = stanli.load(program), int(program.data["J"])
-        self.observations = float(np.sum(program.data["repeats"]))
-        self._total = self.observations + self.count
-        self._origin = origin = self._unconstrain(first, np.zeros(self.count))
+        self._program, (first, second), self.layout = problem
+        self._model, self.count = stanli.load(self._program), int(self._program.data["J"])
+        self.observations = float(np.sum(self._program.data["repeats"]))
+        width = self.layout.width
+        level = np.zeros((self.count, width))
+        self._origin = origin = self._unconstrain(first, level)
         moved = [
-            self._unconstrain(_with_component(first, second, j), np.zeros(self.count)) != origin
+            self._unconstrain(_with_component(first, second, j), level) != origin
             for j in range(self.count)
         ]
-        self.shape = (self.count, 1 + int(moved[0].sum()))
-        if np.sum(moved) + self.count - 1 != len(origin):  # any other would stay fixed at 0
-            raise Unshared("Some of the mixture's unknowns belong to no component.")
+        self.shape = (self.count, width + int(moved[0].sum()))
         # Stan's coordinates for a simplex are linear in the logs, so the whole map is a matrix.
         matrix = np.zeros((*self.shape, len(origin)))
-        for j, unit in enumerate(np.eye(self.count)):
-            matrix[j, 0] = self._unconstrain(first, unit) - origin
-            matrix[j, 1:] = np.eye(len(origin))[moved[j]]
+        for j, column in np.ndindex(level.shape):
+            unit = np.outer(np.eye(self.count)[j], np.eye(width)[column])
+            matrix[j, column] = self._unconstrain(first, unit) - origin
+            matrix[j, width:] = np.eye(len(origin))[moved[j]]
         self._matrix = matrix.reshape(-1, len(origin))
+        if not self._matrix.any(axis=0).all():  # it would stay fixed at 0
+            raise Unshared("Some of the mixture's unknowns belong to no component.")
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The log density and its gradient. Where Stan fails, there is no density."""
+        height, gradient = self.of_program(point)
+        spare, spare_slope = self.layout.spare_density(point[:, : self.layout.width])
+        if not np.isfinite(height + spare):
+            return -np.inf, np.zeros(self.shape)
+        gradient[:, : self.layout.width] += spare_slope
+        return height + spare, gradient
+
+    def of_program(self, point: Floats) -> tuple[float, Floats]:
+        """The same, but flat along the directions that the program ignores."""
         try:
             height, slope = self._model.log_prob_grad(self.for_stan(point))
         except RuntimeError:
             return -np.inf, np.zeros(self.shape)
-        masses = np.exp(np.minimum(point[:, 0], 100))
-        total = masses.sum()
-        if not (total > 1e-100 and np.abs(slope).max() < 1e100 and np.isfinite(height)):
+        if not (np.abs(slope).max() < 1e100 and np.isfinite(height)):
             return -np.inf, np.zeros(self.shape)
-        gradient = (self._matrix @ slope).reshape(self.shape)
-        gradient[:, 0] += self._total * (1 / total - 1) * masses
-        return height + self._total * (np.log(total) - total + 1), gradient
+        return height, (self._matrix @ slope).reshape(self.shape)
 
     def at_each(self, points: Floats) -> tuple[Floats, Floats]:
         heights, slopes = zip(*map(self, points), strict=True)
@@ -95,7 +100,7 @@ class Exchangeable:
         return points.reshape(*points.shape[:-2], -1) @ self._matrix
 
     def first_peak(self) -> Floats | None:
-        """That which Stan's optimiser reaches from the first start, if it reaches one."""
+        """That which Stan's optimiser reaches from the first start, if any: for plain mixtures."""
         try:
             best = self._model.optimize(init=self._origin).unconstrained
         except RuntimeError:
@@ -104,8 +109,8 @@ class Exchangeable:
         point[:, 0] = special.log_softmax(point[:, 0])
         return point
 
-    def _unconstrain(self, start: Start, log_masses: Floats) -> Floats:
-        return self._model.unconstrain({**start, "weight": special.softmax(log_masses)})
+    def _unconstrain(self, start: Start, leading: Floats) -> Floats:
+        return self._model.unconstrain({**start, **self.layout.values(leading)})
 
 
 def _with_component(start: Start, other: Start, component: int) -> Start:

@@ -81,7 +81,8 @@ class Chain:
         noise = self.rng.gumbel(size=len(self.atlas))
         self.peak = int(np.argmax(self.shares.log_chance + noise))
         order, (point, height, slope) = self.shares.orders[self.peak], self.place
-        self.place = Place(point[order], height, slope[order])
+        in_order = self.atlas.layout.in_order
+        self.place = Place(in_order(point, order), height, in_order(slope, order))
         self.shares = self.shares._replace(orders=np.argsort(order)[self.shares.orders])
 
     def _glide(self) -> dict[str, Any]:

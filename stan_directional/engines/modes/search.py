@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from stan_directional import optimise
 from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.modes import normals
 from stan_directional.engines.modes.density import Exchangeable
+from stan_directional.engines.modes.layout import Layout
 from stan_directional.engines.modes.normals import Normal
 
 # In log density or log mass, below the best peak's.
@@ -31,10 +32,11 @@ class Piece(NamedTuple):
     root: Floats
 
 
-def pieces_of(normal: Normal) -> list[Piece]:
+def pieces_of(normal: Normal, layout: Layout) -> list[Piece]:
     count, size = normal.mean.shape
     precisions = np.einsum("jajb->jab", np.linalg.inv(normal.cov).reshape(count, size, count, size))
-    return list(map(Piece, normal.mean, np.linalg.inv(np.linalg.cholesky(precisions)).mT))
+    means, precisions = layout.to_pieces(normal.mean, precisions)
+    return list(map(Piece, means, np.linalg.inv(np.linalg.cholesky(precisions)).mT))
 
 
 class Peaks:
@@ -51,10 +53,10 @@ class Peaks:
         return any(is_news)
 
     def climb_from_pieces(self, sets: Sequence[Sequence[Piece]]) -> bool:
-        starts = np.array([[piece.mean for piece in pieces] for pieces in sets])
-        starts[..., 0] = special.log_softmax(starts[..., 0], axis=1)
-        roots = np.array([linalg.block_diag(*(piece.root for piece in own)) for own in sets])
-        return self.climb_from(starts, roots @ roots.mT)
+        layout = self.density.layout
+        each = [layout.from_pieces(*map(np.array, zip(*own, strict=True))) for own in sets]
+        roots = np.array([linalg.block_diag(*of_rows) for _, of_rows in each])
+        return self.climb_from(np.array([start for start, _ in each]), roots @ roots.mT)
 
     def heaviest(self, depth: float, most: int) -> list[Normal]:
         """In order, those within `depth` of the greatest log mass."""
@@ -94,10 +96,14 @@ class Peaks:
 
     def _has(self, peak: Floats, height: float) -> bool:
         """Balanced rows can give different peaks the same height and weights."""
-        mark = self.density.fingerprint
+        mark, layout = self.density.fingerprint, self.density.layout
+
+        def shares(point: Floats) -> Floats:
+            return np.sort(layout.log_shares(point[:, : layout.width]))
+
         return any(
             abs(height - other) < _SAME_HEIGHT
-            and np.abs(np.sort(peak[:, 0]) - np.sort(normal.mean[:, 0])).max() < _SAME_LOG_WEIGHT
+            and np.abs(shares(peak) - shares(normal.mean)).max() < _SAME_LOG_WEIGHT
             and abs(mark(peak) - mark(normal.mean)) < _SAME_FINGERPRINT
             for other, normal in zip(self._heights, self.normals, strict=True)
         )
@@ -121,15 +127,15 @@ def search(peaks: Peaks, pieces: Sequence[Piece], rng: np.random.Generator) -> N
 
 def _changed(peaks: Peaks, pieces: Sequence[Piece], rng: np.random.Generator) -> list[Piece]:
     """A good peak, with one or two components replaced: more often its light ones."""
-    peak = peaks.any_one(3, rng)
-    changed, odds = pieces_of(peak), np.exp(-peak.mean[:, 0] / 2)
-    count = len(changed)
+    layout = peaks.density.layout
+    changed = pieces_of(peaks.any_one(3, rng), layout)
+    count, odds = len(changed), np.exp([-piece.mean[0] / 2 for piece in changed])
     for j in rng.choice(count, rng.integers(1, 3), replace=False, p=odds / odds.sum()):
         match rng.choice(["piece", "borrowed", "half"], p=[0.4, 0.3, 0.3]):
             case "piece":
                 changed[j] = pieces[int(rng.integers(len(pieces)))]
             case "borrowed":
-                changed[j] = pieces_of(peaks.any_one(6, rng))[rng.integers(count)]
+                changed[j] = pieces_of(peaks.any_one(6, rng), layout)[rng.integers(count)]
             case "half":
                 other = (j + rng.integers(1, count)) % count
                 changed[j], changed[other] = _halves(changed[other], rng)

@@ -40,7 +40,7 @@ def run(
     pieces, widest = _pieces(subsets, searched.observations)
     if len(pieces) < density.count:
         return None
-    peaks = Peaks(searched, widest)
+    peaks = Peaks(searched, searched.layout.widest(widest))
     search.search(peaks, pieces, rng)
     if sample and peaks.normals:
         peaks = _with_all_rows(peaks, density)
@@ -54,7 +54,7 @@ def run(
             new = [normal for normal in kept if id(normal) not in refined]
             refined.update({id(normal): normals.refined(density, normal, rng) for normal in new})
             kept = sorted((refined[id(normal)] for normal in kept), key=lambda x: -x.log_mass)
-        return Atlas(kept)
+        return Atlas(kept, density.layout)
 
     for _ in range(0 if sample else _WALKS):
         if not _climb_from_walk(peaks, atlas(), rng):
@@ -72,7 +72,7 @@ def _pieces(subsets: Sequence[Problem], observations: float) -> tuple[list[Piece
     widest = np.maximum(2 * np.std([peak[0] for _, peak in fits], axis=0), 1)
     pieces = []
     for density, peak in fits:
-        (piece,) = search.pieces_of(normals.laplace(density, peak, widest))
+        (piece,) = search.pieces_of(normals.laplace(density, peak, widest), density.layout)
         piece.mean[0] = np.log(density.observations / observations)
         pieces.append(piece)
     return pieces, widest

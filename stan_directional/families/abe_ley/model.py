@@ -13,6 +13,8 @@ from stan_directional.families.abe_ley.family import AbeLeyFamily
 from stan_directional.model import Model
 from stan_directional.responses import Angle, Linear
 from stan_directional.responses.joint import Joint
+from stan_directional.states.markov import Markov
+from stan_directional.states.sharing import Sharing
 from stan_directional.terms.priors import PriorsArgument
 
 
@@ -54,6 +56,10 @@ class AbeLey(Model):
         A dict by parameter (see `sd.priors`), or "paper". ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     """
@@ -77,8 +83,11 @@ class AbeLey(Model):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
+        sharing = Sharing(components, weight, states)
         super().__init__(
-            AbeLeyFamily, data, _Cylindrical(response), [], components, counts, priors=priors
+            AbeLeyFamily, data, _Cylindrical(response), [], sharing, counts, priors=priors
         )

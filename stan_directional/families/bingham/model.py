@@ -13,6 +13,8 @@ from stan_directional.formulas import Formula
 from stan_directional.model import Model
 from stan_directional.responses import Composition, Direction
 from stan_directional.responses.base import Several
+from stan_directional.states.markov import Markov
+from stan_directional.states.sharing import Sharing
 from stan_directional.terms.priors import PriorsArgument
 
 #: By the `symmetric` argument, the forms to choose from.
@@ -47,6 +49,10 @@ class Bingham(Model):
         A dict by parameter (see `sd.priors`). ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     """
@@ -70,8 +76,11 @@ class Bingham(Model):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
+        sharing = Sharing(components, weight, states)
         if not any(symmetric == known for known in _FORMS):
             raise InputError(
                 f'symmetric must be False, True, "cluster" or "girdle", not {symmetric!r}.'
@@ -81,7 +90,7 @@ class Bingham(Model):
             [Formula("shape", shape)],
         )
         super().__init__(
-            family, data, _as_axes(response), formulas, components, counts,
+            family, data, _as_axes(response), formulas, sharing, counts,
             shape=shape, symmetric=symmetric, priors=priors,
         )  # fmt: skip
 

@@ -21,6 +21,8 @@ from stan_directional.model import Model
 from stan_directional.responses import Direction
 from stan_directional.rows import Rows
 from stan_directional.specification import FamilyOf
+from stan_directional.states.markov import Markov
+from stan_directional.states.sharing import Sharing
 from stan_directional.terms.priors import PriorsArgument
 
 Reference = Literal["long", "paper"]
@@ -47,6 +49,10 @@ class ESAG(Model):
         weak and scaled to the data; ``model.priors`` shows them.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     coordinates
@@ -74,9 +80,12 @@ class ESAG(Model):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
         coordinates: Literal["smooth", "paper"] = "smooth",
     ) -> None:
+        sharing = Sharing(components, weight, states)
         if coordinates not in ("smooth", "paper"):
             raise InputError(f'coordinates must be "smooth" or "paper", not {coordinates!r}.')
         if len(require_direction(response).axes) < 3:
@@ -90,7 +99,7 @@ class ESAG(Model):
         family: FamilyOf = ESAGFamily
         if coordinates == "paper":
             family, arguments["coordinates"] = paper_family, coordinates
-        super().__init__(family, data, response, formulas, components, counts, **arguments)
+        super().__init__(family, data, response, formulas, sharing, counts, **arguments)
 
     @property
     def centre(self) -> Floats | None:

@@ -10,6 +10,8 @@ from stan_directional.families.generic.family import GenericFamily
 from stan_directional.formulas import Formula
 from stan_directional.model import Model
 from stan_directional.responses import Direction
+from stan_directional.states.markov import Markov
+from stan_directional.states.sharing import Sharing
 from stan_directional.terms.priors import PriorsArgument
 
 
@@ -25,13 +27,15 @@ class GenericModel(Model):
         priors: PriorsArgument,
         components: int | None,
         counts: str | None = None,
+        *,
+        weight: str = "1",
+        states: Markov | None = None,
         **texts: str,
     ) -> None:
+        sharing = Sharing(components, weight, states)
         if is_angle := self.profile.space is Space.CIRCLE:
             require_angle(self.family_name, response)
         family = partial(GenericFamily, definition=self.definition, is_angle=is_angle)
         formulas = [Formula(name, texts[name]) for name in ("mu", *self.definition.scalars)]
         direction = require_direction(response)
-        super().__init__(
-            family, data, direction, formulas, components, counts, **texts, priors=priors
-        )
+        super().__init__(family, data, direction, formulas, sharing, counts, **texts, priors=priors)

@@ -117,7 +117,7 @@ def _moments(law: object) -> tuple[Floats, Floats, Floats]:
     mean = law.mean()
     gaps = (law.component_means() - mean[:, None])[..., None]
     within = law.parts.covariance().reshape(*gaps.shape[:-1], -1)
-    cov = np.einsum("dc,dcrij->drij", law.weight, within + gaps * gaps.mT)
+    cov = np.einsum("dcr,dcrij->drij", law.weight, within + gaps * gaps.mT)
     return mean, cov, cov
 
 

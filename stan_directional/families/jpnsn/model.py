@@ -19,6 +19,8 @@ from stan_directional.model import Model
 from stan_directional.responses import Angle, Linear
 from stan_directional.responses.joint import Joint
 from stan_directional.specification import FamilyOf
+from stan_directional.states.markov import Markov
+from stan_directional.states.sharing import Sharing
 from stan_directional.terms.priors import PriorsArgument
 
 
@@ -43,6 +45,10 @@ class JPNSN(Model):
         A dict by parameter (see `sd.priors`), or "paper". ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     """
@@ -80,18 +86,21 @@ class JPNSN(Model):
         blocks: Mapping[str, Sequence[str]] | None = None,
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
+        sharing = Sharing(components, weight, states)
         joint = Joint(response, "JPNSN")
         block = _block_of_column(blocks, joint.columns)
         lists = blocks and {name: list(own) for name, own in blocks.items()}
         arguments = {"mu": mu, "priors": priors, "blocks": lists}
         family: FamilyOf = partial(JointFamily, block=block)
         formulas = [Formula("mu", mu)]
-        if varying := varying_formula(Sigma, components):
+        if varying := varying_formula(Sigma, sharing):
             family, formulas = partial(VaryingJointFamily, block=block), [*formulas, varying]
             arguments["Sigma"] = Sigma
-        super().__init__(family, data, joint, formulas, components, counts, **arguments)
+        super().__init__(family, data, joint, formulas, sharing, counts, **arguments)
 
     def dependence(self, idata: inference_data.InferenceData, *, prob: float = 0.95) -> Dependence:
         """The posterior of the dependence between each pair of columns, with `prob` intervals."""

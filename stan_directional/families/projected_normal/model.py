@@ -15,6 +15,8 @@ from stan_directional.formulas import Formula
 from stan_directional.model import Model
 from stan_directional.responses import Direction
 from stan_directional.specification import FamilyOf
+from stan_directional.states.markov import Markov
+from stan_directional.states.sharing import Sharing
 from stan_directional.terms.priors import PriorsArgument
 
 
@@ -45,6 +47,10 @@ class ProjectedNormal(Model):
         ``model.priors`` shows them.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     """
@@ -77,8 +83,11 @@ class ProjectedNormal(Model):
         Sigma: str = "1",
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
+        sharing = Sharing(components, weight, states)
         require_direction(response)
         if covariance not in ("full", "diagonal", "identity"):
             raise InputError(
@@ -86,19 +95,21 @@ class ProjectedNormal(Model):
             )
         if lengths not in ("marginal", "latent"):
             raise InputError(f'lengths must be "marginal" or "latent", not {lengths!r}.')
-        if components not in (None, 1) and lengths == "latent":
-            raise InputError('A mixture integrates the lengths out. Leave out lengths="latent".')
+        if sharing.count > 1 and lengths == "latent":
+            raise InputError(
+                'Mixtures and hidden states integrate the lengths out. Leave out lengths="latent".'
+            )
         arguments = {"mu": mu, "gamma": gamma, "covariance": covariance, "lengths": lengths}
         formulas = _formulas(mu, gamma, covariance)
         family: FamilyOf = partial(
             ProjectedFamily, covariance=covariance, has_latents=lengths == "latent"
         )
-        if varying := varying_formula(Sigma, components):
+        if varying := varying_formula(Sigma, sharing):
             _require_defaults(varying, gamma=gamma, covariance=covariance, lengths=lengths)
             family, formulas = VaryingProjectedFamily, [formulas[0], varying]
             arguments["Sigma"] = Sigma
         super().__init__(
-            family, data, response, formulas, components, counts, **arguments, priors=priors
+            family, data, response, formulas, sharing, counts, **arguments, priors=priors
         )
 
     def _has_latents(self, arguments: Mapping[str, Any]) -> bool:

@@ -12,6 +12,8 @@ from stan_directional.formulas import Formula
 from stan_directional.model import Model
 from stan_directional.responses import Angle
 from stan_directional.responses.torus import Torus
+from stan_directional.states.markov import Markov
+from stan_directional.states.sharing import Sharing
 from stan_directional.stats._bivariate_von_mises import Interaction, checked_interaction
 from stan_directional.terms.priors import PriorsArgument
 
@@ -39,6 +41,10 @@ class VonMises(Model):
         A dict by parameter (see `sd.priors`). ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     """
@@ -61,12 +67,15 @@ class VonMises(Model):
         *,
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
+        sharing = Sharing(components, weight, states)
         angle = require_angle("VonMises", response)
         formulas = [Formula("mu", mu), Formula("kappa", kappa)]
         super().__init__(
-            VonMisesFamily, data, angle, formulas, components, counts,
+            VonMisesFamily, data, angle, formulas, sharing, counts,
             mu=mu, kappa=kappa, priors=priors,
         )  # fmt: skip
 
@@ -95,6 +104,10 @@ class BivariateVonMises(Model):
         A dict by parameter (see `sd.priors`). ``model.priors`` shows the defaults.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     """
@@ -122,8 +135,11 @@ class BivariateVonMises(Model):
         lam: str = "1",
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
+        sharing = Sharing(components, weight, states)
         is_pair = isinstance(response, Sequence) and len(response) == 2
         if not (is_pair and all(isinstance(part, Angle) for part in response)):
             raise InputError(
@@ -148,7 +164,7 @@ class BivariateVonMises(Model):
         sign = {"interaction": interaction} if variant == "cosine" else {}
         family = partial(VonMisesFamily, kind=sign.get("interaction", variant), **options)
         super().__init__(
-            family, data, Torus(response), [Formula(*item) for item in texts.items()], components,
+            family, data, Torus(response), [Formula(*item) for item in texts.items()], sharing,
             counts, variant=variant, **sign, **options, **texts, priors=priors,
         )  # fmt: skip
 

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stan_directional.arrays import Booleans, Floats
+from stan_directional.arrays import Booleans
 from stan_directional.formulas import ANY_GROUP, GroupTerm
 from stan_directional.laws import Law, Parameters
 from stan_directional.posterior.new_groups.integrated import DENSITY_NODES, NewGroupLaw, Unknowns
 from stan_directional.rows import Designs
 from stan_directional.specification import Specification
 from stan_directional.terms.base import offset_name
-from stan_directional.terms.groups.effects import GroupEffects
 
 
 @dataclass
@@ -31,56 +30,47 @@ class Laws:
         groups = self.model.groups
         if self.rng is None:
             self.designs = without_new_names(self.model, self.designs)
-        names = [name for name, effects in groups.items() if self._unnamed(effects)]
+        names = [name for name, effects in groups.items() if effects.unnamed(self.designs)]
         self.unknowns = Unknowns(self.model, names, self.nodes)
         rng = self.rng or np.random.default_rng(0)
-        self._offsets = [
-            (offset_name(term.parameter), term.offset(self.designs, rng))
-            for term in self.model.terms
-        ]
+        self._offsets = [(term, term.offset(self.designs, rng)) for term in self.model.all_terms]
         self._shifts = np.random.default_rng(self.nodes)
 
     @property
     def copies(self) -> int:
         """How many distributions each draw and row has."""
-        return self.unknowns.copies if self.unknowns.names else self.model.components
+        return self.model.components * (self.unknowns.copies if self.unknowns.names else 1)
 
     def of(self, parameters: Parameters) -> Law:
-        known, groups = self.with_offsets(parameters), self.model.groups
+        return self.model.states.law(self._of_one, self.with_offsets(parameters), self.designs)
+
+    def of_each(self, parameters: Parameters) -> Law:
+        """The law of the rows in each state, whose draws run over both the draws and the states."""
+        return self._of_one(self.model.states.flat(self.with_offsets(parameters)))
+
+    def with_offsets(self, parameters: Parameters) -> Parameters:
+        """Also each parameter's offset (draws, any state, rows, axis), from the named groups."""
+        completed, states = dict(parameters), self.model.states
+        for term, offset in self._offsets:
+            if term in states.terms:
+                own = offset(parameters)
+            else:
+                own = offset(states.flat(parameters))
+                own = own.reshape(-1, *states.shape, *own.shape[1:])
+            name = offset_name(term.parameter)
+            completed[name] = completed.get(name, 0) + own
+        return completed
+
+    def _of_one(self, known: Parameters) -> Law:
+        """The law of one state, over the effects of any groups that are not named."""
         if not self.unknowns.names:
-            return self.model.law(known, self.designs)
-        roots = {name: self._root(groups[name], parameters) for name in self.unknowns.names}
-        draws = len(next(iter(parameters.values())))
+            return self.model.observation.law(self.model.family.law(known, self.designs))
+        groups = self.model.groups
+        roots = {x: groups[x].unnamed_root(self.designs, known) for x in self.unknowns.names}
+        draws = len(next(iter(known.values())))
         shifts = self._shifts.random((draws, 1 + sum(e.size for e in groups.values())))
         law = NewGroupLaw(self.unknowns, known, self.designs, roots, shifts)
         return self.model.observation.law(law)
-
-    def with_offsets(self, parameters: Parameters) -> Parameters:
-        """Also each parameter's offset (draws, rows, axis), from the groups that are named."""
-        completed = dict(parameters)
-        for name, offset in self._offsets:
-            completed[name] = completed.get(name, 0) + offset(parameters)
-        return completed
-
-    def _unnamed(self, effects: GroupEffects) -> list[GroupTerm]:
-        """The terms for which some row names no group."""
-        terms = effects.predictor.groups
-        return [term for term in terms if (self.designs[term.name][:, 0] == ANY_GROUP).any()]
-
-    def _root(self, effects: GroupEffects, parameters: Parameters) -> Floats:
-        """That of the covariance (draw, row or 1, axis, axis) of the sum of the unnamed effects."""
-        cov = np.zeros(())
-        for term in self._unnamed(effects):
-            design, own = self.designs[term.name], effects.variables(term)
-            columns = design[:, 1:] * (design[:, :1] == ANY_GROUP)
-            if (columns == columns[0]).all():
-                columns = columns[:1]
-            sd = parameters[own.sd.name]
-            correlation = parameters[own.correlation.name].reshape(*sd.shape, *sd.shape[1:])
-            full = correlation * sd[..., None, None] * sd[:, None, None]
-            pairs = columns[:, :, None] * columns[:, None]
-            cov = cov + np.tensordot(pairs, full, ((1, 2), (1, 3))).swapaxes(0, 1)
-        return np.linalg.cholesky(cov + np.eye(effects.size) * (1e-12 * np.abs(cov) + 1e-24))
 
 
 def is_unknown(term: GroupTerm, designs: Designs) -> Booleans:

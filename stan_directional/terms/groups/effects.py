@@ -13,9 +13,10 @@ import numpy as np
 
 from stan_directional import weighted
 from stan_directional.arrays import Floats, dot, unit
-from stan_directional.formulas import GroupTerm, Predictor
+from stan_directional.formulas import ANY_GROUP, GroupTerm, Predictor
+from stan_directional.laws import Parameters
 from stan_directional.priors import HalfT, require_kind
-from stan_directional.rows import Rows
+from stan_directional.rows import Designs, Rows
 from stan_directional.terms.priors import broadcast_argument
 from stan_directional.variables import SECOND, Variable, netcdf_name
 
@@ -46,6 +47,10 @@ class Guide(NamedTuple):
     precision: Floats | None = None
     turn: Floats | None = None
     information: Information | None = None
+
+    def without_rows(self) -> "Guide":
+        """For one of several states, which holds only some of the rows."""
+        return self._replace(target=None, precision=None, information=None)
 
     @classmethod
     def of_normal(
@@ -125,14 +130,54 @@ class GroupEffects:
         """A term's variables, from an engine's covariance and effects (..., group, term × axis)."""
         own, to_user = self.variables(term), np.kron(term.predictor.rotation, self.frame)
         cov, shape = to_user @ cov @ to_user.T, (len(term.predictor.terms), self.size)
-        sd = np.sqrt(cov.diagonal(0, -2, -1))
-        correlation = np.where(np.eye(len(to_user)), 1, cov / sd[..., None] / sd[..., None, :])
+        sd, correlation = _sd_and_correlation(cov)
         effects = (effects @ to_user.T).reshape(*effects.shape[:-1], *shape)
         return {
             own.sd.name: sd.reshape(*sd.shape[:-1], *shape),
             own.correlation.name: correlation,
             own.effects.name: effects.swapaxes(-3, -2),
         }
+
+    def unnamed(self, designs: Designs) -> list[GroupTerm]:
+        """The terms for which some row names no group."""
+        terms = self.predictor.groups
+        return [term for term in terms if (designs[term.name][:, 0] == ANY_GROUP).any()]
+
+    def unnamed_root(self, designs: Designs, parameters: Parameters) -> Floats:
+        """That of the covariance (draw, row or 1, axis, axis) of the sum of the unnamed effects."""
+        cov = np.zeros(())
+        for term in self.unnamed(designs):
+            design = designs[term.name]
+            columns = design[:, 1:] * (design[:, :1] == ANY_GROUP)
+            if (columns == columns[0]).all():
+                columns = columns[:1]
+            pairs, full = columns[:, :, None] * columns[:, None], self._cov(term, parameters)
+            cov = cov + np.tensordot(pairs, full, ((1, 2), (1, 3))).swapaxes(0, 1)
+        return np.linalg.cholesky(cov + np.eye(self.size) * (1e-12 * np.abs(cov) + 1e-24))
+
+    def mapped(self, drawn: Parameters, maps: Floats) -> dict[str, Floats]:
+        """The variables, when each draw's axes are multiplied by its matrix."""
+        mapped = {}
+        for term in self.predictor.groups:
+            own = self.variables(term)
+            cov = np.einsum("dia,dsatb,djb->dsitj", maps, self._cov(term, drawn), maps)
+            sd, correlation = _sd_and_correlation(cov.reshape(drawn[own.correlation.name].shape))
+            mapped[own.sd.name] = sd.reshape(drawn[own.sd.name].shape)
+            mapped[own.correlation.name] = correlation
+            mapped[own.effects.name] = drawn[own.effects.name] @ maps.mT[:, None]
+        return mapped
+
+    def _cov(self, term: GroupTerm, parameters: Parameters) -> Floats:
+        """Of a group's effects (draw, term, axis, term, axis)."""
+        own = self.variables(term)
+        sd = parameters[own.sd.name]
+        correlation = parameters[own.correlation.name].reshape(*sd.shape, *sd.shape[1:])
+        return correlation * sd[..., None, None] * sd[:, None, None]
+
+
+def _sd_and_correlation(cov: Floats) -> tuple[Floats, Floats]:
+    sd = np.sqrt(cov.diagonal(0, -2, -1))
+    return sd, np.where(np.eye(sd.shape[-1]), 1, cov / sd[..., None] / sd[..., None, :])
 
 
 def prior_key(parameter: str) -> str:

@@ -64,11 +64,21 @@ class Groups(Term):
         by_row = fitted[:, codes.clip(0, fitted.shape[1] - 1)] * (codes != ANY_GROUP)[:, None, None]
         if (new := codes >= fitted.shape[1]).any():
             distinct, which = np.unique(codes[new], return_inverse=True)
-            noise = rng.standard_normal((len(sd), len(distinct), sd[0].size))
-            root = np.linalg.cholesky(correlation + 1e-12 * np.eye(sd[0].size))
-            drawn = (noise @ root.mT).reshape(*noise.shape[:2], *sd.shape[1:]) * sd[:, None]
-            by_row[:, new] = drawn[:, which]
+            by_row[:, new] = _new_effects(sd, correlation, len(distinct), rng)[:, which]
         return np.einsum("nt,dnts->dns", design[:, 1:], by_row)
+
+    def extended(
+        self, parameters: Parameters, designs: Designs, rng: np.random.Generator
+    ) -> dict[str, Floats]:
+        """The effects of the fitted groups, and then of the new ones."""
+        effects = {}
+        for term in self.each.values():
+            own = self.effects.variables(term)
+            sd, correlation, fitted = (parameters[variable.name] for variable in own)
+            if (count := int(designs[term.name][:, 0].max()) + 1 - fitted.shape[2]) > 0:
+                new = _new_effects(sd, correlation, count, rng).swapaxes(1, 2)
+                effects[own.effects.name] = np.concatenate([fitted, new], axis=2)
+        return effects
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
         effects, drawn = self.effects, dict[str, Floats]()
@@ -129,3 +139,22 @@ class Groups(Term):
                 Declaration("raw", stan.matrix(f"{prefix}_levels", size), raw),
             )
         return parameters
+
+    def stan_outputs(self) -> list[Declaration]:
+        outputs, axes = [], f"{self.parameter}_axes"
+        for prefix in self.each:
+            terms, size = f"{prefix}_terms", f"{prefix}_D"
+            outputs += stan.prefixed(
+                prefix,
+                Declaration("sd", stan.matrix(terms, axes)),
+                Declaration("corr", stan.matrix(size, size)),
+                Declaration("effect", stan.array(terms, stan.matrix(f"{prefix}_levels", axes))),
+            )
+        return outputs
+
+
+def _new_effects(sd: Floats, correlation: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Of so many groups (draw, group, term, axis)."""
+    noise = rng.standard_normal((len(sd), count, sd[0].size))
+    root = np.linalg.cholesky(correlation + 1e-12 * np.eye(sd[0].size))
+    return (noise @ root.mT).reshape(*noise.shape[:2], *sd.shape[1:]) * sd[:, None]

@@ -22,6 +22,7 @@ from stan_directional.family import Family, Gibbs, Start
 from stan_directional.formulas import Formula
 from stan_directional.laws import Parameters
 from stan_directional.rows import Designs, Rows, distinct_rows
+from stan_directional.states.sharing import Sharing
 from stan_directional.terms.basis import Basis
 from stan_directional.terms.fixed import linear, reported
 from stan_directional.variables import SECOND, Variable
@@ -30,7 +31,7 @@ SIGMA = Variable("Sigma", ("setting", "axis", f"axis{SECOND}"), "Covariance of t
 _FEWEST_ROWS = 5
 
 
-def varying_formula(text: str, components: int | None) -> Formula | None:
+def varying_formula(text: str, sharing: Sharing) -> Formula | None:
     """The `Sigma` argument, or None if it means one Σ for all rows."""
     formula = Formula("Sigma", text)
     if formula.groups:
@@ -40,9 +41,11 @@ def varying_formula(text: str, components: int | None) -> Formula | None:
         )
     if not formula.columns and not formula.is_empty:
         return None
-    if components not in (None, 1):
+    if sharing.count > 1:
+        subject = "Hidden states" if sharing.states else "A mixture"
+        argument = "states" if sharing.states else "components"
         raise InputError(
-            f"A mixture cannot have the formula {formula}. Leave out Sigma, or components."
+            f"{subject} cannot have the formula {formula}. Leave out Sigma, or {argument}."
         )
     return formula
 
