@@ -15,7 +15,7 @@ remedy, before anything is compiled. `docs/write_combinations.py` writes this pa
 WITHOUT_ANGLES = (Space.BEYOND_CIRCLE, Space.AXES)
 COLUMNS = {
     Feature.GROUPS: "[Group terms](groups.md)",
-    Feature.MIXTURES: "[Mixtures](mixtures.md)",
+    Feature.MIXTURES: "[Mixtures](mixtures.md) and [hidden states](hidden-markov.md)",
     Feature.MLE: "`mle()`",
     Feature.THREADS: "[Threads](engines.md#threads)",
     Feature.LOG_LIK: "`log_lik` in [exports](export.md)",
@@ -58,7 +58,11 @@ def clashes(profiles):
 
 
 def words(feature):
-    return feature.value if feature is Feature.GROUPS else f"`{feature.value}`"
+    return (
+        feature.value
+        if feature in (Feature.GROUPS, Feature.GROUPS_IN_STATES)
+        else f"`{feature.value}`"
+    )
 
 
 def text():

@@ -19,6 +19,7 @@ from stan_directional.combinations import Feature, Profile, Space
 from stan_directional.families.common.declarations import directions
 from stan_directional.family import Family, StanPart
 from stan_directional.model import Model
+from stan_directional.states.sharing import Sharing
 from stan_directional.variables import Variable
 
 #: In degrees: the mean of each angle, with the first beside the seam; and the noise.
@@ -36,7 +37,10 @@ FORMS = {
     "groups": (Feature.FORMULAS, Feature.GROUPS),
     "mixture": (Feature.MIXTURES,),
     "mixed formulas": (Feature.FORMULAS, Feature.MIXTURES),
-    "mixed groups": (Feature.FORMULAS, Feature.GROUPS, Feature.MIXTURES),
+    "mixed groups": (Feature.FORMULAS, Feature.GROUPS, Feature.MIXTURES, Feature.GROUPS_IN_STATES),
+    "weights": (Feature.MIXTURES, Feature.WEIGHTS),
+    "markov": (Feature.MARKOV,),
+    "counted markov": (Feature.MARKOV, Feature.COUNTS),
 }
 
 
@@ -108,7 +112,7 @@ class Domain(NamedTuple):
             a += table["s"].map(GROUPS)
         elif Feature.FORMULAS in features:
             a += table["g"].map(LEVELS)
-        if Feature.MIXTURES in features:
+        if {Feature.MIXTURES, Feature.MARKOV} & set(features):
             a += np.take(COMPONENTS, table["component"])
         table = table.assign(a=a % 360, b=b, y=y)
         return table[[*self.rules, *design]].sample(frac=1, random_state=0, ignore_index=True)
@@ -188,7 +192,8 @@ class Case:
 
     def objections(self, *features):
         """Each set of these features that the profile rules out."""
-        ruled_out = [*([lacked] for lacked in self.profile.lacks), *self.profile.clashes()]
+        lacked = [[feature] for feature in Feature if self.profile.reason_against(feature)]
+        ruled_out = [*lacked, *self.profile.clashes()]
         return [own for own in ruled_out if set(own) <= set(features)]
 
     def model(self, form, table=None, **design):
@@ -200,6 +205,12 @@ class Case:
             arguments |= dict.fromkeys(self.formulas, "x") | {self.locator: "g"}
         if Feature.MIXTURES in features:
             arguments["components"] = len(COMPONENTS)
+        if Feature.WEIGHTS in features:
+            arguments["weight"] = "x"
+        if Feature.MARKOV in features:
+            arguments["states"] = sd.Markov(len(COMPONENTS))
+        if Feature.COUNTS in features:
+            arguments["counts"] = "component"
         table = self.domain.rows(features, **design) if table is None else table
         return self.family(table, self.domain.response, **arguments)
 
@@ -278,7 +289,7 @@ class Constrained(Model):
     profile = Profile("constrained", "constrained", Space.CIRCLE, (), "")
 
     def __init__(self, data, components):
-        super().__init__(_ConstrainedFamily, data, _A, [], components, priors=None)
+        super().__init__(_ConstrainedFamily, data, _A, [], Sharing(components), priors=None)
 
     @staticmethod
     def density(radians, axis, share, factor, kappa):

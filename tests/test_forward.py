@@ -64,7 +64,9 @@ def test_densities_memberships_and_paths_match_a_sum_over_all_paths(
         for rows, paths, logs in enumerated(table, posterior):
             total = special.logsumexp(logs)
             assert density.reindex(rows).sum() == pytest.approx(total, abs=1e-12)
-            shares = np.exp(logs - total) @ (paths[:, None] == np.arange(count)[:, None]).swapaxes(0, 1)
+            shares = np.exp(logs - total) @ (paths[:, None] == np.arange(count)[:, None]).swapaxes(
+                0, 1
+            )
             assert membership.loc[rows].to_numpy() == pytest.approx(shares.T, abs=1e-12)
             assert decoded[rows].tolist() == paths[logs.argmax()].tolist()
 
@@ -72,7 +74,9 @@ def test_densities_memberships_and_paths_match_a_sum_over_all_paths(
 def stan_log_likelihood(model, rng):
     """At a random point: the program's density less its prior, and the posterior there."""
     program = programs.program(model)
-    whole, prior = map(stanli.load, (program, programs.program(model, counts=0 * model.data.counts)))
+    whole, prior = map(
+        stanli.load, (program, programs.program(model, counts=0 * model.data.counts))
+    )
     point = whole.unconstrain(programs.starts(model, 1, 1)[0][0])
     point += rng.normal(0, 0.5, len(point))
     drawn = stanli.Density(program).outputs(point[None], 1)
@@ -152,7 +156,9 @@ def test_no_order_of_the_states_changes_a_law(sharing, stanc):
     other = labelling.labelled(model, {name: x[None] for name, x in moved.items()})
     assert model.log_density(other).to_numpy() == pytest.approx(densities, abs=1e-8)
     for term in model.states.terms:
-        cov, moved_cov = (term.effects._cov(term.each[f"{term.parameter}_g1"], x) for x in (drawn, moved))
+        cov, moved_cov = (
+            term.effects._cov(term.each[f"{term.parameter}_g1"], x) for x in (drawn, moved)
+        )
         name = f"{term.parameter}_by_track"
         distances = []
         for own_cov, own in ((cov, drawn), (moved_cov, moved)):

@@ -48,9 +48,9 @@ def program(
     read_by_rows += [*part.data(rows), *model.observation.node_data(model.data, rows)]
     read_by_rows += states.stan_data([part.own_data(j) for j in coordinates])
     data = [Declaration("N", stan.integer(1), len(rows.first), "rows"), *read_by_rows]
-    data += states.row_data(rows, record, log_lik)
     if not part.is_augmented:
         data += model.observation.stan_data(model.data, rows, log_lik, not prior_only)
+    data += states.row_data(rows, record, log_lik)
     data += [datum for own in part.coefficients for datum in own.prior_data()] + part.prior_data()
     data += [datum for term in model.terms for datum in term.stan_data(rows.first, not prior_only)]
     constants = [*part.constants, *(c for own in part.coefficients for c in own.constants())]

@@ -34,6 +34,7 @@ class HiddenMarkov(Several):
     template = "states/markov.stan.j2"
     plain_template = "plain/markov.stan.j2"
     dim = "state"
+    log_odds: LogOdds
 
     def __init__(
         self,
@@ -169,8 +170,11 @@ class HiddenMarkov(Several):
         data = [own for own in design if not own.type.by_row] + self.log_odds.prior_data()
         data += [x for term in self.terms for x in term.stan_data(every, rows.informed)]
         if log_lik:
-            places = stan.array("N_observed", stan.integer(1))
-            of_tracks += [Declaration("chain_place", places, place[self.tracks.step_of_seen] + 1)]
+            places = stan.array("chain_seen", stan.integer(1))
+            of_tracks += [
+                Declaration("chain_seen", stan.integer(1), len(record), "rows with a response"),
+                Declaration("chain_place", places, place[self.tracks.step_of_seen] + 1),
+            ]
         return data + of_tracks
 
     def constants(self) -> list[Declaration]:

@@ -11,7 +11,6 @@ from stan_directional.engines.modes.layout import Layout
 from stan_directional.laws import Parameters
 from stan_directional.priors import Dirichlet, Prior, require_kind
 from stan_directional.rows import Designs
-from stan_directional.states.log_odds import LogOdds
 from stan_directional.states.mixture_sampler import MixtureSampler
 from stan_directional.states.several import Several, stacked
 from stan_directional.variables import Variable
@@ -25,8 +24,6 @@ class Mixture(Several):
     template = "states/mixture.stan.j2"
     plain_template = "plain/mixture.stan.j2"
     variables = (WEIGHT,)
-    #: The formula of the weights, if they have one.
-    log_odds: LogOdds | None = None
 
     def __init__(
         self, clusters: Booleans, counts: Integers, given_priors: Mapping[str, Prior]

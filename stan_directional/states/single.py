@@ -12,6 +12,7 @@ from stan_directional.laws import Law, Parameters
 from stan_directional.observation.exact import MergedRows
 from stan_directional.priors import Prior
 from stan_directional.rows import Designs
+from stan_directional.states.log_odds import LogOdds
 from stan_directional.terms.base import Term
 from stan_directional.variables import Variable
 
@@ -33,7 +34,8 @@ class Single:
     shape: tuple[int, ...] = ()
     #: What it adds to an engine's draws, other than through its terms.
     variables: tuple[Variable, ...] = ()
-    #: Those of its own formula.
+    #: The formula of any weights or transitions, and its terms.
+    log_odds: LogOdds | None = None
     terms: tuple[Term, ...] = ()
 
     def __init__(self, rows: int) -> None:

@@ -167,11 +167,12 @@ class BinghamFamily(Family):
 
     def guide(self, parameter: str) -> Guide:
         within = self._rough.within
-        assert within is not None
-        variances, turn = np.linalg.eigh(within.covariance)
-        predictors = self.basis.settings @ self._rough.estimates[0].coefficients
+        predictors = self.basis.settings @ np.array([x.coefficients for x in self._rough.estimates])
         scale = _rounded(np.sqrt(1 + np.max(dot(predictors, predictors)) / self.form.size))
         labels = self.form.labels(self.response.axes)
+        if within is None:  # each of several states holds only some of a group's rows
+            return Guide(self.form.dim, labels, scale)
+        variances, turn = np.linalg.eigh(within.covariance)
         return Guide(self.form.dim, labels, scale, within.measured, 1 / variances, turn)
 
     @property

@@ -97,7 +97,7 @@ class ProjectedNormal(Model):
             raise InputError(f'lengths must be "marginal" or "latent", not {lengths!r}.')
         if sharing.count > 1 and lengths == "latent":
             raise InputError(
-                'Mixtures and hidden states integrate the lengths out. Leave out lengths="latent".'
+                'A mixture or Markov model integrates the lengths out. Leave out lengths="latent".'
             )
         arguments = {"mu": mu, "gamma": gamma, "covariance": covariance, "lengths": lengths}
         formulas = _formulas(mu, gamma, covariance)

@@ -14,6 +14,8 @@ from stan_directional.formulas import Formula
 from stan_directional.model import Model
 from stan_directional.responses import Angle, Linear
 from stan_directional.rows import usable_rows
+from stan_directional.states.markov import Markov
+from stan_directional.states.sharing import Sharing
 from stan_directional.terms.priors import PriorsArgument
 
 
@@ -45,6 +47,10 @@ class StepTurn(Model):
         step_sd it has "step_cv", which is step_sd over step_mean.
     components
         The number of components of a finite mixture.
+    weight
+        A formula for the log odds of the mixture's components.
+    states
+        An `sd.Markov`, for a hidden Markov model.
     counts
         A column that says how many observations each row stands for.
     """
@@ -72,6 +78,8 @@ class StepTurn(Model):
         zero_mass: str | None = None,
         priors: PriorsArgument = None,
         components: int | None = None,
+        weight: str = "1",
+        states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
         joint = StepAndTurn(response, takes_zeros=True)
@@ -103,7 +111,7 @@ class StepTurn(Model):
             data,
             StepAndTurn(response, takes_zeros=zero_mass is not None),
             formulas,
-            components,
+            Sharing(components, weight, states),
             counts,
             turn=turn,
             step=step,
