@@ -13,7 +13,9 @@ from scipy import integrate, optimize, stats
 
 import stan_directional as sd
 import test_contract as contract
-from helpers import critical, fit, short_fit
+from helpers import assert_same_distribution, critical, fit, short_fit
+from plain_programs import features
+from stan_directional.engines.cmdstan import CmdStan
 from stan_directional.engines.stanli import load
 from stan_directional.fitting import programs
 from stan_directional.posterior import labelling
@@ -164,9 +166,9 @@ def test_predictions_and_imputed_steps_have_zeros_and_the_reported_moments(step)
     draw = idata.isel(chain=[0], draw=[0])
     p = {name: x.item() for name, x in draw.posterior.data_vars.items()}
     steps = model.predict(draw, pd.DataFrame(index=range(20_000)), seed=1)["step"].values.ravel()
-    features = np.column_stack([steps == 0, steps, (steps - p["linear_mean"]) ** 2])
+    drawn = np.column_stack([steps == 0, steps, (steps - p["linear_mean"]) ** 2])
     expected = [p["zero_mass"], p["linear_mean"], p["linear_sd"] ** 2]
-    assert np.abs((features.mean(axis=0) - expected) / stats.sem(features)).max() < critical(6)
+    assert np.abs((drawn.mean(axis=0) - expected) / stats.sem(drawn)).max() < critical(6)
     law = scipy_step(step, p["step_mean"], p["step_sd"])
     assert stats.kstest(steps[steps > 0], law.cdf).pvalue > 0.0005
     assert (idata["imputed"]["step"] == 0).mean() == pytest.approx(0.3, abs=0.07)
@@ -179,6 +181,11 @@ def test_zeros_are_no_spike_but_another_value_is():
     table.loc[::10, "step"] = 999.0
     model = sd.StepTurn(table, RESPONSE)
     assert "exactly 999" in sd.check(model, model.mle(check=False)).loc["spike", "message"]
+
+
+def test_nor_do_rows_whose_copies_are_all_zero_raise_an_alarm():
+    model = sd.StepTurn(track(1500, zeros=0.9), RESPONSE, step_mean="g + x", step_sd="g + x")
+    assert not sd.check(model, model.mle(check=False))["failed"].any()
 
 
 def test_a_check_names_the_steps_own_formulas():
@@ -261,6 +268,29 @@ def test_nearly_uniform_turns_have_the_posterior_of_a_grid(turn):
     assert own["ess_bulk"] > 500
     error = own["sd"] / np.sqrt(own["ess_bulk"])
     assert own["mean"] == pytest.approx(np.average(values, weights=mass), abs=critical(2) * error)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"components": 2},
+        {"turn": "wrapped_cauchy", "step": "weibull", "mu": "(1 | s)", "rho": "x",
+         "step_mean": "x + (1 | s)", "step_sd": "g", "zero_mass": "g"},
+    ],
+    ids=["mixture", "formulas"],
+)  # fmt: skip
+def test_cmdstan_has_stanlis_posterior(options):
+    try:
+        CmdStan()
+    except sd.EngineError as error:
+        pytest.skip(str(error).split(". Install")[0])
+    table = track(150)
+    if "components" in options:
+        table = pd.concat([table, track(80, mean=2, kappa=0.2, seed=1)], ignore_index=True)
+    model = sd.StepTurn(table, RESPONSE, **options)
+    fits = (short_fit(model, engine=x, warmup=500, draws=1000) for x in ("cmdstan", "stanli"))
+    assert_same_distribution(*(features(model, idata.posterior) for idata in fits))
 
 
 @pytest.mark.long

@@ -30,6 +30,8 @@ class Part:
         self.centre = means_by(for_centres.mean(axis=0), setting)[setting]
         gaps = for_centres - self.centre
         variance = means_by(np.einsum("cri,cri->r", gaps, gaps)[:, None] / len(gaps), setting)
+        if not self.is_direction:  # under a large mass at zero, all of a row's copies can be 0
+            variance = np.where(variance > 0, variance, variance.mean())
         self.width = np.sqrt(variance[setting] + 1e-300)
         self.has_one_centre = not setting.any()
 

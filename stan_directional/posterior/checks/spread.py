@@ -53,7 +53,8 @@ def _levels(part: Part, split: Split) -> list[_Level]:
     codes = split.codes[part.rows]
     sizes = np.bincount(codes)
     tested = np.flatnonzero(sizes >= _FEWEST_ROWS)
-    if len(tested) < 2:
+    # Among mostly zeros a few rows make all the spread, and the test would often cry wolf.
+    if len(tested) < 2 or (not part.is_direction and np.mean(part.observed == 0) > 0.5):
         return []
     members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
