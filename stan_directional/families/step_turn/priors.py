@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from stan_directional import priors
+from stan_directional import priors, weighted
 from stan_directional.arrays import Floats, Integers, dot, length
 from stan_directional.errors import InputError
 from stan_directional.families.common import positive
@@ -73,7 +73,7 @@ class VariationPrior:
         first, setting = distinct_rows(np.column_stack([mean.setting, sd.setting]) * 1.0)
         of_rows = sd.counts * dot(sd.settings, sd.settings)[sd.setting] / sd.total
         numbers = np.array(positive.numbers("step_cv", prior))
-        return cls(mean, sd, first, setting, np.bincount(setting, of_rows), numbers)
+        return cls(mean, sd, first, setting, weighted.sizes(setting, of_rows), numbers)
 
     def __call__(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats, Floats]:
         """It has a gradient for each."""
