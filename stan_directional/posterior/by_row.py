@@ -102,7 +102,7 @@ def _known(model: Specification, data: Any, given: list[str]) -> Floats:
     """The rows' vectors, with NaN for every column that is not given."""
     response = model.response
     if not response.takes_gaps:
-        raise InputError("given= is for JPNSN and AbeLey. Leave it out.")
+        raise InputError("given= is for angles with linear variables. Leave it out.")
     for name in given:
         if name not in response.columns:
             raise InputError(
