@@ -83,8 +83,6 @@ class Profile:
             (Feature.THREADS, Feature.WEIGHTS): "Leave out threads.",
             (Feature.THREADS, Feature.GROUPS_IN_STATES): "Leave out threads.",
             (Feature.GIBBS, Feature.GROUPS_IN_STATES): "Nor can crosscheck. Use a Stan engine.",
-            (Feature.GIBBS, Feature.MARKOV): "Use a Stan engine.",
-            (Feature.GIBBS, Feature.WEIGHTS): "Use a Stan engine.",
             (Feature.MLE, Feature.MIXTURES): (
                 "A mixture's likelihood has no maximum: a component can shrink onto one row. "
                 "Use fit()."

@@ -172,6 +172,10 @@ class Family(ABC):
     def sampler(self, start: Start) -> Components:
         """A NumPy sampler, started near the data."""
 
+    def sampler_rows(self) -> Integers:
+        """For each row of `sampler` and `summed_sampler`, its position in `data`."""
+        return np.arange(len(self.data.table))
+
     def unconstrained(self, rows: Integers, vectors: Floats) -> Unconstrained:
         """Its posterior, were the rows at these positions to have these vectors.
 

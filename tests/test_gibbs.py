@@ -14,7 +14,7 @@ from stan_directional.engines.gibbs import chains
 from stan_directional.families.common import lengths
 from stan_directional.families.projected_normal.sampler import ProjectedNormalSampler
 from stan_directional.family import Start
-from stan_directional.states.mixture_sampler import MixtureSampler
+from stan_directional.states.mixture_sampler import ConstantWeights, MixtureSampler
 
 HEADING = sd.Angle("heading", "degrees")
 CHAINS, ROWS = 4000, 6
@@ -42,7 +42,9 @@ def geweke(options, priors, plain):
     sampler = (
         family
         if count == 1
-        else MixtureSampler(family, start["weight"], model.priors["weight"].concentration)
+        else MixtureSampler(
+            family, ConstantWeights(start["weight"], model.priors["weight"].concentration)
+        )
     )
 
     def by_row(name):
@@ -54,7 +56,7 @@ def geweke(options, priors, plain):
         root = np.linalg.cholesky(prior_draws.covariance(by_row("gamma"), family.star[:, :, None]))
         points = by_row("mu") + (root @ rng.standard_normal((*root.shape[:-1], 1)))[..., 0]
         if count > 1:
-            first = rng.random((CHAINS, 1, ROWS, 1)) < sampler.weight[:, :1, None, None]
+            first = rng.random((CHAINS, 1, ROWS, 1)) < sampler.weights.weight[:, :1, None, None]
             points = np.where(first, points[:, :1], points[:, 1:])
         family.lengths = np.linalg.norm(points[:, 0], axis=-1)
         family.problem.vectors = points.mT / family.lengths[:, None, None]

@@ -9,7 +9,7 @@ from joint_rows import covariance, small
 from stan_directional.families.jpnsn.sampler.block import Block
 from stan_directional.families.jpnsn.sampler.columns import columns_of
 from stan_directional.family import Start
-from stan_directional.states.mixture_sampler import MixtureSampler
+from stan_directional.states.mixture_sampler import ConstantWeights, MixtureSampler
 
 CHAINS, ROWS = 3000, 7
 
@@ -89,10 +89,12 @@ def geweke(model, plain, rounds=10):
     for block in family.blocks:
         own = slice(start, start := start + block.cov.shape[-1])
         block.mu, block.cov, block.lam = mu[..., own, :], cov[..., own, own], lam[..., own, :]
-    mixed = MixtureSampler(family, rng.dirichlet([1] * model.components, CHAINS), 1.0)
+    mixed = MixtureSampler(
+        family, ConstantWeights(rng.dirichlet([1] * model.components, CHAINS), 1.0)
+    )
     sampler = family if model.components == 1 else mixed
     for _ in range(rounds):
-        give_rows(model, family, mixed.weight, rng)
+        give_rows(model, family, mixed.weights.weight, rng)
         for _ in range(2):  # the second uses the latents that the first left
             sampler.sweep(rng)
 

@@ -40,9 +40,7 @@ def job(model: Specification, options: Options) -> Job:
     calls: list[running.Chain] = []
     for chains, rng in zip(in_step, streams, strict=True):
         start = Start(chains, rng, not options.scale_move, model.groups, counts)
-        is_summed = model.observation.is_summed
-        components = summed.sampler(model, start) if is_summed else model.family.sampler(start)
-        sampler = model.states.sampler(components, chains, rng)
+        sampler = model.states.sampler(*components(model, start), chains, rng)
         calls.append(functools.partial(gibbs.run, sampler, schedule, int(rng.integers(2**63))))
     record = {"warmup": warmup, "scale_move": int(options.scale_move)}
     return Job(
@@ -51,6 +49,19 @@ def job(model: Specification, options: Options) -> Job:
         functools.partial(_from_gibbs, model, latent),
         {"engine": "gibbs", "engine_version": __version__, "sampler": "gibbs", **record},
     )
+
+
+def components(model: Specification, start: Start) -> tuple[gibbs.Components, gibbs.SamplerRows]:
+    """The family's sampler for what was recorded, and its rows."""
+    family, observation = model.family, model.observation
+    if not observation.is_summed:
+        own = family.sampler(start)
+    elif for_nodes := family.summed_sampler(start, observation.nodes):
+        own = for_nodes
+    else:
+        return summed.sampler(model, start)
+    rows, origins = family.sampler_rows(), family.data.origins
+    return own, gibbs.SamplerRows.unmerged(rows if origins is None else origins[rows])
 
 
 def _from_gibbs(model: Specification, latent: tuple[str, ...], sampled: Draws) -> Draws:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stan_directional import optimise
 from stan_directional.arrays import Floats, blocks, length
-from stan_directional.engines.gibbs.chains import Components, Members
+from stan_directional.engines.gibbs.chains import Members, SamplerRows
 from stan_directional.engines.gibbs.metropolis import Metropolis, Target
 from stan_directional.errors import FitWarning, warn
 from stan_directional.family import Start, Unconstrained
@@ -53,6 +53,7 @@ class _Posterior:
             rows.first, rows.take(model.data.vectors)
         )
         self.target, self.counts = _Records(self.own.target, rows.nodes), rows.repeats.astype(int)
+        self.rows = SamplerRows(rows.distinct, rows.own)
 
     def climb(self, starts: Floats, prior_weight: float) -> optimise.Minimum:
         """For a model that is no mixture, the maxima uphill from the starts (start, unknown)."""
@@ -74,10 +75,8 @@ class _Posterior:
         return tops._replace(point=tops.point @ root.T)
 
 
-def sampler(model: Specification, start: Start) -> Components:
-    """The family's own if it can draw what the rows stand for, or else Metropolis's."""
-    if own := model.family.summed_sampler(start, model.observation.nodes):
-        return own
+def sampler(model: Specification, start: Start) -> tuple[Metropolis, SamplerRows]:
+    """For a family that has no `summed_sampler` of its own."""
     posterior = _Posterior(model)
     modes, roots = posterior.own.modes, posterior.own.roots
     if model.components == 1:  # the pilot took the rows as exact; chains share out rival modes
@@ -85,7 +84,8 @@ def sampler(model: Specification, start: Start) -> Components:
         means = np.array([[tops[chain % len(tops)]] for chain in start.chains])
     else:
         means = np.array([[own[0] for own in modes]] * len(start.chains))
-    return Metropolis(posterior.target, means, roots @ roots.mT, start.rng, None, posterior.counts)
+    cov, counts = roots @ roots.mT, posterior.counts
+    return Metropolis(posterior.target, means, cov, start.rng, None, counts), posterior.rows
 
 
 def maximise(model: Specification) -> dict[str, Floats]:

@@ -79,6 +79,8 @@ class Rows:
     transitions: Predictor | None = None
     #: `settings`, if they follow formulas that these rows lack.
     given_settings: pd.DataFrame | None = None
+    #: If `with_rows` made these: the position of each among the former ones.
+    origins: Integers | None = None
 
     @classmethod
     def read(
@@ -158,6 +160,7 @@ class Rows:
             counts=counts,
             group_means=None if self.group_means is None else self.group_means[positions],
             aligned=self.aligned[positions],
+            origins=positions,
         )
 
     @property

@@ -9,6 +9,7 @@ from scipy import special
 
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.codegen import Declaration, stan
+from stan_directional.engines.gibbs.chains import Components, Sampler, SamplerRows
 from stan_directional.engines.modes.layout import Layout, LogOddsLayout
 from stan_directional.formulas import Predictor
 from stan_directional.laws import Parameters
@@ -18,6 +19,7 @@ from stan_directional.rows import Designs, distinct_rows
 from stan_directional.rows.tracks import Tracks
 from stan_directional.states import filtering, moves, stretches
 from stan_directional.states.log_odds import LogOdds
+from stan_directional.states.markov_sampler import MarkovSampler, Transitions
 from stan_directional.states.several import Several
 from stan_directional.variables import Variable
 
@@ -192,6 +194,15 @@ class HiddenMarkov(Several):
         row = self.tracks.seen_row
         members = self.clusters[:, row[row >= 0]].astype(float)
         return np.array([rng.dirichlet(2 + own / 2) for own in members[:, :-1] @ members[:, 1:].T])
+
+    # The NumPy engine.
+
+    def sampler(
+        self, components: Components, rows: SamplerRows, chains: range, rng: np.random.Generator
+    ) -> Sampler:
+        start = np.array([self.starting_matrix(rng) for _ in chains])
+        chain = Transitions(self.log_odds, self.tracks, self.moves_into, self.concentration, start)
+        return MarkovSampler(components, rows, self.tracks, chain)
 
 
 class _Moves(LogOddsLayout):

@@ -6,12 +6,12 @@ import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.codegen import Declaration, stan
-from stan_directional.engines.gibbs.chains import Components, Sampler
+from stan_directional.engines.gibbs.chains import Components, Sampler, SamplerRows
 from stan_directional.engines.modes.layout import Layout
 from stan_directional.laws import Parameters
 from stan_directional.priors import Dirichlet, Prior, require_kind
 from stan_directional.rows import Designs
-from stan_directional.states.mixture_sampler import MixtureSampler
+from stan_directional.states.mixture_sampler import ConstantWeights, MixtureSampler
 from stan_directional.states.several import Several, stacked
 from stan_directional.variables import Variable
 
@@ -60,9 +60,11 @@ class Mixture(Several):
     ) -> list[Declaration]:
         return [*self.own_parameters(rng), *stacked(by_state)]
 
-    def sampler(self, components: Components, chains: range, rng: np.random.Generator) -> Sampler:
+    def sampler(
+        self, components: Components, rows: SamplerRows, chains: range, rng: np.random.Generator
+    ) -> Sampler:
         weight = np.array([self.starting_weights(rng) for _ in chains])
-        return MixtureSampler(components, weight, self.concentration)
+        return MixtureSampler(components, ConstantWeights(weight, self.concentration))
 
     def starting_weights(self, rng: np.random.Generator) -> Floats:
         return rng.dirichlet(1 + self.clusters @ self._counts / 4)

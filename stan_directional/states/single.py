@@ -7,7 +7,7 @@ import numpy as np
 
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.codegen.stan import Declaration
-from stan_directional.engines.gibbs.chains import Components, Sampler
+from stan_directional.engines.gibbs.chains import Components, Sampler, SamplerRows
 from stan_directional.laws import Law, Parameters
 from stan_directional.observation.exact import MergedRows
 from stan_directional.priors import Prior
@@ -116,7 +116,9 @@ class Single:
 
     # The NumPy engine.
 
-    def sampler(self, components: Components, chains: range, rng: np.random.Generator) -> Sampler:
+    def sampler(
+        self, components: Components, rows: SamplerRows, chains: range, rng: np.random.Generator
+    ) -> Sampler:
         return components
 
     def from_sampler(self, variables: dict[str, Floats]) -> dict[str, Floats]:

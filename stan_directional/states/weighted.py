@@ -8,6 +8,7 @@ from scipy import special
 
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.codegen import Declaration
+from stan_directional.engines.gibbs.chains import Components, Sampler, SamplerRows
 from stan_directional.engines.modes.layout import Layout, LogOddsLayout
 from stan_directional.formulas import Predictor
 from stan_directional.laws import Parameters
@@ -15,7 +16,9 @@ from stan_directional.observation.exact import MergedRows
 from stan_directional.priors import Prior
 from stan_directional.rows import Designs
 from stan_directional.states.log_odds import LogOdds
+from stan_directional.states.log_odds_sampler import LogOddsSampler
 from stan_directional.states.mixture import WEIGHT, Mixture
+from stan_directional.states.mixture_sampler import MixtureSampler, VaryingWeights
 from stan_directional.variables import Variable
 
 
@@ -71,6 +74,13 @@ class WeightedMixture(Mixture):
     def own_parameters(self, rng: np.random.Generator) -> list[Declaration]:
         rotated = self.log_odds.parameter(_log_odds(self.starting_weights(rng)), rng)
         return [rotated, *(own for term in self.terms for own in term.stan_parameters(rng))]
+
+    def sampler(
+        self, components: Components, rows: SamplerRows, chains: range, rng: np.random.Generator
+    ) -> Sampler:
+        start = _log_odds(np.array([self.starting_weights(rng) for _ in chains]))
+        odds = LogOddsSampler(self.log_odds, rows.first, self.concentration, start)
+        return MixtureSampler(components, VaryingWeights(odds))
 
 
 def weights(log_odds: Floats) -> Floats:

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -47,6 +47,20 @@ class Components(Sampler, Protocol):
 
     def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         """Update each component on its own rows, drawing the rows' latent variables afresh."""
+
+
+class SamplerRows(NamedTuple):
+    """How the rows of some `Components` match the fitted ones, which they may sort or merge."""
+
+    #: For each of the sampler's rows, the first fitted row that it stands for.
+    first: Integers
+    #: For each fitted row, the first of the sampler's that stands for it.
+    own: Integers
+
+    @classmethod
+    def unmerged(cls, fitted: Integers) -> "SamplerRows":
+        """From the one fitted row of each."""
+        return cls(fitted, np.unique(fitted, return_index=True)[1])
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,12 @@ def inverse_wishart(df: Floats, scale: Floats, rng: np.random.Generator) -> Floa
     return root.mT @ root
 
 
+def dirichlet(concentration: Floats, rng: np.random.Generator) -> Floats:
+    """Draws along the last axis, none of them 0."""
+    mass = np.maximum(rng.standard_gamma(concentration), 1e-300)
+    return mass / mass.sum(axis=-1, keepdims=True)
+
+
 def kronecker(a: Floats, b: Floats) -> Floats:
     """The Kronecker product over the last two axes."""
     product = a[..., :, None, :, None] * b[..., None, :, None, :]

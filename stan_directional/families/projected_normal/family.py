@@ -103,6 +103,9 @@ class ProjectedFamily(Family):
     def sampler(self, start: Start) -> Components:
         return gibbs.sampler(self.structure, self._priors, self.pilots, start)
 
+    def sampler_rows(self) -> Integers:
+        return gibbs.sorted_rows(self.structure)[0]
+
     def from_sampler(self, drawn: Mapping[str, Floats]) -> dict[str, Floats]:
         values = {"Sigma_star": drawn["star"]}
         for name, predictor in self.data.predictors.items():

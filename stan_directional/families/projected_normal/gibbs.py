@@ -37,11 +37,16 @@ def _settings(structure: Structure) -> tuple[Integers, Integers]:
     return distinct_rows(*(p.key for p in (structure.mu, structure.gamma) if p))
 
 
+def sorted_rows(structure: Structure) -> tuple[Integers, SortedRows]:
+    """The row of each observation, which has its own length, once they are sorted by setting."""
+    each = np.arange(len(structure.counts)).repeat(structure.counts)
+    settings = SortedRows(_settings(structure)[1][each])
+    return each[settings.order], settings
+
+
 def problem(structure: Structure, priors: Priors) -> Problem:
     mu, gamma = structure.mu, structure.gamma
-    first, setting_of_row = _settings(structure)
-    each = np.arange(len(structure.counts)).repeat(structure.counts)  # has its own length
-    settings = SortedRows(setting_of_row[each])
+    first, (each, settings) = _settings(structure)[0], sorted_rows(structure)
 
     def basis(predictor: Predictor) -> Floats:
         rows = first[:1] if predictor.is_constant else first
@@ -54,7 +59,7 @@ def problem(structure: Structure, priors: Priors) -> Problem:
         star = StarPrior(np.asarray(priors.star.df), priors.star.scale)
     on_mu, on_gamma = priors.coefficients["mu"], priors.coefficients.get("gamma")
     return Problem(
-        vectors=np.ascontiguousarray(structure.vectors[each[settings.order]].T),
+        vectors=np.ascontiguousarray(structure.vectors[each].T),
         settings=settings,
         mu_basis=basis(mu),
         gamma_basis=basis(gamma) if gamma else None,
