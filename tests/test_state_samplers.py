@@ -14,7 +14,7 @@ from stan_directional.fitting import gibbs_job
 from stan_directional.posterior import by_row, labelling
 from stan_directional.rows import some_rows
 
-CHAINS, SWEEPS, PRIOR_DRAWS = 600, 40, 20_000
+CHAINS, SWEEPS, PRIOR_DRAWS = 600, 24, 20_000
 
 
 class Known:

@@ -11,7 +11,8 @@ from stan_directional.engines.gibbs.metropolis import accept
 from stan_directional.rows import distinct_rows
 from stan_directional.states.log_odds import LogOdds
 
-_ACCEPT = 0.6
+_ACCEPT = 0.55
+_TRIES = 3  # in a sweep, beside whose other steps they are cheap
 _SLOWEST = 0.1  # of the pace, in a step that is shortened at random to leave the tails
 
 #: From rotated coefficients (chain, term, axis), to a log-likelihood for each chain.
@@ -25,6 +26,15 @@ class _Local(NamedTuple):
     height: Floats
     step: Floats
     factor: Floats
+
+    def proposal(self, pace: Floats, rng: np.random.Generator) -> Floats:
+        """At any pace up to 1, it leaves the matching normal law unchanged."""
+        noise = np.linalg.solve(self.factor.mT, rng.standard_normal((*self.point.shape, 1)))[..., 0]
+        return self.point + pace[:, None] * self.step + np.sqrt(pace * (2 - pace))[:, None] * noise
+
+    def replaced(self, chains: Booleans, other: "_Local") -> "_Local":
+        pairs = zip(other, self, strict=True)
+        return _Local(*(np.where(chains, new.T, old.T).T for new, old in pairs))
 
     def log_proposal(self, other: Floats, pace: Floats) -> Floats:
         z = times(self.factor.mT, other - self.point - pace[:, None] * self.step)
@@ -79,14 +89,13 @@ class LogOddsSampler:
         """`totals` are (chain, chooser, option, setting). `rest` is any further likelihood."""
         counts = np.insert(totals, totals.shape[-1], self._concentration, axis=-1)
         here = self._local(self.rotated.reshape(len(counts), -1), counts, rest)
-        pace = np.minimum(self._pace * _SLOWEST ** (rng.random(len(counts)) ** 3), 1)
-        noise = np.linalg.solve(here.factor.mT, rng.standard_normal((*here.point.shape, 1)))
-        change = pace[:, None] * here.step + np.sqrt(pace * (2 - pace))[:, None] * noise[..., 0]
-        there = self._local(here.point + change, counts, rest)
-        back, forth = there.log_proposal(here.point, pace), here.log_proposal(there.point, pace)
-        self._accepted = accept(there.height - here.height + back - forth, rng)
-        point = np.where(self._accepted[:, None], there.point, here.point)
-        self.rotated = point.reshape(self.rotated.shape)
+        for _ in range(_TRIES):
+            pace = np.minimum(self._pace * _SLOWEST ** (rng.random(len(counts)) ** 3), 1)
+            there = self._local(here.proposal(pace, rng), counts, rest)
+            back, forth = there.log_proposal(here.point, pace), here.log_proposal(there.point, pace)
+            self._accepted = accept(there.height - here.height + back - forth, rng)
+            here = here.replaced(self._accepted, there)
+        self.rotated = here.point.reshape(self.rotated.shape)
 
     def tune(self) -> None:
         self._tuned += 1
