@@ -63,8 +63,9 @@ class LogOddsSampler:
         self._precision = np.kron(np.eye(len(ones)) - np.outer(ones, ones), among_axes)
         self._floor = min(concentration, 1) / 4 * np.eye(len(self._precision))
         #: The coefficients (chain, term, axis).
-        self.rotated = ones[:, None] * start[:, None]
-        self._pace, self._tuned = np.ones(len(start)), 0
+        self.rotated: Floats = ones[:, None] * start[:, None]
+        self._pace: Floats = np.ones(len(start))
+        self._tuned = 0
         self._accepted = np.ones(len(start), dtype=bool)
 
     @property
