@@ -113,6 +113,7 @@ def changed(column, row, value):
         (lambda: sd.Markov(2, time="t", step="3"), "positive number, or a duration"),
         (lambda: sd.Markov(2, transitions="x +"), "Cannot read the formula"),
         (lambda: model(time="t", step="1h"), "holds numbers, so step must be a number"),
+        (lambda: model(by="t"), "no state follows another"),
         (lambda: model(by="trak"), "Did you mean 'track'"),
         (lambda: model(transitions="0 + x"), "needs an intercept"),
         (lambda: model(changed("t", 4, 3), time="t"), r"same time .* rows 3 \(3\), 4 \(3\)"),
