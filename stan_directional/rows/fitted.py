@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
-from stan_directional.errors import silence
+from stan_directional.errors import InputError, silence
 from stan_directional.formulas import Formula, GroupTerm, Predictor, seams
 from stan_directional.formulas.covariates import Covariate
 from stan_directional.responses import Direction
@@ -107,6 +107,7 @@ class Rows:
         predictors = {formula.parameter: Predictor(formula, table, counts) for formula in formulas}
         shares = transitions = None
         if of_shares and tracks:
+            _require_moves(tracks)
             transitions = Predictor(of_shares, tracks.table)
             shares = transitions.of_rows(np.flatnonzero(tracks.is_seen), counts)
         elif of_shares:
@@ -256,6 +257,14 @@ def count_like_columns(whole: pd.DataFrame, used: Collection[str]) -> tuple[str,
         for name, column in whole.items()
         if name not in used and _COUNT.fullmatch(str(name).strip()) and _holds_counts(column)
     )
+
+
+def _require_moves(tracks: Tracks) -> None:
+    if tracks.ordering.by and not tracks.gaps.any():
+        raise InputError(
+            f"Every row has its own value of {tables.quoted(tracks.ordering.by)}, so no state "
+            "follows another. Give by= the column that names the tracks, or use components=."
+        )
 
 
 def _holds_counts(column: pd.Series) -> bool:
