@@ -16,6 +16,11 @@ from .posterior.checks.run import check as check
 from .posterior.composition import mean_composition as mean_composition
 from .posterior.cone import cone as cone
 from .posterior.crps import crps as crps
+from .posterior.hidden.along import state_effects as state_effects
+from .posterior.hidden.residuals import pseudo_residuals as pseudo_residuals
+from .posterior.hidden.unseen import forecast as forecast
+from .posterior.hidden.unseen import impute as impute
+from .posterior.hidden.unseen import simulate as simulate
 from .posterior.scores import score as score
 from .posterior.summary import summary as summary
 from .reading.positions import steps_and_turns as steps_and_turns

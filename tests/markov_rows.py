@@ -66,3 +66,33 @@ def matrix_of(coefficients):
         return special.softmax(logits, axis=1)
 
     return matrix_at
+
+
+STEP_TURN = [sd.Angle("turn", "radians"), sd.Linear("step")]
+#: Resting, foraging and travelling.
+MOVEMENT = {
+    "mu": np.array([3.0, 0.0, 0.0]),
+    "kappa": np.array([0.5, 1.0, 4.0]),
+    "step_mean": np.array([0.05, 0.5, 3.0]),
+    "step_sd": np.array([0.04, 0.3, 1.5]),
+}
+
+
+def movement(rows=600, count=3, slope=0.0, stay=0.9, states=2, seed=0):
+    """As `tracks`, with steps and turns."""
+    table = tracks(rows, count, slope, stay, states, seed).drop(columns="a")
+    mu, kappa, mean, sd = (x[table["state"]] for x in MOVEMENT.values())
+    rng = np.random.default_rng([seed, 1])
+    return table.assign(
+        turn=rng.vonmises(mu, kappa), step=rng.gamma((mean / sd) ** 2, sd**2 / mean)
+    )
+
+
+def true_draw(model, stay=0.9, **changes):
+    """The parameters from which `tracks` or `movement` draw without a slope."""
+    count = model.components
+    laws = MOVEMENT if isinstance(model, sd.StepTurn) else {"mu": MU, "kappa": KAPPA}
+    transition = np.where(np.eye(count), stay, (1 - stay) / (count - 1))
+    known = {name: x[:count] for name, x in laws.items()}
+    known |= {"transition": transition, "initial": np.full(count, 1 / count)} | changes
+    return one_draw(model, **{v.name: known[v.name] for v in model.variables})

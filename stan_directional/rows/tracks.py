@@ -123,6 +123,11 @@ class Tracks:
         """For each step, the number of its track."""
         return np.cumsum(self.gaps == 0) - 1
 
+    @property
+    def last_steps(self) -> Integers:
+        """That of each track."""
+        return np.flatnonzero(np.r_[self.gaps[1:], 0] == 0)
+
     def digest(self, row_hashes: NDArray[np.uint64], designs: Floats) -> str:
         """A hash of the tracks, whatever their order. `designs` have a row for each step."""
         hashes = np.append(row_hashes, np.uint64(0))[self.seen_row]

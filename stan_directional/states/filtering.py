@@ -42,11 +42,22 @@ class Chain:
         """The probability of each state, given this step and the earlier ones."""
         return _normalised(self.predicted * self._likelihood)
 
+    @property
+    def filtered_pairs(self) -> Floats:
+        """The same of each move into the step (draw, state, next state, step)."""
+        joint = self._before[:, :, None] * self._kernels
+        return joint / joint.sum(axis=(1, 2), keepdims=True)
+
     @cached_property
     def smoothed(self) -> Floats:
         """The probability of each state, given all steps."""
-        later = _vectors_before(self._kernels.swapaxes(1, 2)[..., ::-1])[..., ::-1]
-        return _normalised(self.filtered * later)
+        return _normalised(self.filtered * self._later)
+
+    @cached_property
+    def log_density_given_rest(self) -> Floats:
+        """Of each step (draw, step) given all the others, both earlier and later."""
+        chances = _normalised(self.predicted * self._later)
+        return self._top + np.log(np.einsum("djt,djt->dt", chances, self._likelihood))
 
     def paths(self, rng: np.random.Generator) -> Integers:
         """One path of states (draw, step), drawn given all steps."""
@@ -70,6 +81,11 @@ class Chain:
     @cached_property
     def _before(self) -> Floats:
         return _vectors_before(self._kernels)
+
+    @cached_property
+    def _later(self) -> Floats:
+        """In proportion to the likelihood of the later steps, given each state at this one."""
+        return _vectors_before(self._kernels.swapaxes(1, 2)[..., ::-1])[..., ::-1]
 
 
 def walk(odds: Floats, rng: np.random.Generator) -> Integers:

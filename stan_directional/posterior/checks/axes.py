@@ -26,7 +26,7 @@ def judge(sample: Sample) -> Verdict:
     if model.response.axial:
         return passed("The response takes the rows as axes.")
     if model.components > 1:
-        return passed("Not judged: a mixture can give opposite clusters their own components.")
+        return passed(f"Not judged: opposite clusters can have a {model.states.dim} each.")
     if isinstance(model.response, Composition):
         return passed("Compositions cannot be axes.")
     times = [column.part for column in sample.columns if column.scale.label in ("hours", "days")]

@@ -74,12 +74,12 @@ class Column:
         gaps = values - origin
         return gaps - math.tau * np.rint(gaps / math.tau) if self.goes_round else gaps
 
-    def width(self, components: int, rows: Integers | slice = slice(None)) -> float:
+    def width(self, peaks: float, rows: Integers | slice = slice(None)) -> float:
         """The fitted standard deviation around a peak, from pairs of copies of the same row."""
         copies = self.simulated[:, rows]
         copies = copies[: 2 + 20_000 // copies.shape[1]]
         apart = np.abs(self.gaps(copies[1:], copies[:-1]))
-        return float(np.quantile(apart, 0.5 / components) / (math.sqrt(2) * special.ndtri(0.75)))
+        return float(np.quantile(apart, 0.5 / peaks) / (math.sqrt(2) * special.ndtri(0.75)))
 
     def spread(self, rows: Integers | slice) -> float:
         """The fitted standard deviation, tails and all."""

@@ -20,7 +20,7 @@ _CANCELLING = 0.05  # uniform rows cancel more exactly with this chance
 
 def judge(sample: Sample) -> Verdict:
     if sample.model.components > 1:
-        return passed("Not judged: each of a mixture's components has its own direction.")
+        return passed(f"Not judged: each {sample.model.states.dim} has its own direction.")
     if sample.model.profile.is_free_form:
         return passed("Not judged: a density of any shape need not have a mean direction.")
     cells = sample.splits.cells

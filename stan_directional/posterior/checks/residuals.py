@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from stan_directional.arrays import Floats, Integers, dot, length, unit
 from stan_directional.rows import means_by
@@ -79,6 +80,11 @@ class Part:
             return self.residuals
         return self.residuals - np.outer(self.residuals @ self.pole, self.pole)
 
+    @property
+    def aspects(self) -> list[Floats]:
+        """The residuals, in sets of axes that each make a series."""
+        return [self.residuals]
+
     def _align(self, vectors: Floats) -> Floats:
         if not self.is_direction:
             return vectors - self.centre
@@ -93,6 +99,39 @@ class Part:
         if self.is_direction:
             aligned = aligned - np.outer(length(self.centre), self.pole)
         return aligned / self.width
+
+
+class RankedPart(Part):
+    """Its residuals are normal scores of each row's rank among its own copies.
+
+    So they have one distribution, even where the rows' laws differ in shape, as do mixtures whose
+    weights change from row to row.
+    """
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self._scores[0]
+
+    @cached_property
+    def residual_copies(self) -> Floats:
+        return self._scores[1:]
+
+    @property
+    def aspects(self) -> list[Floats]:
+        """A direction's deviation from the mean, and apart from that its closeness to it."""
+        if not self.is_direction:
+            return [self.residuals]
+        return [self.deviations, self.residuals @ self.pole[:, None]]
+
+    @cached_property
+    def _scores(self) -> Floats:
+        values = np.concatenate([self.aligned[None], self.aligned_copies])
+        frame = np.linalg.svd(self.pole[None])[2] if self.is_direction else np.eye(1)
+        if self.is_direction:
+            values = np.round(values @ frame.T, 9)  # so that rounded rows tie with their copies
+        ties, places = np.random.default_rng(0).random((2, *values.shape))
+        ranks = np.lexsort([ties, values], axis=0).argsort(axis=0)
+        return special.ndtri((ranks + places) / len(values)) @ frame / np.sqrt(self.size)
 
 
 def principal_axis(vectors: Floats) -> Floats:

@@ -20,7 +20,7 @@ def judge(sample: Sample) -> Verdict:
         if column.step is None or column.grid:
             continue
         for where, rows in sample.splits.subsets(column.part.rows, 5):
-            width = column.width(sample.model.components, rows)
+            width = column.width(sample.peaks, rows)
             count = len(column.observed[rows]) * sample.weight
             if width > 0 and moves_spread(_share(column.step, width), count):
                 spread = column.spread(rows) if sample.model.components == 1 else width

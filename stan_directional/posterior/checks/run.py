@@ -19,8 +19,10 @@ from stan_directional.posterior.checks import (
     shape,
     spike,
     spread,
+    transitions,
     trend,
 )
+from stan_directional.posterior.checks.markov_sample import MarkovSample
 from stan_directional.posterior.checks.sample import Sample
 from stan_directional.posterior.checks.verdict import Verdict, passed
 from stan_directional.posterior.labelling import MaximumLikelihood
@@ -40,6 +42,7 @@ _CHECKS: dict[str, Callable[[Sample], Verdict]] = {
     "shape": shape.judge,
 }
 _FOR_COMPOSITIONS = {"orthant": orthant.judge}
+_FOR_MARKOV = {"transitions": transitions.judge}
 #: A check is passed over when one of these has failed, since its own remedy would then mislead.
 _EXPLAINED_BY = {
     "axes": ("spike",),
@@ -89,8 +92,11 @@ def warn_of_misfit(model: Specification, posterior: xr.Dataset) -> list[str]:
 
 
 def _verdicts(model: Specification, posterior: xr.Dataset) -> dict[str, Verdict]:
-    sample, verdicts = Sample.of(model, posterior), dict[str, Verdict]()
+    kind = MarkovSample if model.is_markov else Sample
+    sample, verdicts = kind.of(model, posterior), dict[str, Verdict]()
     checks = _CHECKS | _FOR_COMPOSITIONS if isinstance(model.response, Composition) else _CHECKS
+    if model.is_markov:
+        checks = checks | _FOR_MARKOV
     for name, judge in checks.items():
         if causes := [cause for cause in _EXPLAINED_BY.get(name, ()) if verdicts[cause].failed]:
             verdicts[name] = passed(f"Not judged until the check {causes[0]!r} passes.")

@@ -1,6 +1,7 @@
 """The fitted rows that the checks look at, beside copies simulated from the fit."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 
 from stan_directional import tables, weighted
 from stan_directional.arrays import Floats, Integers
-from stan_directional.laws import scatter
+from stan_directional.laws import Law, scatter
 from stan_directional.observation.facing import towards
 from stan_directional.posterior import by_row
 from stan_directional.posterior.averaging import spaced_draws
@@ -34,6 +35,8 @@ _FEWEST_COPIES, _FEWEST_IF_POOLED, _FOR_COMMON_CENTRES = 30, 10, 4
 class Sample:
     """The rows at some positions of the fitted table. A counted row can be there many times."""
 
+    _part = Part
+
     def __init__(self, model: Specification, posterior: xr.Dataset, positions: Integers) -> None:
         self.model, self.posterior, self.positions = model, posterior, positions
         self._designs = some_rows(model.data.designs(), positions)
@@ -57,9 +60,16 @@ class Sample:
 
     def unbroken(self) -> "Sample":
         """A sample that leaves out no row between its first and its last."""
-        if not (spare := len(self.model.data.table) - len(self.positions)):
+        data = self.model.data
+        if not (spare := len(data.table) - len(self.positions)):
             return self
-        return Sample(self.model, self.posterior, spare // 2 + np.arange(len(self.positions)))
+        order = np.argsort(data.tracks.step_of_seen) if data.tracks else np.arange(len(data.table))
+        return type(self)(self.model, self.posterior, order[spare // 2 :][: len(self.positions)])
+
+    @cached_property
+    def peaks(self) -> float:
+        """About how many components or states each row's law is shared among."""
+        return self.model.components
 
     @property
     def weight(self) -> float:
@@ -86,7 +96,7 @@ class Sample:
             rows = np.flatnonzero(~np.isnan(self._vectors[:, axes][:, 0]))
             observed, copies = self._vectors[rows, axes], partial(self._copies_of, rows, axes)
             for_centres = self._for_centres[:, :, axes].take(rows, axis=1)
-            parts.append(Part(name, rows, observed, copies, for_centres, self.settings))
+            parts.append(self._part(name, rows, observed, copies, for_centres, self.settings))
         return parts
 
     @cached_property
@@ -125,9 +135,14 @@ class Sample:
         repeats = 1 if self._is_pooled else 3  # a law for each row costs more than a draw from it
         each = math.ceil(count / repeats / sizes["chain"])
         draws = self.posterior.isel(draw=(2 * np.arange(each) + seed) * sizes["draw"] // (2 * each))
-        rng, laws = np.random.default_rng(seed), by_row.laws(self.model, draws, self._designs, rows)
-        copies = np.concatenate([law.rvs(rows, rng) for _, law in laws for _ in range(repeats)])
+        rng, laws = np.random.default_rng(seed), self._laws(draws)
+        copies = np.concatenate([law.rvs(rows, rng) for law in laws for _ in range(repeats)])
         return self._folded(recorded_vectors(self.model.response, copies))
+
+    def _laws(self, draws: xr.Dataset) -> Iterator[Law]:
+        """The rows', for successive blocks of the draws."""
+        each = by_row.laws(self.model, draws, self._designs, len(self.positions))
+        return (law for _, law in each)
 
     def _folded(self, vectors: Floats) -> Floats:
         """Axes as directions: each at the end that is nearer to its row's fitted axis."""

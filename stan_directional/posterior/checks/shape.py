@@ -126,7 +126,9 @@ def _remedy(sample: Sample, split: Split | None) -> str:
     if model.profile.is_nonparametric:
         remedy = "Give the tree a greater depth, or fit a mixture of another family"
     elif model.components > 1:
-        remedy = "Try more components, or another family"
+        remedy = f"Try more {model.states.dim}s, or another family"
+    elif model.data.tracks:
+        remedy = "Give sd.Markov two or more states"
     else:
         remedy = "Fit a mixture with components=2 or more"
         if model.response.axial and len(model.response.axes) == 3 and not model.profile.is_axial:
@@ -138,7 +140,7 @@ def _remedy(sample: Sample, split: Split | None) -> str:
     remedy += ", to each level apart if levels differ in shape." if split else "."
     if split and (first := covariance.remedy(model, split)):
         remedy = f"{first}. If that is not enough, {remedy[0].lower()}{remedy[1:]}"
-    if isinstance(model.response, Angle):
+    if isinstance(model.response, Angle) and not model.data.tracks:
         by_level = f', with shape="{split.column}"' if split else ""
         remedy += f" For a density of any shape, use sd.SmoothDensity{by_level}."
     return remedy

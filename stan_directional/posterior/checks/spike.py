@@ -28,7 +28,7 @@ def judge(sample: Sample) -> Verdict:
         has_zero_mass = not column.part.is_direction and bool((column.simulated == 0).any())
         is_composition = isinstance(sample.model.response, Composition)
         candidates = _candidates(column, has_zero_mass or is_composition)
-        width = column.width(sample.model.components) if len(candidates) else 0.0
+        width = column.width(sample.peaks) if len(candidates) else 0.0
         for which in candidates:
             if expected := _expected_if_spike(sample, column, which, width):
                 rows = column.exact == column.tally[0][which]

@@ -89,8 +89,11 @@ def _levels(part: Part, split: Split) -> list[_Level]:
 
 def _remedy(sample: Sample, part: Part, split: Split) -> str:
     names = {"kappa", "rho"} if part.is_direction else {"step_sd"}
-    if of_spread := sample.model.data.predictors.keys() & names:
-        return f"Add {split.term} to the formula for {of_spread.pop()}."
+    of_spread = [*sample.model.data.predictors.keys() & names]
+    if sample.model.is_markov:
+        of_spread.append("transitions")
+    if of_spread:
+        return f"Add {split.term} to the formula for {' or for '.join(of_spread)}."
     if sample.model.profile.is_free_form:
         return f"{shape.own_curves(split)}."
     if by_covariance := covariance.remedy(sample.model, split):

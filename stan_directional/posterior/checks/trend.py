@@ -31,24 +31,32 @@ def judge(sample: Sample) -> Verdict:
             counts = [count for count in _BINS if count * _FEWEST_ROWS <= len(part.rows)]
             sizes = [_pattern(part, number.bins(count), level / len(counts)) for count in counts]
             if size := max(sizes, default=0):
-                return _explain_curve(part, number, size, _formula(sample, part))
+                return _explain_curve(part, number, size, _formula(sample, part, [number.column]))
     for part in sample.parts if splits.factors else ():
         if size := _pattern(part, splits.cells.codes, level):
+            formula = _formula(sample, part, [factor.column for factor in splits.factors])
             return failed(
                 f"The residuals of {part.name} keep a trend across the levels of "
                 f"{splits.cells.column}, {size:.0%} as large as the spread.",
                 "So the levels' means and spreads, and the contrasts between them, are misplaced.",
-                f"Put {splits.cells.term} in {_formula(sample, part)}. If it is there, the levels "
+                f"Put {splits.cells.term} in {formula}. If it is there, the levels "
                 "differ in shape: fit them apart.",
             )
     return passed("The residuals follow no covariate closely enough to matter.")
 
 
-def _formula(sample: Sample, part: Part) -> str:
-    """Words for the one that moves this part's mean."""
+def _formula(sample: Sample, part: Part, columns: list[str]) -> str:
+    """Words for those by which the columns could move this part's mean."""
     names = sample.model.profile.formulas
     is_step = "step_mean" in names and not part.is_direction
-    return f"the formula for {'step_mean' if is_step else names[0]}"
+    of_mean = "step_mean" if is_step else next(iter(names), None)
+    if sample.model.components == 1:
+        return f"the formula for {of_mean}"
+    shares = sample.model.data.shares
+    of_shares = "transitions" if sample.model.is_markov else "weight"
+    is_there = shares is not None and not set(columns).isdisjoint(shares.covariates)
+    both = (of_shares, of_mean) if is_there else (of_mean, of_shares)
+    return f"the formula for {' or for '.join(filter(None, both))}"
 
 
 def _pattern(part: Part, codes: Integers, level: float) -> float:

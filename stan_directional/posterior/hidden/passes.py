@@ -47,9 +47,11 @@ class Pass:
         series, moves = self.series, self.moves
         by_step = np.zeros((*moves.shape[:2], moves.shape[-1]))
         if series.vectors is not None:
-            by_step[..., series.tracks.step_of_seen] = self.model.observation.log_likelihood(
-                self._log_densities, series.designs, series.vectors
-            )
+            rows = np.flatnonzero(~np.isnan(series.vectors).all(axis=1))
+            if len(rows):
+                known = some_rows(series.designs, rows), series.vectors[rows]
+                values = self.model.observation.log_likelihood(self._log_densities, *known)
+                by_step[..., series.tracks.step_of_seen[rows]] = values
         return filtering.Chain(moves, by_step)
 
     def law(self, chances: Floats, rows: Integers | slice = ALL) -> MixtureLaw:

@@ -20,7 +20,7 @@ class Series:
 
     tracks: Tracks
     designs: Designs
-    #: None if no response is known.
+    #: None if no response is known, and NaN in any row that is only to be predicted.
     vectors: Floats | None
     #: Those of the transitions, for every step.
     step_designs: Designs
@@ -61,6 +61,13 @@ class Series:
             model.response.to_vectors(seen) if with_response else None,
             _named(model, by_step, tracks.track),
         )
+
+    @classmethod
+    def with_empty_rows(cls, model: Specification, data: Any) -> "Series":
+        """Rows without a response count as seen too, if they have their covariates."""
+        whole = model.data.source if data is None else tables.as_table(data)
+        series = cls.read(model, whole, with_response=False)
+        return replace(series, vectors=model.response.to_vectors(whole[series.tracks.is_seen]))
 
 
 def _needed(predictor: Predictor, table: pd.DataFrame) -> list[str]:
