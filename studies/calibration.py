@@ -15,6 +15,7 @@ from studies._cases import model_of, rows_of
 ENGINES = ("stanli", "gibbs", "cmdstan")
 NUTS = {"chains": 1, "warmup": 300, "draws": 400}
 GIBBS = {"chains": 10, "warmup": 250, "draws": 10, "thin": 20}
+FOR_STATES = {"chains": 25, "warmup": 150, "draws": 4, "thin": 15}
 
 
 def with_gaps(family):
@@ -65,6 +66,16 @@ def axes(family):
     return family(table, sd.UnitVector(response.columns, axial=True))
 
 
+def hidden(family, count=2, transitions="1", initial="free", **options):
+    """Two tracks, with gaps of 2 to 4 steps and three rows that have no response."""
+    table, response = rows_of(family, 2 if family in ("ProjectedNormal", "JPNSN") else 1, 24, 3)
+    gaps = np.resize([1, 1, 2, 1, 1, 1, 3, 1, 1, 1, 4], 24)
+    table = table.assign(track=np.arange(24) // 12, time=gaps.cumsum())
+    table.loc[[0, 7, 8], table.filter(regex=r"^c\d").columns] = np.nan
+    states = sd.Markov(count, "track", "time", transitions, initial)
+    return getattr(sd, family)(table, response, states=states, **options)
+
+
 #: "Laplace" has enough rows for NUTS's short warm-up, wherever the posterior is nearly normal,
 #: and "proposals" enough for engine="auto" to do without NUTS.
 CASES = {
@@ -99,16 +110,30 @@ CASES = {
     "Watson": lambda: model_of("Bingham", 3, 20, 30, symmetric="girdle"),
     "groups": lambda: model_of("ProjectedNormal", rows=20, mu="(1 | g)", covariance="identity"),
     "mixture": lambda: model_of("ProjectedNormal", rows=20, components=2, covariance="identity"),
+    "weights": lambda: model_of(
+        "ProjectedNormal", rows=20, components=2, weight="x", covariance="identity"
+    ),
+    "Markov": lambda: hidden("VonMises"),
+    "Markov-x": lambda: hidden("ProjectedNormal", 2, "x", "stationary", covariance="identity"),
+    "Markov-3": lambda: hidden("ProjectedNormal", 3, initial="stationary", covariance="identity"),
+    "Markov-JPNSN": lambda: hidden("JPNSN"),
+    "Markov-groups": lambda: hidden(
+        "ProjectedNormal", 2, "(1 | g)", mu="(1 | g)", covariance="identity"
+    ),
     "Laplace": lambda: model_of("ProjectedNormal", rows=200, concentration=1),
     "proposals": lambda: model_of("ProjectedNormal", rows=1000, concentration=1, mu="x"),
 }
 
 
 def settings(case, engine):
+    if engine == "gibbs" and case.startswith(("Markov", "weights")):
+        return FOR_STATES | ({"warmup": 300, "thin": 25} if "JPNSN" in case else {})
     if engine == "gibbs":
         return GIBBS
     own = {name: {"warmup": None} for name in ("Laplace", "proposals")}
     own["ProjectedPolyaTree"] = {"target_accept": 0.8, "draws": 800}
+    own |= {name: {"warmup": 150, "draws": 300} for name in ("weights", "Markov", "Markov-x")}
+    own["Markov-groups"] = {"warmup": 200, "draws": 500}
     return NUTS | own.get(case, {})
 
 
