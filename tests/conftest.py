@@ -11,6 +11,7 @@ from hypothesis import settings
 
 import stan_directional as sd
 from helpers import ROOT, headings
+from stan_directional.engines import processes
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -70,6 +71,11 @@ def regression():
     """A small model with a factor and a covariate, and its fit."""
     model = sd.ProjectedNormal(headings(), sd.Angle("heading", "degrees"), mu="site + wind")
     return model, model.fit(engine="stanli", seed=1, progress=False)
+
+
+@pytest.fixture
+def chains_in_this_process(monkeypatch):
+    monkeypatch.setattr(processes, "run", lambda calls, *_, **__: [call() for call in calls])
 
 
 @pytest.fixture

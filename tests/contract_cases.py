@@ -4,7 +4,7 @@ The rows are normal noise around known directions, so they owe nothing to the pa
 """
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +40,15 @@ FORMS = {
     "mixed groups": (Feature.FORMULAS, Feature.GROUPS, Feature.MIXTURES, Feature.GROUPS_IN_STATES),
     "weights": (Feature.MIXTURES, Feature.WEIGHTS),
     "markov": (Feature.MARKOV,),
+    "driven markov": (Feature.MARKOV,),
+    "markov formulas": (Feature.FORMULAS, Feature.MARKOV),
+    "markov groups": (Feature.FORMULAS, Feature.GROUPS, Feature.MARKOV, Feature.GROUPS_IN_STATES),
     "counted markov": (Feature.MARKOV, Feature.COUNTS),
 }
+#: The transitions and the start, in the forms where they are not the default.
+CHAINS = {"driven markov": ("push", "stationary"), "markov groups": ("(1 | s)", "free")}
+#: Along a track, a run of so many steps in the first state and then in the second, again and again.
+RUNS = (8, 4)
 
 
 def _turn(count):
@@ -93,7 +100,7 @@ class Domain(NamedTuple):
         i, j = np.triu_indices(first.shape[1])
         return np.column_stack([first, first[:, i] * first[:, j]])
 
-    def rows(self, features=(), count=ROWS, spread=NOISE):
+    def rows(self, features=(), count=ROWS, spread=NOISE, turns=COMPONENTS):
         """Rows come in pairs with opposite noise, so their means are the true ones."""
         rng, pair = np.random.default_rng(0), np.arange(count // 2)
         design = {
@@ -113,9 +120,23 @@ class Domain(NamedTuple):
         elif Feature.FORMULAS in features:
             a += table["g"].map(LEVELS)
         if {Feature.MIXTURES, Feature.MARKOV} & set(features):
-            a += np.take(COMPONENTS, table["component"])
-        table = table.assign(a=a % 360, b=b, y=y)
-        return table[[*self.rules, *design]].sample(frac=1, random_state=0, ignore_index=True)
+            a += np.take(turns, table["component"])
+        table = table.assign(a=a % 360, b=b, y=y)[[*self.rules, *design]]
+        if Feature.WEIGHTS in features:
+            table["push"] = table["component"] + rng.normal(0, 0.6, count)
+        if Feature.MARKOV in features:
+            table = _as_tracks(table, rng)
+        return table.sample(frac=1, random_state=0, ignore_index=True)
+
+
+def _as_tracks(table, rng):
+    """Each half is a track, with one gap. `push` is higher in the rows that change the state."""
+    table = table.assign(track=2 * np.arange(len(table)) // len(table))
+    state, length = table["component"], np.take(RUNS, table["component"])
+    run, step = np.divmod(table.groupby(["track", "component"]).cumcount(), length)
+    time = run * sum(RUNS) + state * RUNS[0] + step
+    push = ((step == 0) & (time > 0)) + rng.normal(0, 0.6, len(table))
+    return table.assign(t=time + 2 * (time > 3), push=push)
 
 
 _A, _B, _Y = sd.Angle("a", "degrees"), sd.Angle("b", "degrees"), sd.Linear("y", log=True)
@@ -148,13 +169,15 @@ DOMAINS = {
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A family on one domain."""
+    """A family on one domain, with any `variant`: further arguments."""
 
     family: type[Model]
     domain: Domain
+    variant: dict = field(default_factory=dict)
 
     def __str__(self):
-        return f"{self.profile.command}-{self.domain.name}"
+        options = (f"{name}={value}" for name, value in self.variant.items())
+        return "-".join([self.profile.command, self.domain.name, *options])
 
     @property
     def profile(self):
@@ -167,6 +190,8 @@ class Case:
         The others have their own tests.
         """
         apart = {"Sigma", "zero_mass"} | ({"rho"} if "kappa" in self.profile.formulas else set())
+        if self.variant:
+            return [name for name in self.profile.formulas if name in ("mu", "shape")]
         return [name for name in self.profile.formulas if name not in apart]
 
     @property
@@ -198,7 +223,7 @@ class Case:
 
     def model(self, form, table=None, **design):
         """Every parameter that can have a formula gets one, in the forms that have formulas."""
-        features, arguments = FORMS[form], self._options()
+        features, arguments = FORMS[form], self._options() | self.variant
         if Feature.GROUPS in features:
             arguments |= dict.fromkeys([self.locator, *self.formulas], "(1 | s)")
         elif Feature.FORMULAS in features:
@@ -206,9 +231,9 @@ class Case:
         if Feature.MIXTURES in features:
             arguments["components"] = len(COMPONENTS)
         if Feature.WEIGHTS in features:
-            arguments["weight"] = "x"
+            arguments["weight"] = "push"
         if Feature.MARKOV in features:
-            arguments["states"] = sd.Markov(len(COMPONENTS))
+            arguments["states"] = sd.Markov(len(COMPONENTS), "track", "t", *CHAINS.get(form, ()))
         if Feature.COUNTS in features:
             arguments["counts"] = "component"
         table = self.domain.rows(features, **design) if table is None else table

@@ -57,7 +57,8 @@ class Recorded:
     def rows(self, form, seed=0, **design):
         """The `seed` chooses the ends of axes."""
         table = self.exact.domain.rows(FORMS[form], **design)
-        if self.is_axial and Feature.MIXTURES in FORMS[form]:  # as far apart as axes can be
+        if self.is_axial and {Feature.MIXTURES, Feature.MARKOV} & set(FORMS[form]):
+            # As far apart as axes can be.
             table["a"] = (table["a"] + (90 - COMPONENTS[1]) * table["component"]) % 360
         for name in self.exact.domain.angles if self.is_rounded else ():
             table[name] = (table[name] / STEPS[name]).round() * STEPS[name] % 360

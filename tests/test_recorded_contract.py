@@ -9,20 +9,19 @@ import stanli
 import xarray as xr
 from scipy import optimize, special, stats
 
+import contract_tools as contract
 import plain_programs
 import stan_directional as sd
-import test_contract as contract
 from contract_cases import FORMS, GROUPS, LEVELS, NOISE
 from helpers import critical
 from recorded_cases import RECORDED, STEPS
 from stan_directional.combinations import Feature
-from stan_directional.engines import processes
 from stan_directional.engines.cmdstan import CmdStan
 from stan_directional.engines.stanli import load
 from stan_directional.fitting import arcs, programs
 from stan_directional.posterior import labelling
 
-pytestmark = pytest.mark.filterwarnings("ignore:stanli. parts of this model")
+pytestmark = contract.MARKS
 
 #: In their simplest form, these run every time; the other families' are slow, and all else long.
 QUICK = ("von-mises-circle-rounded axes", "von-mises-fisher-sphere-axes")
@@ -56,11 +55,6 @@ def each(*features, forms=SHAPES, slow=False, only=lambda case: True):
         and (form == "plain" or str(case) in IN_EVERY_FORM)
     ]
     return pytest.mark.parametrize(("case", "form"), chosen)
-
-
-@pytest.fixture(autouse=True)
-def _chains_run_in_this_process(monkeypatch):
-    monkeypatch.setattr(processes, "run", lambda calls, *_, **__: [call() for call in calls])
 
 
 @functools.cache

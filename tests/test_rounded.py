@@ -9,11 +9,11 @@ from matplotlib import pyplot
 from scipy import integrate, optimize, special, stats
 
 import stan_directional as sd
+from contract_tools import log_likelihoods
 from helpers import ROOT, fit, short_fit
 from stan_directional.fitting import arcs, programs
 from stan_directional.inference_data import standard_error
 from stan_directional.posterior import labelling
-from test_contract import log_likelihoods
 
 pytestmark = pytest.mark.filterwarnings("error::stan_directional.MisfitWarning")
 

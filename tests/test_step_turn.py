@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
+import contract_tools as contract
 import stan_directional as sd
-import test_contract as contract
 from helpers import assert_same_distribution, critical, fit, short_fit
 from plain_programs import features
 from stan_directional.engines.cmdstan import CmdStan

@@ -9,7 +9,8 @@ from scipy import linalg, stats
 
 import stan_directional as sd
 import test_contract as contract
-from contract_cases import CIRCLE, CYLINDER, SPHERE, Case
+import test_contract_stan as stan_contract
+from contract_cases import CIRCLE, CYLINDER, FORMS, SPHERE, Case
 from helpers import (
     assert_converged,
     assert_mean,
@@ -245,8 +246,8 @@ def test_a_law_by_row_is_the_law_of_each_rows_covariance():
 
 class VaryingCase(Case):
     def model(self, form, table=None, **design):
-        has_groups = Feature.GROUPS in contract.FORMS[form]
-        table = self.domain.rows(contract.FORMS[form], **design) if table is None else table
+        has_groups = Feature.GROUPS in FORMS[form]
+        table = self.domain.rows(FORMS[form], **design) if table is None else table
         mu = "(1 | s)" if has_groups else "g"
         return self.family(table, self.domain.response, mu, Sigma="g + x", **self._options())
 
@@ -274,13 +275,13 @@ def test_the_contract_holds(case, form, stanc, tmp_path):
     contract.test_the_density_integrates_to_one_and_draws_follow_it(case, form)
     contract.assert_tells_the_truth(case, form, contract.usual_engine(case, form))
     contract.test_a_fit_saves_and_loads(case, form, tmp_path)
-    contract.test_an_export_runs_and_names_its_variables(case, form, tmp_path / "export")
+    stan_contract.test_an_export_runs_and_names_its_variables(case, form, tmp_path / "export")
     if form == "formulas":
         contract.test_the_reported_mean_and_spread_are_the_densitys(case, form)
         contract.test_a_contrast_is_the_turn_between_the_levels(case, form)
     if case is not JOINT:
-        contract.test_stan_and_numpy_agree_on_each_row(case, form, stanc)
-        contract.test_threads_change_nothing(case, form, stanc)
+        stan_contract.test_stan_and_numpy_agree_on_each_row(case, form, stanc)
+        stan_contract.test_threads_change_nothing(case, form, stanc)
 
 
 def test_sigma_is_reported_by_setting_and_by_row():
