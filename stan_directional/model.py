@@ -38,6 +38,10 @@ class Model(Specification):
             cls.profile.require(Feature.MARKOV)
         if "weight" in named:
             cls.profile.require(Feature.WEIGHTS)
+        if "uniform" in named:
+            cls.profile.require(Feature.UNIFORM)
+        if "means" in named:
+            cls.profile.require(Feature.MEANS)
         if "mu" in named:
             cls.profile.require(Feature.FORMULAS)
         return super().__new__(cls)
@@ -230,7 +234,7 @@ class Model(Specification):
         return Marginals(self, inference_data.posterior(idata), data, draws).moments()
 
     def row_parameters(self, idata: InferenceData, data: Any = None) -> xr.Dataset:
-        """Draws (chain, draw, row, ...) of each parameter that has a formula."""
+        """Draws (chain, draw, row, ...) of each parameter or `weight` that has a formula."""
         return by_row.parameters(self, posterior_of(self, idata), data)
 
     def membership(self, idata: InferenceData, data: Any = None) -> pd.DataFrame:
@@ -251,10 +255,10 @@ class Model(Specification):
         return by_row.decode(self, posterior_of(self, idata), data)
 
     def _require_states(self, call: str) -> None:
-        if self.components == 1:
+        if not self.is_mixed:
             raise InputError(
-                f"{call} needs a mixture or hidden states. Give the model components=2 or more, or "
-                "states=sd.Markov(2)."
+                f"{call} needs a mixture or hidden states. Give the model components=2 or more, "
+                "uniform=True, or states=sd.Markov(2)."
             )
 
     def stan_code(self, *, log_lik: bool = False, plain: bool = False) -> str:

@@ -64,7 +64,7 @@ class Specification:
         sharing, given = sharing or Sharing(), copy.copy(arguments["priors"])
         if sharing.states and counts is not None:
             self.profile.require(Feature.MARKOV, Feature.COUNTS)
-        how = (response, formulas, counts, sharing.formula, sharing.ordering)
+        how = (response, formulas, counts, sharing.formula, sharing.ordering, sharing.means)
         rows = Rows.read(data, *how)
         if rows.has_repeats and self._has_latents(arguments):
             remedy = "Fit a random sample of the observations, or a model without latent variables."
@@ -79,12 +79,12 @@ class Specification:
             raise InputError(
                 'Axes and rounded angles cannot have latent lengths. Leave out lengths="latent".'
             )
-        for_family, clusters = _for_family(rows, observation, states.clusters)
+        for_family, clusters = _for_family(rows, observation, states.clusters, sharing)
         grouped = [predictor for predictor in for_family.predictors.values() if predictor.groups]
         others = [*states.priors, *(prior_key(p.name) for p in rows.all_predictors if p.groups)]
         family = family_of(for_family, clusters, _family_priors(given, others, sharing.count))
         guides = [family.guide(predictor.name) for predictor in grouped]
-        if sharing.count > 1:
+        if sharing.is_mixed:
             guides = [guide.without_rows() for guide in guides]
         effects = [GroupEffects.of(*pair, named) for pair in zip(grouped, guides, strict=True)]
         observation.require_priors(family.priors)
@@ -107,8 +107,16 @@ class Specification:
 
     @property
     def components(self) -> int:
-        """The number of mixture components or of hidden states: 1 if it has neither."""
+        """The number of fitted mixture components or of hidden states: 1 if it has neither.
+
+        A uniform component is not counted.
+        """
         return len(self.states.clusters)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether a row can have any of several laws, as in a mixture or with hidden states."""
+        return self.sharing.is_mixed
 
     @property
     def is_markov(self) -> bool:
@@ -230,9 +238,8 @@ class Specification:
 
     def started_from(self, clusters: Booleans) -> Self:
         """A copy with the same posterior, whose samplers start at these clusters (state, row)."""
-        family = self._family_of(
-            *_for_family(self.data, self.observation, clusters), self.family.priors
-        )
+        own = _for_family(self.data, self.observation, clusters, self.sharing)
+        family = self._family_of(*own, self.family.priors)
         states = copy.copy(self.states)
         family.restore(self.family.anchors())
         states.clusters = clusters
@@ -291,11 +298,13 @@ def _variables(terms: Sequence[Term]) -> list[Variable]:
     return [variable for term in terms for variable in term.variables.values()]
 
 
-def _for_family(rows: Rows, observation: Exact, clusters: Booleans) -> tuple[Rows, Booleans]:
+def _for_family(
+    rows: Rows, observation: Exact, clusters: Booleans, sharing: Sharing
+) -> tuple[Rows, Booleans]:
     """The rows and clusters from which the family takes its pilots, starts and default priors."""
     own, clusters = observation.for_family(rows.for_family(), clusters)
-    if len(clusters) > 1:  # a group's mean direction tells of its states, not of its effects
-        own = replace(own, aligned=own.vectors)
+    if sharing.is_mixed:  # a group's mean direction tells of its states, not of its effects
+        own = replace(own, aligned=own.vectors, is_mixed=True)
     return own, clusters
 
 
@@ -306,7 +315,9 @@ def _features(data: Rows, sharing: Sharing) -> list[Feature]:
         Feature.MIXTURES: is_several and not is_markov,
         Feature.WEIGHTS: data.shares is not None and not is_markov,
         Feature.MARKOV: is_several and is_markov,
-        Feature.GROUPS_IN_STATES: is_several and bool(data.group_terms),
+        Feature.GROUPS_IN_STATES: sharing.is_mixed and bool(data.group_terms),
+        Feature.UNIFORM: sharing.uniform,
+        Feature.MEANS: bool(sharing.means),
         Feature.AXES: data.response.axial,
         Feature.ROUNDING: data.response.is_rounded,
     }

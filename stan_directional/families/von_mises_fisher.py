@@ -31,6 +31,8 @@ class VonMisesFisher(GenericModel):
         The number of components of a finite mixture.
     weight
         A formula for the log odds of the mixture's components.
+    uniform
+        Add a last component that is uniform, for guesses or stray rows.
     states
         An `sd.Markov`, for a hidden Markov model.
     counts
@@ -58,6 +60,7 @@ class VonMisesFisher(GenericModel):
         priors: PriorsArgument = None,
         components: int | None = None,
         weight: str = "1",
+        uniform: bool = False,
         states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
@@ -68,6 +71,7 @@ class VonMisesFisher(GenericModel):
             components,
             counts,
             weight=weight,
+            uniform=uniform,
             states=states,
             mu=mu,
             kappa=kappa,

@@ -10,10 +10,10 @@ from stan_directional.arrays import Floats
 from stan_directional.combinations import Feature
 from stan_directional.engines.base import TARGET_ACCEPT, Draws, singular_as_error
 from stan_directional.errors import FitWarning, InputError, warn
-from stan_directional.fitting import arcs, hidden_maximum, results, sampling, summed
+from stan_directional.fitting import arcs, mixed_maximum, results, sampling, summed
 from stan_directional.fitting.options import Options
 from stan_directional.inference_data import InferenceData
-from stan_directional.posterior import by_row, convergence, labelling, modes, relabelling
+from stan_directional.posterior import by_row, convergence, flatness, labelling, modes, relabelling
 from stan_directional.posterior.checks import run as checks
 from stan_directional.specification import Specification
 
@@ -44,7 +44,7 @@ def _finish(
 ) -> InferenceData:
     problems: list[str] = []
     of_rule = record.pop(sampling.RULE_DOUBTS, [])
-    if model.components > 1:
+    if model.is_mixed:
         own = {v.name: sampled.variables[v.name] for v in model.variables}
         relabelled, problems = relabelling.relabel(model, own)
         sampled = Draws(sampled.variables | relabelled, sampled.stats)
@@ -53,6 +53,7 @@ def _finish(
         problems += modes.problems(
             record.get("mode_weights", ()), mode is not None, model.states.dim
         )
+        problems += flatness.problems(model, relabelled)
     datasets, attrs = results.groups(model, sampled, record, options.progress)
     posterior, stats = datasets["posterior"], datasets["sample_stats"]
     accept = record.get("target_accept", TARGET_ACCEPT)
@@ -68,8 +69,8 @@ def _finish(
 
 def maximise(model: Specification, check: bool) -> labelling.MaximumLikelihood:
     require_maximum(model)
-    if model.is_markov:
-        params, log_likelihood = hidden_maximum.maximise(model)
+    if model.is_mixed:
+        params, log_likelihood = mixed_maximum.maximise(model)
     else:
         search = _maximise_summed if model.observation.is_summed else _maximise_exact
         parameters, log_likelihood = search(model)

@@ -27,4 +27,4 @@ class Job(NamedTuple):
 
 def is_large_and_simple(model: Specification) -> bool:
     is_large = model.data.total >= MANY_ROWS
-    return is_large and programs.has_few_unknowns(model) and model.components == 1
+    return is_large and programs.has_few_unknowns(model) and not model.is_mixed

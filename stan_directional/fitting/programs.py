@@ -77,7 +77,7 @@ def program(
             "outputs": _outputs(model, part, of_one),
             "sliced": sliced,
         },
-        mixture=model.components > 1,
+        mixture=model.is_mixed,
         threaded=threads > 1,
         log_lik=log_lik,
         keep_latent=keep_latent,
@@ -132,7 +132,7 @@ def _merged_rows(model: Specification, log_lik: bool, prior_only: bool) -> Merge
     if part.is_augmented:
         every = np.arange(len(model.data.table))
         return MergedRows(every, every, model.data.counts, informed=not prior_only)
-    averaged = part.is_linear and model.components == 1 and not log_lik
+    averaged = part.is_linear and not (model.is_mixed or log_lik)
     rows = model.observation.merge(model.data, averaged or prior_only)
     return rows._replace(averaged=averaged and rows.averaged, informed=not prior_only)
 

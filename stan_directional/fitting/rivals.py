@@ -52,8 +52,9 @@ class Landscape:
     def mode_of_peak(self) -> Integers:
         """The number of the heaviest peak in its mode."""
         claims, leaders = relabelling.claims(self.model, self.variables), list[int]()
+        kinds = cast(Several, self.model.states).kinds
         for peak, own in enumerate(claims):
-            alike = (leader for leader in sorted(set(leaders)) if _alike(claims[leader], own))
+            alike = (leader for leader in sorted(set(leaders)) if _alike(claims[leader], own, kinds))
             leaders.append(next(alike, peak))
         return np.array(leaders)
 
@@ -76,14 +77,17 @@ class Landscape:
         noise = np.random.default_rng(0).gumbel(size=membership.shape)
         chosen = np.argmax(np.log(membership + 1e-300) + noise, axis=0)
         clusters = chosen == np.arange(model.components)[:, None]
+        membership = membership[: model.components]
         fewest = np.sort(membership, axis=1)[:, -min(_FEWEST_ROWS, len(chosen) // len(clusters))]
         return clusters | (membership >= fewest[:, None])
 
 
 def find(model: Specification, seed: int, progress: bool = False) -> Landscape | None:
-    """None, unless the model has several states, and few unknowns, which stanli can climb."""
+    """None, unless the model has states that are alike, and few unknowns for stanli to climb."""
     marginal = model.marginalised()
-    if model.components == 1 or not (programs.has_few_unknowns(marginal) and stanli.is_installed()):
+    if not (model.is_mixed and programs.has_few_unknowns(marginal) and stanli.is_installed()):
+        return None
+    if model.data.means and not model.data.means.are_alike:
         return None
     starts = [start for start, _ in programs.starts(marginal, 0, 2)]
     if programs.unknowns(starts[0]) > _MOST_UNKNOWNS:
@@ -147,7 +151,7 @@ def _subsets(
     """
     subsets: list[Booleans] = []
     remoteness: Floats = np.ones(len(points))
-    for number in range(4 * model.components):
+    for number in range(4 * model.states.count):
         odds = counts * remoteness + 1e-300
         distance = length(points - points[rng.choice(len(points), p=odds / odds.sum())])
         remoteness = np.minimum(remoteness, distance) if number else distance
@@ -160,8 +164,8 @@ def _subsets(
     return subsets
 
 
-def _alike(first: Floats, second: Floats) -> bool:
+def _alike(first: Floats, second: Floats, kinds: Integers) -> bool:
     """Whether each component (component, row) of one has a counterpart with much the same rows."""
-    second = second[relabelling.match(first, second)]
+    second = second[relabelling.match(first, second, kinds)]
     shared, either = np.minimum(first, second).sum(axis=1), np.maximum(first, second).sum(axis=1)
     return bool((shared >= _SAME_ROWS * either).all())

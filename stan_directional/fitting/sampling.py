@@ -89,7 +89,7 @@ def _run(jobs: Sequence[Job], options: Options) -> list[Draws]:
 
 def _job(model: Specification, options: Options, allows_jumps: bool) -> Job:
     by_engine = gibbs_job.job if options.engine == "gibbs" else stan_job.job
-    if model.components == 1 or options.draws < _FEWEST_FOR_SEARCH:
+    if not model.is_mixed or options.draws < _FEWEST_FOR_SEARCH:
         return by_engine(model, options)
     # Group effects are too many to search among, and seldom decide how the states divide the rows.
     if not (landscape := rivals.find(model.without_groups(), options.seed, options.progress)):

@@ -111,6 +111,7 @@ class Exact:
         """Equal rows as one. Where averages are sufficient, so are all with equal covariates."""
         read = data.predictors.values() if data.tracks else data.all_predictors
         keys = [predictor.key for predictor in read]
+        keys += [data.means.design(data.table)] if data.means and data.mean_columns else []
         merged = distinct_rows(data.vectors * (not averaged), *keys)
         return MergedRows(*merged, data.counts, averaged, nodes=self.nodes)
 

@@ -138,19 +138,23 @@ def parameters(model: Specification, posterior: xr.Dataset, data: Any) -> xr.Dat
         values = np.broadcast_to(values, (len(values), len(table), *values.shape[2:])).copy()
         coords = {dim: list(model.coords[dim]) for dim in dims if dim != "row"}
         arrays[variable.name] = _labelled(values, posterior, table, **coords)
+    for (name, dims, *_), values in model.states.row_parameters(drawn, designs).items():
+        coords = {dim: list(model.coords[dim]) for dim in dims[1:]}
+        values = np.broadcast_to(values, (len(values), len(table), *values.shape[2:])).copy()
+        arrays[name] = _labelled(values, posterior, table, **coords)
     return xr.Dataset(arrays)
 
 
 def membership(model: Specification, posterior: xr.Dataset, data: Any) -> pd.DataFrame:
-    columns = pd.RangeIndex(model.components, name=model.states.dim)
+    columns = pd.RangeIndex(model.states.count, name=model.states.dim)
     if model.is_markov:
         series = Series.read(model, data)
         chances = passes.membership(model, draws_of(model, posterior), series)
         return pd.DataFrame(chances.T, index=series.tracks.table.index, columns=columns)
     table, designs = read_rows(model, data, with_response=True)
-    vectors, total = model.response.to_vectors(table), np.zeros((model.components, len(table)))
+    vectors, total = model.response.to_vectors(table), np.zeros((len(columns), len(table)))
     drawn = draws_of(model, posterior)
-    for block in blocks(draw_count(posterior), vectors.size * model.components):
+    for block in blocks(draw_count(posterior), vectors.size * len(columns)):
         joint = partial(_log_joint, model, {name: x[block] for name, x in drawn.items()})
         by_component = model.observation.log_likelihood(joint, designs, vectors)
         total += special.softmax(by_component, axis=1).sum(axis=0)
@@ -226,9 +230,10 @@ def read_rows(
 
 
 def needed_columns(model: Specification, table: pd.DataFrame) -> list[str]:
-    """The covariates, and the grouping columns that the table has."""
+    """The covariates, any columns of fixed means, and the grouping columns that the table has."""
     data = model.data
-    return [name for name in data.columns if name in data.covariates or name in table.columns]
+    read = [name for name in data.columns if name in data.covariates or name in table.columns]
+    return list(dict.fromkeys([*read, *data.mean_columns]))
 
 
 def _labelled(

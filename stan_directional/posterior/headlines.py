@@ -26,7 +26,7 @@ def headlines(model: Specification, posterior: xr.Dataset) -> xr.Dataset:
     """Draws of the mean direction, spread and resultant length at each reference setting."""
     settings, drawn = model.data.settings, by_row.draws_of(model, posterior)
     designs, nodes = model.data.designs(settings), DENSITY_NODES
-    has_spreads = bool(model.groups) and model.components == 1
+    has_spreads = bool(model.groups) and not model.is_mixed
     if has_spreads and model.response.directional_part():
         nodes = spreads.nodes_needed(model, drawn, designs)
 
@@ -36,7 +36,7 @@ def headlines(model: Specification, posterior: xr.Dataset) -> xr.Dataset:
         return values.reshape(posterior.sizes["chain"], -1, *values.shape[1:])
 
     dims, response = ("chain", "draw", "setting"), model.response
-    if model.components == 1:
+    if not model.is_mixed:
         mean = by_draw(scatter if response.axial else lambda law: law.mean())
     else:
         of_parts = MixtureLaw.component_scatters if response.axial else MixtureLaw.component_means
@@ -48,9 +48,12 @@ def headlines(model: Specification, posterior: xr.Dataset) -> xr.Dataset:
         like, each_kind = described["spread"], spreads.spreads(model, drawn, designs, nodes)
         for name, values in zip(_KINDS, np.moveaxis(each_kind, -1, 0), strict=False):
             described[name] = like.copy(data=values.reshape(like.shape))
-    if model.components > 1 and described:
-        state = model.states.dim
-        each = _describe(model, parts, ("chain", "draw", state, "setting"))
+    if (means := model.data.means) and means.columns and not means.column:
+        for own in described.values():  # they describe a row that has 0 in each of those columns
+            own.attrs[IN_SUMMARY] = 0
+    if model.is_mixed and described:
+        state, fitted = model.states.dim, parts[:, :, : model.components]
+        each = _describe(model, fitted, ("chain", "draw", model.states.fitted_dim, "setting"))
         if not model.family.data.covariates:  # only the states' shares differ between settings
             each = each.isel(setting=0)
         described[f"{state}_direction"] = each["mean_direction"]
@@ -87,6 +90,8 @@ def _describe(model: Specification, mean: Floats, dims: tuple[str, ...]) -> xr.D
     spheres = response.spheres(mean)
     resultant = np.clip(length(spheres), 1e-300, 1.0)
     direction = response.coordinates(unit(spheres).reshape(mean.shape))
+    if model.data.means:  # so that a fixed direction is seen to be a constant
+        direction = direction.round(10) + 0.0
     scales = model.data.scales[: len(response.columns)]
     for column, scale in enumerate(scales):
         if scale.goes_round:  # so that ArviZ's own plots and diagnostics meet no seam

@@ -54,9 +54,10 @@ def _probes(data: Rows) -> Integers:
     return order[weighted.rows_at(data.counts[order], places)]
 
 
-def match(pivot: Floats, membership: Floats) -> Integers:
-    """The order of `membership`'s components that overlaps most with `pivot`'s."""
-    return optimize.linear_sum_assignment(pivot @ membership.T, maximize=True)[1]
+def match(pivot: Floats, membership: Floats, kinds: Integers) -> Integers:
+    """The order of `membership`'s components that overlaps most with `pivot`'s, kind by kind."""
+    overlaps = np.where(kinds[:, None] == kinds, pivot @ membership.T, -np.inf)
+    return optimize.linear_sum_assignment(overlaps, maximize=True)[1]
 
 
 def relabel(model: Specification, sampled: Parameters) -> tuple[dict[str, Floats], list[str]]:
@@ -65,16 +66,17 @@ def relabel(model: Specification, sampled: Parameters) -> tuple[dict[str, Floats
     drawn = {name: x.reshape(-1, *x.shape[2:]) for name, x in sampled.items()}
     membership = claims(model, drawn)
     draw, pivot = np.arange(len(membership))[:, None], membership[-1]
+    kinds = states.kinds
     for _ in range(3):
-        order = np.array([match(pivot, claimed) for claimed in membership])
+        order = np.array([match(pivot, claimed, kinds) for claimed in membership])
         pivot = membership[draw, order].mean(axis=0)
     spacing = max(1, len(order) // _DRAWS_FOR_PASSES) if model.is_markov else 1
     some = {name: x[::spacing] for name, x in states.in_order(drawn, order).items()}
-    ranks = np.argsort(keys(model, some).mean(axis=0))
+    ranks = states.order_by(keys(model, some).mean(axis=0))
     order, sizes = order[:, ranks], np.median(occupancy(model, some), axis=0)[ranks]
     by_chain = membership[draw, order].reshape(*lead, *pivot.shape).mean(axis=1)
     relabelled = {n: x.reshape(sampled[n].shape) for n, x in states.in_order(drawn, order).items()}
-    return relabelled, _problems(by_chain, sizes * model.data.total, states.dim)
+    return relabelled, _problems(by_chain, sizes[: model.components] * model.data.total, states.dim)
 
 
 def keys(model: Specification, drawn: Parameters) -> Floats:

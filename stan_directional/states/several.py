@@ -48,10 +48,21 @@ class Several(Single, ABC):
     def in_order(self, drawn: Parameters, order: Integers) -> dict[str, Floats]:
         """The same laws, where state j of each draw is its former state ``order[draw, j]``."""
         draw, own = np.arange(len(order))[:, None], self.own_in_order(drawn, order)
-        return {name: own[name] if name in own else x[draw, order] for name, x in drawn.items()}
+        fitted = order[:, : len(self.clusters)]
+        return {name: own[name] if name in own else x[draw, fitted] for name, x in drawn.items()}
+
+    @property
+    def kinds(self) -> Integers:
+        """A number for each state. Those with the same could trade labels, and no others."""
+        return np.zeros(self.count, dtype=np.intp)
+
+    def order_by(self, keys: Floats) -> Integers:
+        """The order in which `keys` (..., state) rise among the states of each kind."""
+        order = np.lexsort([keys, np.broadcast_to(self.kinds, keys.shape)])
+        return order[..., np.argsort(np.argsort(self.kinds, kind="stable"))]
 
     def each(self, variables: list[Variable]) -> list[Variable]:
-        return [v._replace(dims=(self.dim, *v.dims)) for v in variables]
+        return [v._replace(dims=(self.fitted_dim, *v.dims)) for v in variables]
 
     def flat(self, parameters: Parameters) -> Parameters:
         shared = {variable.name for variable in self.variables}

@@ -7,8 +7,9 @@ import numpy as np
 
 from stan_directional.arrays import Floats, unit
 from stan_directional.engines.gibbs.chains import Components, Members
+from stan_directional.errors import InputError
 from stan_directional.laws import Law, scatter
-from stan_directional.responses import Direction
+from stan_directional.responses import Composition, Direction
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,11 @@ class Uniform:
 
     @classmethod
     def of(cls, response: Direction) -> "Uniform":
+        if isinstance(response, Composition):
+            raise InputError(
+                "Compositions cannot have uniform=True: they fill one orthant, and most of a "
+                "uniform law lies outside it. Leave it out, and add a component for stray rows."
+            )
         return cls(*response.spheres(np.zeros(len(response.axes))).shape)
 
     @property

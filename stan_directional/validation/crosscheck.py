@@ -96,7 +96,7 @@ def crosscheck(
 
 def compare_fits(model: Model, stan: InferenceData, gibbs: InferenceData) -> Crosscheck:
     a, b = inference_data.posterior(stan), inference_data.posterior(gibbs)
-    if model.components > 1:
+    if model.is_mixed:
         b = _same_labels(model, a, b)
     others = {quantity.label: quantity for quantity in quantities(b)}
     shared = [q for q in quantities(a) if q.label in others]  # outside_orthant may be 0 in one
@@ -113,11 +113,13 @@ def compare_fits(model: Model, stan: InferenceData, gibbs: InferenceData) -> Cro
 
 def _same_labels(model: Model, pivot: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     first, drawn = (by_row.draws_of(model, x) for x in (pivot, other))
-    order = relabelling.match(*(relabelling.claims(model, x).mean(axis=0) for x in (first, drawn)))
+    ours, theirs = (relabelling.claims(model, x).mean(axis=0) for x in (first, drawn))
+    states = cast(Several, model.states)
+    order = relabelling.match(ours, theirs, states.kinds)
     if (np.diff(order) > 0).all():
         return other
     lead = (other.sizes["chain"], other.sizes["draw"])
-    drawn = cast(Several, model.states).in_order(drawn, np.tile(order, (lead[0] * lead[1], 1)))
+    drawn = states.in_order(drawn, np.tile(order, (lead[0] * lead[1], 1)))
     drawn = {name: x.reshape(*lead, *x.shape[1:]) for name, x in drawn.items()}
     posterior = labelling.labelled(model, drawn)
     return headlines(model, posterior).merge(posterior).assign_attrs(other.attrs)

@@ -1,6 +1,6 @@
 """One replicate of a calibration: where the truth falls among the draws of its fit."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -57,9 +57,8 @@ def replicate(simulation: Simulation, options: Options) -> dict[str, Any]:
 
 def _described(model: Specification, drawn: Parameters) -> xr.Dataset:
     """The summary's variables and a measure of fit, which tells if a sampler ignores the data."""
-    if model.components > 1:  # labels mean nothing, so put each draw's states in order
-        order = np.argsort(relabelling.keys(model, drawn))
-        drawn = cast(Several, model.states).in_order(drawn, order)
+    if isinstance(states := model.states, Several):  # labels mean nothing, so order each draw's
+        drawn = states.in_order(drawn, states.order_by(relabelling.keys(model, drawn)))
     posterior = labelling.labelled(model, {name: x[None] for name, x in drawn.items()})
     described, vectors = headlines(model, posterior).merge(posterior), model.data.vectors
     if not model.family.no_likelihood:

@@ -116,6 +116,8 @@ def search(peaks: Peaks, pieces: Sequence[Piece], rng: np.random.Generator) -> N
     """
     count = peaks.density.count
     chosen = rng.integers(len(pieces), size=(4 * count, count)).tolist()
+    if count == 1:  # beside a uniform, and few enough to try all
+        chosen = [[j] for j in range(1, len(pieces))]
     peaks.climb_from_pieces([pieces[:count], *([pieces[j] for j in own] for own in chosen)])
     patience, last_news = min(count**3 * 3 // 4, _MOST_PATIENCE), 0
     for climbs in range(0, 4 * patience, _BATCH):

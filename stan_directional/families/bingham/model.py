@@ -51,6 +51,8 @@ class Bingham(Model):
         The number of components of a finite mixture.
     weight
         A formula for the log odds of the mixture's components.
+    uniform
+        Add a last component that is uniform, for guesses or stray rows.
     states
         An `sd.Markov`, for a hidden Markov model.
     counts
@@ -77,10 +79,11 @@ class Bingham(Model):
         priors: PriorsArgument = None,
         components: int | None = None,
         weight: str = "1",
+        uniform: bool = False,
         states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
-        sharing = Sharing(components, weight, states)
+        sharing = Sharing(components, weight, states, uniform)
         if not any(symmetric == known for known in _FORMS):
             raise InputError(
                 f'symmetric must be False, True, "cluster" or "girdle", not {symmetric!r}.'

@@ -33,7 +33,7 @@ def exact_fit_doubts(data: Rows, clusters: Booleans, exact: Sequence[Booleans]) 
     named = np.zeros(len(data.table), dtype=bool)
     for rows, fitted in zip(clusters, exact, strict=True):
         # A component may rightly have a single row of some level.
-        named[rows] = fitted if len(clusters) == 1 else fitted.all()
+        named[rows] = fitted.all() if data.is_mixed else fitted
     if not named.any():
         return []
     return [

@@ -33,7 +33,7 @@ class LinkCoordinates:
 
         None for mixtures and group effects, whose posteriors are wider than their pilots say.
         """
-        if len(pilots) > 1 or data.group_terms:
+        if data.is_mixed or data.group_terms:
             return None
         if "mu" in data.predictors:
             basis = Basis.of(data.predictors["mu"])

@@ -51,6 +51,8 @@ class ESAG(Model):
         The number of components of a finite mixture.
     weight
         A formula for the log odds of the mixture's components.
+    uniform
+        Add a last component that is uniform, for guesses or stray rows.
     states
         An `sd.Markov`, for a hidden Markov model.
     counts
@@ -81,11 +83,12 @@ class ESAG(Model):
         priors: PriorsArgument = None,
         components: int | None = None,
         weight: str = "1",
+        uniform: bool = False,
         states: Markov | None = None,
         counts: str | None = None,
         coordinates: Literal["smooth", "paper"] = "smooth",
     ) -> None:
-        sharing = Sharing(components, weight, states)
+        sharing = Sharing(components, weight, states, uniform)
         if coordinates not in ("smooth", "paper"):
             raise InputError(f'coordinates must be "smooth" or "paper", not {coordinates!r}.')
         if len(require_direction(response).axes) < 3:

@@ -96,14 +96,8 @@ class GenericFamily(Family):
         return {"setting": list(self.data.settings.index)}
 
     def law(self, parameters: Parameters, designs: Designs) -> GenericLaw:
-        scalars, predictors = [], self.data.predictors
-        for name, scalar in self.definition.scalars.items():
-            if predictors[name].is_constant:
-                scalars.append(parameters[name][..., None])
-            else:
-                offset = parameters.get(offset_name(name), np.zeros(1))[..., 0]
-                scalars.append(scalar.value(parameters[f"{name}_coef"] @ designs[name].T + offset))
-        if not predictors["mu"].is_constant:
+        scalars = self._scalars(parameters, designs)
+        if not self.data.predictors["mu"].is_constant:
             mu = unit(designs["mu"] @ parameters["mu_coef"])
         elif self.target.is_angle:
             mu = pair_vectors(parameters["mu"][..., None, None])
@@ -113,6 +107,16 @@ class GenericFamily(Family):
             return GenericLaw(self.definition, mu, scalars)
         moved = self.chart.moved(mu, steps)
         return GenericLaw(self.definition, moved, scalars, self.chart, mu, steps)
+
+    def _scalars(self, parameters: Parameters, designs: Designs) -> list[Floats]:
+        scalars = []
+        for name, scalar in self.definition.scalars.items():
+            if self.data.predictors[name].is_constant:
+                scalars.append(parameters[name][..., None])
+            else:
+                offset = parameters.get(offset_name(name), np.zeros(1))[..., 0]
+                scalars.append(scalar.value(parameters[f"{name}_coef"] @ designs[name].T + offset))
+        return scalars
 
     def derived(self, parameters: Parameters, lead: tuple[int, ...]) -> dict[Variable, Floats]:
         law = self.law(parameters, self.data.designs(self.data.settings))
@@ -155,7 +159,7 @@ class GenericFamily(Family):
         # Nearly uniform rows leave mu to wander, and a scalar's predictor to go down a long tail.
         mean, rows = self._at_pilot.mean(), self.data.total / self.target.bases["mu"].terms
         rayleigh, k = mean.shape[-1] * rows * dot(mean, mean).min(), mean.shape[-1]
-        if rayleigh < 10 + 1.5 * k and len(self.clusters) == 1 and not self.data.group_terms:
+        if rayleigh < 10 + 1.5 * k and not (self.data.is_mixed or self.data.group_terms):
             part.thinning = 4
         return part
 

@@ -49,6 +49,8 @@ class ProjectedNormal(Model):
         The number of components of a finite mixture.
     weight
         A formula for the log odds of the mixture's components.
+    uniform
+        Add a last component that is uniform, for guesses or stray rows.
     states
         An `sd.Markov`, for a hidden Markov model.
     counts
@@ -84,10 +86,11 @@ class ProjectedNormal(Model):
         priors: PriorsArgument = None,
         components: int | None = None,
         weight: str = "1",
+        uniform: bool = False,
         states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
-        sharing = Sharing(components, weight, states)
+        sharing = Sharing(components, weight, states, uniform)
         require_direction(response)
         if covariance not in ("full", "diagonal", "identity"):
             raise InputError(
@@ -95,7 +98,7 @@ class ProjectedNormal(Model):
             )
         if lengths not in ("marginal", "latent"):
             raise InputError(f'lengths must be "marginal" or "latent", not {lengths!r}.')
-        if sharing.count > 1 and lengths == "latent":
+        if sharing.is_mixed and lengths == "latent":
             raise InputError(
                 'A mixture or Markov model integrates the lengths out. Leave out lengths="latent".'
             )

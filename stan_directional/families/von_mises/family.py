@@ -51,7 +51,7 @@ class VonMisesFamily(Family):
         vectors, predictors = data.aligned, data.predictors
         bases = {name: Basis.of(predictor) for name, predictor in predictors.items()}
         self.structure = structure = Structure(bases, **options)
-        self._is_plain = len(clusters) == 1 and all(basis.constant for basis in bases.values())
+        self._is_plain = not data.is_mixed and all(basis.constant for basis in bases.values())
         members = [np.flatnonzero(rows) for rows in self.clusters]
         self._moments = [pilot.Moments.of(structure, vectors, rows) for rows in members]
         self.likelihoods = [Likelihood(structure, vectors, rows) for rows in members]
@@ -64,7 +64,7 @@ class VonMisesFamily(Family):
         parts = structure.split(np.array([fit.points[0] for fit in first]))
         kappa = np.exp(structure.bases["kappa"].settings @ parts["kappa"]).max(axis=(0, 1))
         link = float(np.linalg.norm(parts["lam"], axis=1).max()) if "lam" in parts else 0.0
-        default = priors.defaults(structure, kappa, link, len(clusters) > 1)
+        default = priors.defaults(structure, kappa, link, data.is_mixed)
         self.priors = choose_priors(given, default, default)
         self._priors = priors.Priors.resolve(self.priors, structure, predictors)
         self.pilots = self._fit_pilots(self._priors, first)
@@ -186,7 +186,7 @@ class VonMisesFamily(Family):
     def _stan_thinning(self) -> int:
         """Nearly uniform rows leave μ to wander round its circle and log κ down a long tail."""
         structure, likelihood = self.structure, self.likelihoods[0]
-        if len(self.clusters) > 1 or self.data.group_terms or len(likelihood.statistics) > _CHEAP:
+        if self.data.is_mixed or self.data.group_terms or len(likelihood.statistics) > _CHEAP:
             return 1
         basis = structure.bases["kappa"]
         kappa = np.exp(basis.settings @ structure.split(self.pilots[0].points[0])["kappa"])

@@ -7,17 +7,24 @@ from typing import Any, Literal
 from stan_directional.combinations import Feature, Profile, Space
 from stan_directional.errors import InputError
 from stan_directional.families.common.responses import require_angle
+from stan_directional.families.fixed_means.family import FixedMeansFamily
+from stan_directional.families.generic.definition import Definition, Scalar
 from stan_directional.families.von_mises.family import VonMisesFamily
 from stan_directional.formulas import Formula
 from stan_directional.model import Model
 from stan_directional.responses import Angle
 from stan_directional.responses.torus import Torus
+from stan_directional.rows.means import Mean, checked_means
 from stan_directional.states.markov import Markov
 from stan_directional.states.sharing import Sharing
 from stan_directional.stats._bivariate_von_mises import Interaction, checked_interaction
+from stan_directional.stats._von_mises_fisher import logpdf, moments, rvs
 from stan_directional.terms.priors import PriorsArgument
 
 _SOURCE = "Rönkkö, Numpyro implementations of univariate & bivariate von Mises distributions."
+_ONE_LAW = Definition(
+    logpdf, rvs, "one_von_mises", {"kappa": Scalar("Concentration")}, moments, is_linear=True
+)
 _LACKS = {
     ("hybrid", "unimodal"): "It has one mode whenever its kappas add to 2 or more. Leave it out.",
     ("full", "unimodal"): 'Leave it out, or use variant="sine" or "cosine".',
@@ -43,6 +50,11 @@ class VonMises(Model):
         The number of components of a finite mixture.
     weight
         A formula for the log odds of the mixture's components.
+    uniform
+        Add a last component that is uniform, for guesses or stray rows.
+    means
+        Fix μ at a number in the response's units, or at a column. For several components, a list
+        with one for each, and None where μ is to be estimated.
     states
         An `sd.Markov`, for a hidden Markov model.
     counts
@@ -56,6 +68,7 @@ class VonMises(Model):
         ("mu", "kappa"),
         _SOURCE,
         only={Feature.THREADS: "with a formula or components"},
+        takes_means=True,
     )
 
     def __init__(
@@ -68,14 +81,17 @@ class VonMises(Model):
         priors: PriorsArgument = None,
         components: int | None = None,
         weight: str = "1",
+        uniform: bool = False,
+        means: Mean | Sequence[Mean] = None,
         states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
-        sharing = Sharing(components, weight, states)
+        sharing = Sharing(components, weight, states, uniform, checked_means(means))
         angle = require_angle("VonMises", response)
         formulas = [Formula("mu", mu), Formula("kappa", kappa)]
+        family = partial(FixedMeansFamily, definition=_ONE_LAW) if sharing.means else VonMisesFamily
         super().__init__(
-            VonMisesFamily, data, angle, formulas, sharing, counts,
+            family, data, angle, formulas, sharing, counts,
             mu=mu, kappa=kappa, priors=priors,
         )  # fmt: skip
 
@@ -106,6 +122,8 @@ class BivariateVonMises(Model):
         The number of components of a finite mixture.
     weight
         A formula for the log odds of the mixture's components.
+    uniform
+        Add a last component that is uniform, for guesses or stray rows.
     states
         An `sd.Markov`, for a hidden Markov model.
     counts
@@ -136,10 +154,11 @@ class BivariateVonMises(Model):
         priors: PriorsArgument = None,
         components: int | None = None,
         weight: str = "1",
+        uniform: bool = False,
         states: Markov | None = None,
         counts: str | None = None,
     ) -> None:
-        sharing = Sharing(components, weight, states)
+        sharing = Sharing(components, weight, states, uniform)
         is_pair = isinstance(response, Sequence) and len(response) == 2
         if not (is_pair and all(isinstance(part, Angle) for part in response)):
             raise InputError(

@@ -6,7 +6,7 @@ from stan_directional.specification import Specification
 
 def remedy(model: Specification, split: Split) -> str | None:
     """The start of a sentence, if the model's Σ could follow the split and does not yet."""
-    if "Sigma" not in model.profile.formulas or model.components > 1:
+    if "Sigma" not in model.profile.formulas or model.is_mixed:
         return None
     sigma, is_group = model.data.predictors.get("Sigma"), split.term != split.column
     if sigma and split.column in sigma.covariates:

@@ -41,9 +41,9 @@ def varying_formula(text: str, sharing: Sharing) -> Formula | None:
         )
     if not formula.columns and not formula.is_empty:
         return None
-    if sharing.count > 1:
+    if sharing.is_mixed:
         subject = "Hidden states" if sharing.states else "A mixture"
-        argument = "states" if sharing.states else "components"
+        argument = " and ".join(sharing.arguments)
         raise InputError(
             f"{subject} cannot have the formula {formula}. Leave out Sigma, or {argument}."
         )
