@@ -14,6 +14,8 @@ class Feature(Enum):
     GROUPS = "group terms"
     MIXTURES = "components"
     WEIGHTS = "weight="
+    UNIFORM = "uniform=True"
+    MEANS = "means="
     MARKOV = "states="
     GROUPS_IN_STATES = "group terms in a mixture or hidden states"
     COUNTS = "counts="
@@ -23,6 +25,9 @@ class Feature(Enum):
     LOG_LIK = "log_lik in Stan"
     AXES = "axial=True"
     ROUNDING = "resolution="
+
+
+_NEED_MIXTURES = (Feature.WEIGHTS, Feature.UNIFORM, Feature.MARKOV, Feature.GROUPS_IN_STATES)
 
 
 class Space(Enum):
@@ -74,6 +79,8 @@ class Profile:
     is_axial: bool = False
     #: Whether its one formula is for the whole density, which need not have a mean direction.
     is_free_form: bool = False
+    #: Whether the user can fix its mean.
+    takes_means: bool = False
 
     def clashes(self) -> dict[tuple[Feature, Feature], str]:
         """The pairs that do not combine, each with the reason and a remedy."""
@@ -81,6 +88,9 @@ class Profile:
             (Feature.MARKOV, Feature.COUNTS): "Each row is one step. Leave out counts.",
             (Feature.THREADS, Feature.MARKOV): "Leave out threads.",
             (Feature.THREADS, Feature.WEIGHTS): "Leave out threads.",
+            (Feature.THREADS, Feature.MEANS): "Leave out threads.",
+            (Feature.MARKOV, Feature.UNIFORM): "Leave out one of them.",
+            (Feature.MARKOV, Feature.MEANS): "Leave out one of them.",
             (Feature.THREADS, Feature.GROUPS_IN_STATES): "Leave out threads.",
             (Feature.GIBBS, Feature.GROUPS_IN_STATES): "Nor can crosscheck. Use a Stan engine.",
             (Feature.MLE, Feature.MIXTURES): (
@@ -96,8 +106,14 @@ class Profile:
 
     def reason_against(self, feature: Feature) -> str | None:
         """Why the family never has it. States and weights need what mixtures do."""
-        needs_mixtures = feature in (Feature.WEIGHTS, Feature.MARKOV, Feature.GROUPS_IN_STATES)
-        return self.lacks.get(Feature.MIXTURES if needs_mixtures else feature)
+        if feature is Feature.MEANS and not self.takes_means:
+            return "Only sd.VonMises and sd.WrappedCauchy have. Use one of those, or leave it out."
+        if feature is Feature.UNIFORM and self.space in (Space.CYLINDER, Space.JOINT):
+            return (
+                "Linear variables have no uniform law. Add a component for stray rows, or for "
+                "angles alone use sd.VonMises, sd.ProjectedNormal or sd.BivariateVonMises."
+            )
+        return self.lacks.get(Feature.MIXTURES if feature in _NEED_MIXTURES else feature)
 
     def require(self, *features: Feature) -> None:
         """Refuse features that the family lacks, or cannot have together."""

@@ -62,8 +62,8 @@ class Specification:
     ) -> None:
         """`arguments` are the public constructor's. A list of responses is kept as its parts."""
         sharing, given = sharing or Sharing(), copy.copy(arguments["priors"])
-        if sharing.states and counts is not None:
-            self.profile.require(Feature.MARKOV, Feature.COUNTS)
+        if sharing.states:  # even one, and before the rows are read as tracks
+            self.profile.require(Feature.MARKOV, *_beside_states(sharing, counts))
         how = (response, formulas, counts, sharing.formula, sharing.ordering, sharing.means)
         rows = Rows.read(data, *how)
         if rows.has_repeats and self._has_latents(arguments):
@@ -321,6 +321,12 @@ def _features(data: Rows, sharing: Sharing) -> list[Feature]:
         Feature.AXES: data.response.axial,
         Feature.ROUNDING: data.response.is_rounded,
     }
+    return [feature for feature, is_used in used.items() if is_used]
+
+
+def _beside_states(sharing: Sharing, counts: str | None) -> list[Feature]:
+    used = {Feature.COUNTS: counts is not None, Feature.UNIFORM: sharing.uniform}
+    used[Feature.MEANS] = bool(sharing.means)
     return [feature for feature, is_used in used.items() if is_used]
 
 

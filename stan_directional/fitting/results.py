@@ -83,7 +83,7 @@ def _data_groups(model: Specification) -> dict[str, xr.Dataset]:
         netcdf_name(c): ("row", x) for c, x in zip(response.columns, data.values.T, strict=True)
     }
     constant: dict[str, Any] = {
-        netcdf_name(c): ("row", _plain(data.table[c])) for c in data.columns
+        netcdf_name(c): ("row", _plain(data.table[c])) for c in [*data.columns, *data.mean_columns]
     }
     if data.counted_by is not None:
         constant[netcdf_name(data.counted_by)] = ("row", data.counts)

@@ -54,7 +54,9 @@ class Landscape:
         claims, leaders = relabelling.claims(self.model, self.variables), list[int]()
         kinds = cast(Several, self.model.states).kinds
         for peak, own in enumerate(claims):
-            alike = (leader for leader in sorted(set(leaders)) if _alike(claims[leader], own, kinds))
+            alike = (
+                leader for leader in sorted(set(leaders)) if _alike(claims[leader], own, kinds)
+            )
             leaders.append(next(alike, peak))
         return np.array(leaders)
 

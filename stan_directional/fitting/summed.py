@@ -79,7 +79,7 @@ def sampler(model: Specification, start: Start) -> tuple[Metropolis, SamplerRows
     """For a family that has no `summed_sampler` of its own."""
     posterior = _Posterior(model)
     modes, roots = posterior.own.modes, posterior.own.roots
-    if model.components == 1:  # the pilot took the rows as exact; chains share out rival modes
+    if not model.is_mixed:  # the pilot took the rows as exact; chains share out rival modes
         tops = posterior.climb(modes[0], 1.0).point
         means = np.array([[tops[chain % len(tops)]] for chain in start.chains])
     else:

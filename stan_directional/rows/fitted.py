@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, silence
 from stan_directional.formulas import Formula, GroupTerm, Predictor, seams
 from stan_directional.formulas.covariates import Covariate
-from stan_directional.responses import Direction
+from stan_directional.responses import Angle, Direction
 from stan_directional.rows import group_means
 from stan_directional.rows.counts import (
     read_counts,
@@ -24,6 +24,7 @@ from stan_directional.rows.counts import (
     warn_of_empty_levels,
 )
 from stan_directional.rows.distinct import Designs
+from stan_directional.rows.means import MEANS, FixedMeans, Mean
 from stan_directional.rows.settings import covariate_kinds, labelled_settings, reference_settings
 from stan_directional.rows.tracks import Ordering, Tracks
 from stan_directional.units import Scale
@@ -81,6 +82,10 @@ class Rows:
     given_settings: pd.DataFrame | None = None
     #: If `with_rows` made these: the position of each among the former ones.
     origins: Integers | None = None
+    #: Any that the user fixes.
+    means: FixedMeans | None = None
+    #: For a family: whether a row can have any of several laws, so that its pilots are only rough.
+    is_mixed: bool = False
 
     @classmethod
     def read(
@@ -91,11 +96,14 @@ class Rows:
         counted_by: str | None = None,
         of_shares: Formula | None = None,
         ordering: Ordering | None = None,
+        stated_means: Sequence[Mean] = (),
     ) -> "Rows":
         """`formulas` are the family's, and `of_shares` that of any weights or transitions."""
         covariates = [name for formula in formulas for name in formula.columns]
         for_shares = of_shares.columns if of_shares else []
         whole, tracks = tables.as_table(data), None
+        fixed = FixedMeans(tuple(stated_means), cast(Angle, response)) if stated_means else None
+        covariates += fixed.columns if fixed else []
         if ordering is None:
             table = usable_rows(whole, covariates + for_shares, response, counts=counted_by)
         else:
@@ -117,13 +125,15 @@ class Rows:
             warn_of_empty_levels(whole, counted_by, every)
         response.check_sample(values)
         response.check_columns(table)
+        if fixed:
+            fixed.check(table)
         seams.check(every, table, response.periods())
         vectors = response.embed(values)
         means, aligned = _within_groups(predictors, response, vectors)
         unused = count_like_columns(whole, table) if counted_by is None and not tracks else ()
         return cls(
             response, table, values, vectors, predictors, counts, counted_by, means, aligned,
-            unused, shares=shares, tracks=tracks, transitions=transitions,
+            unused, shares=shares, tracks=tracks, transitions=transitions, means=fixed,
         )  # fmt: skip
 
     def for_family(self) -> "Rows":
@@ -219,11 +229,18 @@ class Rows:
         """All the columns that any formula reads."""
         return list(dict.fromkeys(n for p in self.all_predictors for n in p.formula.columns))
 
+    @property
+    def mean_columns(self) -> list[str]:
+        """Those at which means are fixed."""
+        return self.means.columns if self.means else []
+
     @cached_property
     def row_hashes(self) -> NDArray[np.uint64]:
         """A hash of each row's values, however they are stored."""
         columns = [self.table[name] for name in self.columns]
         plain = [x.astype(float if x.dtype.kind in "iuf" else str).to_numpy() for x in columns]
+        if self.means and self.mean_columns:
+            plain += list(self.means.design(self.table).T)
         rows = pd.DataFrame(dict(enumerate([*self.values.T, *plain])))
         return pd.util.hash_pandas_object(rows, index=False).to_numpy()
 
@@ -247,6 +264,8 @@ class Rows:
     def designs(self, table: pd.DataFrame | None = None) -> Designs:
         """The design matrices of the fitted rows, or of `table`."""
         fixed = {predictor.name: predictor.design(table) for predictor in self.all_predictors}
+        if self.means:
+            fixed[MEANS] = self.means.design(self.table if table is None else table)
         return fixed | {term.name: term.design(table) for term in self.group_terms}
 
 

@@ -94,7 +94,9 @@ class FixedMeans:
         radians = np.tile(self.stated, (len(table), 1))
         for name in present:
             is_own = [entry == name for entry in self.entries]
-            radians[:, is_own] = self._reader(name).read(table) / self.response.unit_system.per_radian
+            radians[:, is_own] = (
+                self._reader(name).read(table) / self.response.unit_system.per_radian
+            )
         return radians
 
     def _reader(self, column: str) -> Angle:

@@ -38,7 +38,9 @@ def clusters(data: Rows, count: int, uniform: Uniform | None) -> Booleans:
         raise InputError(f"A mixture needs two rows for each component, but has {data.total}.")
     whole, rng = _Rough(data, count, uniform, np.arange(len(data.counts))), np.random.default_rng(0)
     order = np.lexsort(np.hstack([whole.design, data.vectors]).T)  # whatever the table's order
-    sample = _Rough(data, count, uniform, order[weighted.repeated_rows(data.counts[order], _MOST_ROWS)])
+    sample = _Rough(
+        data, count, uniform, order[weighted.repeated_rows(data.counts[order], _MOST_ROWS)]
+    )
     fits = [sample.improved(sample.start(number, rng), _FIRST_STEPS) for number in range(_STARTS)]
     finalists = sorted(fits, key=sample.log_likelihood)[-_FINALISTS:]
     best = max((sample.improved(fit, _STEPS) for fit in finalists), key=sample.log_likelihood)
@@ -59,7 +61,7 @@ class _Rough:
         mu = data.predictors.get("mu")
         self.design = np.ones((len(rows), 1)) if mu is None or mu.is_constant else mu.matrix[rows]
         self._is_free = data.means.is_free if data.means else np.ones(count, dtype=bool)
-        self._fixed = np.zeros(())
+        self._fixed: Floats = np.zeros(())
         if data.means:
             radians = data.means.design(data.table.iloc[rows]).T
             self._fixed = pair_vectors(radians[..., None])[:, :, None]
@@ -83,7 +85,9 @@ class _Rough:
         for _ in range(steps):
             membership = special.softmax(self.log_joint(peaks), axis=0)
             sizes = membership.sum(axis=1) + 1
-            signed = membership[: self._count, :, None] * self._sides(self._means(peaks.coefficients))
+            signed = membership[: self._count, :, None] * self._sides(
+                self._means(peaks.coefficients)
+            )
             peaks = self._fitted(signed)._replace(weight=sizes / sizes.sum())
         return peaks
 
@@ -106,7 +110,10 @@ class _Rough:
         shares, facing = np.abs(signed), np.sign(signed)[..., None] * self._vectors
         flat = facing.reshape(*facing.shape[:2], -1)
         coefficients = np.array(
-            [weighted.least_squares(self.design, x, w[:, 0]) for x, w in zip(flat, shares, strict=True)]
+            [
+                weighted.least_squares(self.design, x, w[:, 0])
+                for x, w in zip(flat, shares, strict=True)
+            ]
         )
         gaps = (shares * (1 - dot(facing, self._means(coefficients)))).sum(axis=1)
         shortfall = gaps / np.maximum(shares.sum(axis=1) - _SPENT_ROWS, 1e-9) + self._grain

@@ -12,6 +12,7 @@ from stan_directional.laws import Parameters
 from stan_directional.rows import Designs
 from stan_directional.states.mixture_law import MixtureLaw
 from stan_directional.states.single import LawOf, Single
+from stan_directional.states.uniform import LawsAndUniform, Uniform
 from stan_directional.terms.base import offset_name
 from stan_directional.variables import Variable
 
@@ -21,8 +22,9 @@ class Several(Single, ABC):
 
     subscript = "[j]"
 
-    def __init__(self, clusters: Booleans) -> None:
+    def __init__(self, clusters: Booleans, uniform: Uniform | None = None) -> None:
         self.clusters, self.shape = clusters, (len(clusters),)
+        self.uniform, self.count = uniform, len(clusters) + bool(uniform)
         self.priors = {}
 
     @abstractmethod
@@ -72,7 +74,10 @@ class Several(Single, ABC):
         return {name: x.reshape(len(x) * x.shape[1], *x.shape[2:]) for name, x in each.items()}
 
     def law(self, law_of: LawOf, parameters: Parameters, designs: Designs) -> MixtureLaw:
-        return MixtureLaw(self.shares(parameters, designs), law_of(self.flat(parameters)))
+        parts = law_of(self.flat(parameters))
+        if self.uniform:
+            parts = LawsAndUniform(parts, len(self.clusters), self.uniform)
+        return MixtureLaw(self.shares(parameters, designs), parts)
 
     def stan_name(self, name: str) -> str:
         return f"{name}_each"

@@ -49,14 +49,11 @@ class Sharing:
                 "weight= is for mixtures. For hidden states, give the formula to sd.Markov as "
                 "transitions=."
             )
-        if self.states and (self.uniform or self.means):
-            name = "uniform=True" if self.uniform else "means="
-            raise InputError(f"Hidden states cannot have {name}. Leave out that, or states=.")
         if self._weight_formula and not self.is_mixed:
             raise InputError(
                 "weight= needs a mixture. Give the model components=2 or more, or uniform=True."
             )
-        if self.means and len(self.means) != self.count:
+        if self.means and len(self.means) != self.count and not self.states:
             raise InputError(
                 f"means needs an entry for each fitted component, so {self.count}, but has "
                 f"{len(self.means)}. Write None for a mean to estimate, and nothing for a uniform."

@@ -13,6 +13,7 @@ from stan_directional.observation.exact import MergedRows
 from stan_directional.priors import Prior
 from stan_directional.rows import Designs
 from stan_directional.states.log_odds import LogOdds
+from stan_directional.states.uniform import Uniform
 from stan_directional.terms.base import Term
 from stan_directional.variables import Variable
 
@@ -37,6 +38,10 @@ class Single:
     #: The formula of any weights or transitions, and its terms.
     log_odds: LogOdds | None = None
     terms: tuple[Term, ...] = ()
+    #: The law of a further, last component, which has no copy of the family.
+    uniform: Uniform | None = None
+    #: The number of states, with any uniform.
+    count: int = 1
 
     def __init__(self, rows: int) -> None:
         #: Which rows (state, row) start in each state.
@@ -44,9 +49,14 @@ class Single:
         self.priors: dict[str, Prior] = {}
 
     @property
+    def fitted_dim(self) -> str:
+        """The dimension of those that have a copy of the family."""
+        return f"fitted_{self.dim}" if self.uniform else self.dim
+
+    @property
     def coords(self) -> dict[str, Sequence[Any]]:
         """The labels of its dimensions."""
-        return {self.dim: range(len(self.clusters))}
+        return {self.fitted_dim: range(len(self.clusters)), self.dim: range(self.count)}
 
     # The posterior.
 
@@ -64,6 +74,10 @@ class Single:
 
     def derived(self, parameters: Parameters, settings: Designs) -> dict[Variable, Floats]:
         """Further variables. Those that vary are given at the designs of the `settings`."""
+        return {}
+
+    def row_parameters(self, parameters: Parameters, designs: Designs) -> dict[Variable, Floats]:
+        """Its own that have a formula, as `Family.row_parameters` has them."""
         return {}
 
     def unlabelled(self, drawn: Parameters) -> list[Floats]:

@@ -8,17 +8,19 @@ from scipy import special
 
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.codegen import Declaration
-from stan_directional.engines.gibbs.chains import Components, Sampler, SamplerRows
-from stan_directional.engines.modes.layout import Layout, LogOddsLayout
+from stan_directional.engines.gibbs.chains import SamplerRows
+from stan_directional.engines.modes.layout import AgainstLast, Layout, LogOddsLayout
 from stan_directional.formulas import Predictor
 from stan_directional.laws import Parameters
 from stan_directional.observation.exact import MergedRows
 from stan_directional.priors import Prior
 from stan_directional.rows import Designs
+from stan_directional.rows.means import Mean
 from stan_directional.states.log_odds import LogOdds
 from stan_directional.states.log_odds_sampler import LogOddsSampler
 from stan_directional.states.mixture import WEIGHT, Mixture
-from stan_directional.states.mixture_sampler import MixtureSampler, VaryingWeights
+from stan_directional.states.mixture_sampler import VaryingWeights
+from stan_directional.states.uniform import Uniform
 from stan_directional.variables import Variable
 
 
@@ -28,14 +30,19 @@ class WeightedMixture(Mixture):
     log_odds: LogOdds
 
     def __init__(
-        self, clusters: Booleans, predictor: Predictor, given_priors: Mapping[str, Prior]
+        self,
+        clusters: Booleans,
+        predictor: Predictor,
+        given_priors: Mapping[str, Prior],
+        uniform: Uniform | None = None,
+        means: Sequence[Mean] = (),
     ) -> None:
-        super().__init__(clusters, predictor.counts, given_priors)
-        last = len(clusters) - 1
+        super().__init__(clusters, predictor.counts, given_priors, uniform, means)
+        last, size = self.count - 1, "J" if uniform else "J - 1"
         labels = [f"{j} vs {last}" for j in range(last)]
         # Differences from the last of independent values, each with variance 1.
         turn = np.linalg.cholesky((np.eye(last) + 1) / 2)
-        self.log_odds = LogOdds(predictor, "odds", labels, "J - 1", turn, given_priors)
+        self.log_odds = LogOdds(predictor, "odds", labels, size, turn, given_priors)
         self.variables, self.terms = (self.log_odds.variable,), self.log_odds.terms
         self.priors |= self.log_odds.priors
 
@@ -53,8 +60,12 @@ class WeightedMixture(Mixture):
             return {WEIGHT: by_setting[:, 0]}
         return {WEIGHT._replace(dims=("component", "setting")): by_setting.mT}
 
+    def row_parameters(self, parameters: Parameters, designs: Designs) -> dict[Variable, Floats]:
+        by_row = weights(self.log_odds.at(parameters, designs))
+        return {WEIGHT._replace(dims=("row", "component")): by_row}
+
     def own_in_order(self, drawn: Parameters, order: Integers) -> dict[str, Floats]:
-        chosen = np.eye(len(self.clusters))[order]
+        chosen = np.eye(self.count)[order]
         return self.log_odds.mapped(drawn, (chosen[:, :-1] - chosen[:, -1:])[..., :-1])
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
@@ -62,7 +73,8 @@ class WeightedMixture(Mixture):
         return {"weight_coef": self.log_odds.coefficients_from(average, rng)}
 
     def layout(self, observations: float) -> Layout:
-        return _Weights(self.log_odds.predictor.ones, observations)
+        kind = AgainstLast if self.uniform else _Weights
+        return kind(self.log_odds.predictor.ones, observations)
 
     def row_data(self, rows: MergedRows, record: Integers, log_lik: bool) -> list[Declaration]:
         data = [*self.log_odds.coefficients.design_data(rows.first), *self.log_odds.prior_data()]
@@ -75,12 +87,9 @@ class WeightedMixture(Mixture):
         rotated = self.log_odds.parameter(_log_odds(self.starting_weights(rng)), rng)
         return [rotated, *(own for term in self.terms for own in term.stan_parameters(rng))]
 
-    def sampler(
-        self, components: Components, rows: SamplerRows, chains: range, rng: np.random.Generator
-    ) -> Sampler:
-        start = _log_odds(np.array([self.starting_weights(rng) for _ in chains]))
-        odds = LogOddsSampler(self.log_odds, rows.first, self.concentration, start)
-        return MixtureSampler(components, VaryingWeights(odds))
+    def _weights_sampler(self, rows: SamplerRows, starts: Floats) -> VaryingWeights:
+        odds = LogOddsSampler(self.log_odds, rows.first, self.concentration, _log_odds(starts))
+        return VaryingWeights(odds)
 
 
 def weights(log_odds: Floats) -> Floats:

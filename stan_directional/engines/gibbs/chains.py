@@ -43,7 +43,10 @@ class Components(Sampler, Protocol):
     counts: Integers | None
 
     def log_density(self) -> Floats:
-        """Of each row under each component (chain, component, row), up to a common constant."""
+        """Of each row under each component (chain, component, row).
+
+        Without linear variables it has every constant, so that it can stand beside a uniform's.
+        """
 
     def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         """Update each component on its own rows, drawing the rows' latent variables afresh."""

@@ -13,6 +13,7 @@ from stan_directional.arrays import Floats, Integers
 
 _WIDEST_LOG_ODDS = 3.0
 _SHARE_PRECISION = 10.0  # of the log share in a piece, where a point has no such unknown
+_LEAST_LEFT = 0.1  # the share that a start leaves to a component without unknowns
 
 
 class Layout:
@@ -99,3 +100,28 @@ class LogOddsLayout(Layout, ABC):
 
     def widest(self, of_pieces: Floats) -> Floats:
         return np.r_[np.full(self.width, _WIDEST_LOG_ODDS), of_pieces[1:]]
+
+
+class AgainstLast(LogOddsLayout):
+    """A mixture whose last component has no unknowns, and so no row. Log odds are against it.
+
+    The coefficients `ones` give every row of the weights' formula 1. Constant weights have none.
+    """
+
+    def __init__(self, ones: Floats | None, observations: float) -> None:
+        self._is_constant, self._ones = ones is None, np.ones(1) if ones is None else ones
+        self.width = len(self._ones)
+        self.spare = np.full(self.width, np.inf)
+        self.scales = np.full(self.width, 3 / np.sqrt(observations))
+
+    def values(self, leading: Floats) -> dict[str, Floats]:
+        if self._is_constant:
+            return {"weight": special.softmax(np.append(leading, 0))}
+        return {"weight_rotated": leading.T}
+
+    def log_shares(self, leading: Floats) -> Floats:
+        return special.log_softmax(np.append(leading @ self._ones, 0))[:-1]
+
+    def leading(self, log_shares: Floats) -> Floats:
+        left = max(1 - np.exp(log_shares).sum(), _LEAST_LEFT)
+        return np.outer(log_shares - np.log(left), self._ones)

@@ -92,7 +92,7 @@ class BinghamFamily(Family):
     def _require_spread(self) -> None:
         """A mixture's clusters are only a guess, so they are not held to it."""
         collapsed = self._rough.estimates[0].collapsed[self.basis.setting]
-        if len(self.clusters) == 1 and collapsed.any():
+        if collapsed.any() and not self.data.is_mixed:
             where = "at one axis" if self.form.name == "cluster" else "in one plane"
             raise InputError(
                 f"The axes in {tables.name_rows(self.data.table.index[collapsed])} of "

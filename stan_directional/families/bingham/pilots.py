@@ -38,7 +38,7 @@ class Rough(NamedTuple):
 
 def rough_fit(form: Form, data: Rows, basis: Basis, clusters: Booleans) -> Rough:
     products = bingham.products(data.vectors)
-    if len(clusters) > 1:
+    if data.is_mixed:
         return _of_mixture(form, basis, products, data.counts, clusters)
     sums = Sums.of(basis, products, data.counts)
     pooled = estimate.maximise(form, sums)
@@ -56,22 +56,28 @@ def _of_mixture(
     """Expectation and maximisation from the clusters, which cut crossing girdles in pieces.
 
     It stops before a component shrinks onto a few rows. One made-up row for each term gives every
-    component an estimate at the settings that it lacks.
+    component an estimate at the settings that it lacks. Rows in no cluster start in a uniform.
     """
-    shares, fits, level = clusters.astype(float), list[Estimate](), -np.inf
+    count, strays = len(clusters), ~clusters.any(axis=0)
+    shares = (np.vstack([clusters, strays]) if strays.any() else clusters).astype(float)
+    fits, level = list[Estimate](), -np.inf
     for _ in range(_ROUNDS):
-        each = [Sums.of(basis, products, counts * own).padded(basis.leverage) for own in shares]
+        each = [
+            Sums.of(basis, products, counts * own).padded(basis.leverage) for own in shares[:count]
+        ]
         starts = (fit.coefficients for fit in fits)
         trial = [estimate.maximise(form, own, next(starts, None)) for own in each]
         if fits and any(fit.collapsed.any() for fit in trial):
             break
         fits, sizes = trial, shares @ counts
         shapes = form.shape(basis.settings @ np.array([fit.coefficients for fit in fits]))
-        joint = dot(shapes[:, basis.setting], products) + np.log(sizes / sizes.sum())[:, None]
-        joint -= bingham.log_normaliser(shapes)[:, basis.setting]
+        joint = np.full(shares.shape, -np.log(4 * np.pi))
+        joint[:count] = dot(shapes[:, basis.setting], products)
+        joint[:count] -= bingham.log_normaliser(shapes)[:, basis.setting]
+        joint += np.log(sizes / sizes.sum() + 1e-300)[:, None]
         last, level = level, float(special.logsumexp(joint, axis=0) @ counts)
         shares = special.softmax(joint, axis=0)
-        if level - last < _SETTLED or (shares @ counts).min() < 2 * form.size:
+        if level - last < _SETTLED or (shares[:count] @ counts).min() < 2 * form.size:
             break
     return Rough(form, fits, level)
 

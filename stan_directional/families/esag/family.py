@@ -146,9 +146,7 @@ class ESAGFamily(Family):
     @property
     def plain(self) -> PlainPart:
         if self.structure.gamma and not self.structure.regression:
-            return PlainGamma(
-                self.data, self.structure, self.priors, len(self.pilots), self._gamma_start
-            )
+            return PlainGamma(self.data, self.structure, self.priors, self._gamma_start)
         return PlainShape(self.data, self.structure, self.priors, self.pilots)
 
     def _gamma_start(self, component: int, chain: int, rng: np.random.Generator) -> Floats:

@@ -58,12 +58,11 @@ class PlainGamma(_PlainESAG):
         data: Rows,
         structure: Structure,
         priors: Mapping[str, Prior],
-        components: int,
         start: GammaStart,
     ) -> None:
         super().__init__(data, structure, priors)
         self.formulas = [self._mu, Linear(data.predictors["gamma"], None, self._size, "M")]
-        self.options = {"guesses": components == 1 and not structure.regression}
+        self.options = {"guesses": not (data.is_mixed or structure.regression)}
         self._prior, self._start = priors["gamma"], start
 
     def settings(self) -> list[Declaration]:

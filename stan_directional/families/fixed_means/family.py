@@ -47,7 +47,9 @@ class FixedMeansFamily(GenericFamily):
         self._fixed = pair_vectors(radians.T[..., None])
         bases = {name: Basis.of(predictor) for name, predictor in data.predictors.items()}
         whole = Target(definition, bases, data.vectors, np.arange(len(data.table)), is_angle=True)
-        fits, self._doubts = self._rough_fits([self._on_cluster(whole, j) for j in range(len(clusters))])
+        fits, self._doubts = self._rough_fits(
+            [self._on_cluster(whole, j) for j in range(len(clusters))]
+        )
         default = whole.default_priors(lambda name: max(t.highest(x, name) for t, x in fits))
         unused = {} if self._has_free else {"mu": default.pop("mu")}
         self.priors = choose_priors(given, default, default)
@@ -113,7 +115,9 @@ class FixedMeansFamily(GenericFamily):
         if not self._has_free:
             return FixedTarget(**fields, means=self._fixed[:, rows])
         is_free, stated = self.means.is_free, self.means.stated
-        return PartlyFixedTarget(**fields, means=self._fixed[:, rows], is_free=is_free, stated=stated)
+        return PartlyFixedTarget(
+            **fields, means=self._fixed[:, rows], is_free=is_free, stated=stated
+        )
 
     def _alike(self) -> list[Pilot]:
         """The pilots, with any padding that `PartlyFixedTarget` needs."""

@@ -50,8 +50,9 @@ class ProjectedFamily(Family):
         self.structure = Structure(data.vectors, mu, gamma, covariance)
         within = replace(self.structure, vectors=data.aligned)
         self.pilots = [fit_pilot(within, rows) for rows in clusters]
-        guides = [cautious(within, self.pilots[0])] if len(clusters) == 1 else self.pilots
-        self._priors, self._has_latents = Priors.resolve(given, self.structure, guides), has_latents
+        guides = self.pilots if data.is_mixed else [cautious(within, self.pilots[0])]
+        self._priors = Priors.resolve(given, self.structure, guides, data.is_mixed)
+        self._has_latents = has_latents
         self.priors = self._priors.stated
 
     def guide(self, parameter: str) -> Guide:

@@ -57,15 +57,18 @@ class Priors:
     whole: MatrixPrior | None
 
     @classmethod
-    def resolve(cls, given: Any, structure: Structure, pilots: Sequence[Pilot]) -> "Priors":
+    def resolve(
+        cls, given: Any, structure: Structure, pilots: Sequence[Pilot], is_mixed: bool = False
+    ) -> "Priors":
         k = structure.dimension
         if isinstance(given, Mapping) and "Sigma" in given:
             _check_whole_prior_fits(given, structure)
         paper = paper_priors(structure)
-        if len(pilots) == 1:
-            default = default_priors(structure, pilots[0])
-        else:
+        if is_mixed:
             default = mixture_priors(structure, pilots)
+        else:
+            default = default_priors(structure, pilots[0])
+        if len(pilots) > 1:
             paper |= {name: Hierarchical(10, 10) for name in ("mu", "gamma") if name in paper}
         every = choose_priors(given, default, paper)
         named = given if isinstance(given, Mapping) else {}

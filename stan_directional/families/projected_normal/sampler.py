@@ -16,7 +16,7 @@ from stan_directional.engines.gibbs.chains import Members
 from stan_directional.families.common import lengths
 from stan_directional.families.projected_normal import overrelaxed, scale_moves
 from stan_directional.families.projected_normal.sorted_rows import SortedRows
-from stan_directional.stats._ray import log_ray_moment
+from stan_directional.stats._ray import LOG_SQRT_2PI, log_ray_moment
 from stan_directional.terms.groups.multilevel import Multilevel
 
 _SLICE_UP_TO = 3  # in more dimensions the slice step moves a length too little
@@ -105,7 +105,7 @@ class ProjectedNormalSampler:
         stretch, along, mean_square = self._rays = self._geometry()
         log_det = 0.5 * np.linalg.slogdet(self.star)[1][..., None]
         kernel = log_ray_moment(self.k - 1, along) - 0.5 * (mean_square - along**2)
-        return kernel - self.k * np.log(stretch) - log_det
+        return kernel - self.k * np.log(stretch) - (log_det + (self.k - 1) * LOG_SQRT_2PI)
 
     def sweep(self, rng: np.random.Generator, members: Members | None = None) -> None:
         r = self._draw_lengths(members, rng)
@@ -158,6 +158,7 @@ class ProjectedNormalSampler:
         (stretch, along, _), self._rays = self._rays or self._geometry(), None
         if members is not None:
             stretch, along = ((x * members).sum(axis=1, keepdims=True) for x in (stretch, along))
+            stretch = np.where(stretch > 0, stretch, 1)  # a uniform's rows need no length
         elif self.lengths is not None and (self.plain or self.k <= _SLICE_UP_TO):
             whitened = self.lengths[:, None] * stretch
             return lengths.slice_step(whitened, along, self.k, rng, not self.plain) / stretch

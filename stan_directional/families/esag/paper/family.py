@@ -106,9 +106,7 @@ class Regression(ESAGFamily):
 
     @property
     def plain(self) -> PlainPart:
-        return PlainGamma(
-            self.data, self.structure, self.priors, len(self.pilots), self._gamma_start
-        )
+        return PlainGamma(self.data, self.structure, self.priors, self._gamma_start)
 
     def _gamma_start(self, component: int, chain: int, rng: np.random.Generator) -> Floats:
         return piloted.random_point(self._modes, component, chain, rng)

@@ -117,6 +117,7 @@ class RegressionPart(_GammaPart):
     ) -> None:
         super().__init__(data, structure, priors, pilots)
         self.template, self._start = "esag/paper_regression.stan.j2", start
+        self._is_mixed = data.is_mixed
         if self._gamma.covariates:
             self.constants = (*self.constants, *self._scaling())
 
@@ -131,7 +132,7 @@ class RegressionPart(_GammaPart):
     def _scaling(self) -> list[Declaration]:
         """So that the covariates' units do not slow the sampler."""
         kind, width = self._gamma.type, "rep_matrix(sqrt(rows_dot_self(gamma_rotation) / N), M)"
-        if len(self._pilots) > 1:
+        if self._is_mixed:
             kind, width = kind.times("J"), f"rep_array({width}, J)"
         square = stan.matrix("gamma_terms", "gamma_terms")
         return [
