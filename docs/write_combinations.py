@@ -16,6 +16,8 @@ WITHOUT_ANGLES = (Space.BEYOND_CIRCLE, Space.AXES)
 COLUMNS = {
     Feature.GROUPS: "[Group terms](groups.md)",
     Feature.MIXTURES: "[Mixtures](mixtures.md) and [hidden states](hidden-markov.md)",
+    Feature.UNIFORM: "[`uniform=True`](mixtures.md#a-uniform-component)",
+    Feature.MEANS: "[`means=`](mixtures.md#fixed-means)",
     Feature.MLE: "`mle()`",
     Feature.THREADS: "[Threads](engines.md#threads)",
     Feature.LOG_LIK: "`log_lik` in [exports](export.md)",
@@ -35,7 +37,7 @@ def capital(text):
 def cell(profile, feature):
     is_impossible = feature is Feature.AXES and profile.space.takes_list
     is_impossible |= feature is Feature.ROUNDING and profile.space in WITHOUT_ANGLES
-    if is_impossible or feature in profile.lacks:
+    if is_impossible or feature in profile.lacks or profile.reason_against(feature):
         return "No"
     return capital(profile.only.get(feature, "yes"))
 

@@ -31,7 +31,10 @@ PACKAGE = ROOT / "stan_directional"
 
 
 def test_every_feature_is_asked_for():
-    assert {*CALLS, *itertools.chain(*FORMS.values(), *RECORDS.values())} == set(Feature)
+    elsewhere = {Feature.UNIFORM, Feature.MEANS}  # in test_uniform.py and test_fixed_means.py
+    assert {*CALLS, *itertools.chain(*FORMS.values(), *RECORDS.values()), *elsewhere} == set(
+        Feature
+    )
 
 
 def _unsupported():

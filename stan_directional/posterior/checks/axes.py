@@ -25,7 +25,7 @@ def judge(sample: Sample) -> Verdict:
     model = sample.model
     if model.response.axial:
         return passed("The response takes the rows as axes.")
-    if model.components > 1:
+    if model.is_mixed:
         return passed(f"Not judged: opposite clusters can have a {model.states.dim} each.")
     if isinstance(model.response, Composition):
         return passed("Compositions cannot be axes.")

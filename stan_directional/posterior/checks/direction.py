@@ -19,7 +19,7 @@ _CANCELLING = 0.05  # uniform rows cancel more exactly with this chance
 
 
 def judge(sample: Sample) -> Verdict:
-    if sample.model.components > 1:
+    if sample.model.is_mixed:
         return passed(f"Not judged: each {sample.model.states.dim} has its own direction.")
     if sample.model.profile.is_free_form:
         return passed("Not judged: a density of any shape need not have a mean direction.")

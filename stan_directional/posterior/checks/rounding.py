@@ -23,7 +23,7 @@ def judge(sample: Sample) -> Verdict:
             width = column.width(sample.peaks, rows)
             count = len(column.observed[rows]) * sample.weight
             if width > 0 and moves_spread(_share(column.step, width), count):
-                spread = column.spread(rows) if sample.model.components == 1 else width
+                spread = width if sample.model.is_mixed else column.spread(rows)
                 return _explain(sample, column, column.step, where, width, spread)
     return passed("No rounding is coarse enough to change the results.")
 

@@ -69,7 +69,7 @@ class Sample:
     @cached_property
     def peaks(self) -> float:
         """About how many components or states each row's law is shared among."""
-        return self.model.components
+        return self.model.states.count
 
     @property
     def weight(self) -> float:

@@ -125,7 +125,7 @@ def _remedy(sample: Sample, split: Split | None) -> str:
         return f"Give the smooth density more harmonics{crossed}."
     if model.profile.is_nonparametric:
         remedy = "Give the tree a greater depth, or fit a mixture of another family"
-    elif model.components > 1:
+    elif model.is_mixed:
         remedy = f"Try more {model.states.dim}s, or another family"
     elif model.data.tracks:
         remedy = "Give sd.Markov two or more states"

@@ -43,7 +43,7 @@ def _expected_if_spike(sample: Sample, column: Column, which: int, width: float)
     if counts[which] < _STANDS_OUT * nearby:
         return None
     expected = max(_predicted(column, distinct[which], width), _STRAY_REPEATS)
-    if sample.model.components == 1 and _may_hide_spike(column, which):
+    if not sample.model.is_mixed and _may_hide_spike(column, which):
         expected = min(expected, 3 * (nearby + 1))  # a supple law may have fitted the spike
     looks = 2 * len(sample.columns)
     if distinct[which] != 0:  # 0 is the usual code, so it gets half the chance to itself

@@ -89,7 +89,7 @@ def state_effects(
 
 
 def _quantity(model: Specification, name: str) -> _Quantity:
-    states, each = model.states, range(model.components)
+    states, each = model.states, range(model.states.count)
     if not isinstance(states, Several):
         raise InputError(
             "state_effects needs hidden states or a mixture. Give the model states=sd.Markov(2), "
@@ -151,7 +151,7 @@ def _averaged(
         table = grid.table(sample.rows)
         designs = without_new_names(model, grid.designs(table))
         rng = np.random.default_rng(0)
-        for block in blocks(draw_count(draws), cost * len(sample.rows) * model.components**2):
+        for block in blocks(draw_count(draws), cost * len(sample.rows) * model.states.count**2):
             own = {name: x[block] for name, x in drawn.items()}
             for term in model.states.terms:
                 own[offset_name(term.parameter)] = term.offset(designs, rng)(own)
