@@ -36,7 +36,8 @@ from .responses import Spherical as Spherical
 from .responses import UnitVector as UnitVector
 from .states.markov import Markov as Markov
 from .validation.calibration import calibrate as calibrate
-from .validation.comparison import choose_components as choose_components
+from .validation.choosing import choose_components as choose_components
+from .validation.choosing import choose_states as choose_states
 from .validation.comparison import compare as compare
 from .validation.crosscheck import crosscheck as crosscheck
 from .validation.holdout import holdout_crps as holdout_crps

@@ -1,22 +1,26 @@
 """Predictive scores of a fit, for any family. They hold one block of rows in memory at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
+from scipy import sparse, special
 
 from stan_directional import inference_data, tables
 from stan_directional.arrays import Floats, Integers, blocks
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import FitWarning, InputError, InputWarning, warn
 from stan_directional.laws import scatter
-from stan_directional.posterior import by_row
+from stan_directional.posterior import by_row, labelling
 from stan_directional.posterior.crps import arc, between_axes, kernel_score
+from stan_directional.posterior.freedom import parameter_count
+from stan_directional.posterior.hidden.future import track_names
+from stan_directional.posterior.hidden.scoring import ScoredRows
+from stan_directional.posterior.labelling import MaximumLikelihood
 from stan_directional.posterior.new_groups import accuracy
 from stan_directional.posterior.new_groups.integrated import MOMENT_NODES
 from stan_directional.posterior.new_groups.laws import without_new_names
@@ -24,14 +28,20 @@ from stan_directional.responses.recorded import recorded_vectors
 from stan_directional.rows import Designs, some_rows
 from stan_directional.rows.counts import read_counts
 from stan_directional.rows.fitted import count_like_columns
+from stan_directional.rows.tracks import Tracks
 from stan_directional.specification import Specification
 
 FITTED = ("elpd_loo", "elpd_waic", "lpml", "dic")
+#: Those of the fitted rows under the result of `mle`.
+ESTIMATED = ("aic", "bic")
 HELD_OUT = ("plsl", "elpd", "crps", "crps_linear")
 #: Their totals are means over rows, and they need no density.
 AVERAGED = ("crps", "crps_linear")
 HIGHER_IS_BETTER = ("elpd_loo", "elpd_waic", "lpml", "elpd")
 
+Fit = inference_data.InferenceData | MaximumLikelihood
+
+_OF_TRACKS = ("elpd_loo", "elpd_waic", "lpml")
 _BLOCK_VALUES = 2_000_000
 _SIMULATED_COPIES = 1000
 _MAX_PARETO_K = 0.7
@@ -40,25 +50,31 @@ _MAX_WAIC_PENALTY = 0.4
 
 def score(
     model: Specification,
-    idata: inference_data.InferenceData,
+    idata: Fit,
     data: Any = None,
     scores: str | Sequence[str] | None = None,
     *,
     pointwise: bool = False,
     seed: int = 0,
+    leave_out: Literal["row", "track"] = "row",
+    continues: bool | None = None,
 ) -> pd.Series | pd.DataFrame:
     """Scores of a fit, each with its effective number of parameters if it has one.
 
-    Every score is by row. A row from a new group has that group's effects integrated out, and
-    learns nothing from the group's other rows. A model's `counts` are honoured: every score is
+    Scores are by row. A row from a new group has that group's effects integrated out, and
+    learns nothing of them from its other rows. A model's `counts` are honoured: every score is
     that of the single observations, and "elpd_loo" leaves out one of those at a time.
+
+    With hidden states, a row that is left out is predicted from the rest of its track, and a
+    held-out row from the earlier ones. ``.attrs["predicts"]`` says which.
 
     Parameters
     ----------
     data
         Held-out rows, for "plsl", "elpd", "crps" and "crps_linear". Without it, the fitted rows
-        give "elpd_loo", "elpd_waic", "lpml" and "dic". Held-out rows are counted by the model's
-        column of counts, if they have it.
+        give "elpd_loo", "elpd_waic", "lpml" and "dic", or for the result of `mle` "aic" and "bic"
+        with `n_parameters`. Held-out rows are counted by the model's column of counts, if they
+        have it.
     scores
         Which of those to compute; by default all that the model has.
     pointwise
@@ -66,10 +82,49 @@ def score(
         counts, that is the part of one of the row's observations, beside their `count`.
     seed
         For the predictive draws of "crps".
+    leave_out
+        "track" leaves out each whole track of an `sd.Markov` in turn, for "elpd_loo".
+    continues
+        Whether held-out rows join the fitted track of the same name, rather than start afresh.
+        By default they do if the model has `time`, and none repeats a fitted row's.
     """
-    names = chosen(scores, data is not None, model)
-    each_row = of_rows(model, idata, data, names, counts_column(data, model), seed)
-    return each_row if pointwise else totals(each_row)
+    tracks = tracks_to_leave_out(leave_out, continues, data, model)
+    is_estimate = isinstance(idata, MaximumLikelihood)
+    names = chosen(scores, data is not None, model, is_estimate=is_estimate, by_track=bool(tracks))
+    if tracks:
+        parts = of_tracks(model, idata, names, tracks, np.arange(len(model.data.table)))
+    else:
+        parts = of_rows(model, idata, data, names, counts_column(data, model), seed, continues)
+    if pointwise:
+        return parts
+    result = totals(parts).rename(parts.attrs.get("predicts"))
+    result.attrs = parts.attrs
+    return result
+
+
+def tracks_to_leave_out(
+    leave_out: str, continues: bool | None, data: Any, *models: Specification
+) -> Tracks | None:
+    """The models' own, or None for single rows. It vets both arguments."""
+    if leave_out not in ("row", "track"):
+        raise InputError(f'leave_out must be "row" or "track", not {leave_out!r}.')
+    every = [model.data.tracks for model in models if model.data.tracks]
+    if not isinstance(continues, bool | None):
+        raise InputError(f"continues must be True, False or None, not {continues!r}.")
+    if continues and (data is None or not every):
+        raise InputError("continues= is for held-out rows of a model with states=. Leave it out.")
+    if leave_out == "row":
+        return None
+    if data is not None:
+        raise InputError('leave_out="track" is for the fitted rows. Leave out that, or data=.')
+    if not every or len(every[0].last_steps) < 2:
+        raise InputError(
+            'leave_out="track" needs two or more tracks, as from states=sd.Markov(2, by="animal"). '
+            "For one track, fit its earlier rows and score the later ones with data=."
+        )
+    if len({tracks.ordering.by for tracks in every}) > 1 or any(m.data.has_repeats for m in models):
+        raise InputError('leave_out="track" needs models with the same by=, and without counts=.')
+    return every[0]
 
 
 def counts_column(data: Any, *models: Specification) -> str | None:
@@ -95,14 +150,59 @@ def counts_column(data: Any, *models: Specification) -> str | None:
 
 def of_rows(
     model: Specification,
-    idata: inference_data.InferenceData,
+    idata: Fit,
     data: Any,
     names: Sequence[str],
     counted_by: str | None,
     seed: int = 0,
+    continues: bool | None = None,
 ) -> pd.DataFrame:
     """The scores of one observation of each row; and, if a column gives it, the row's count."""
-    posterior, rng = inference_data.posterior(idata), generator(seed)
+    posterior, rng = labelling.posterior_of(model, idata), generator(seed)
+    if model.is_markov:
+        scored = ScoredRows.read(model, posterior, data, continues)
+        parts = (_scores(block, names) for block in _markov_blocks(scored, names, rng))
+        each_row = pd.concat(parts).set_axis(scored.table.index)
+        if not set(names) <= {"dic", *ESTIMATED}:
+            each_row.attrs["predicts"] = scored.predicts
+    else:
+        each_row = _of_independent_rows(model, posterior, data, names, counted_by, rng)
+    if set(names) & set(ESTIMATED):
+        _charge_for_parameters(model, each_row)
+    _warn_if_unreliable(each_row)
+    return each_row
+
+
+def of_tracks(
+    model: Specification, idata: Fit, names: Sequence[str], tracks: Tracks, rows: Integers
+) -> pd.DataFrame:
+    """The scores of each track, whose seen rows are these fitted `rows` of the model."""
+    posterior, rng = labelling.posterior_of(model, idata), np.random.default_rng(0)
+    shape = (len(model.data.table), len(tracks.last_steps))
+    members = sparse.csr_array(
+        (np.ones(len(rows)), (rows, tracks.track[tracks.step_of_seen])), shape
+    )
+    if model.is_markov:
+        each = _markov_blocks(ScoredRows.read(model, posterior, None, None), names, rng)
+    else:
+        designs, every = model.data.designs(), np.arange(shape[0])
+        each = _blocks(model, posterior, designs, model.data.vectors, every, rng)
+    sums = sum(block.log_density @ members[block.rows] for block in each)
+    whole = _Tracks(model, posterior, np.arange(shape[1]), {}, np.empty(0), rng, sums=sums)
+    each_track = _scores(whole, names).set_axis(pd.Index(track_names(tracks), name="track"))
+    each_track.attrs["predicts"] = "each whole track, given the other tracks"
+    _warn_if_unreliable(each_track, by_track=True)
+    return each_track
+
+
+def _of_independent_rows(
+    model: Specification,
+    posterior: xr.Dataset,
+    data: Any,
+    names: Sequence[str],
+    counted_by: str | None,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
     table, designs = by_row.read_rows(model, data, with_response=True, counts=counted_by)
     counts = read_counts(table, counted_by)
     vectors, designs = model.response.to_vectors(table), without_new_names(model, designs)
@@ -112,12 +212,9 @@ def of_rows(
     if simulated:  # a row with many observations needs a more precise score
         copies = np.ceil(counts * min(1, _SIMULATED_COPIES / counts.sum())).astype(np.intp)
         order = order.repeat(copies[order])
-    step = max(1, _BLOCK_VALUES // inference_data.draw_count(posterior))
-    for rows in (order[start : start + step] for start in range(0, len(order), step)):
-        block = _Block(model, posterior, some_rows(designs, rows), vectors[rows], rng)
-        columns = {k: v for name in names for k, v in _SCORES[name](block).items()}
-        parts.append(pd.DataFrame(columns, index=rows))
-        errors[rows] = block.errors
+    for block in _blocks(model, posterior, designs, vectors, order, rng):
+        parts.append(_scores(block, names))
+        errors[block.rows] = block.errors
     each_row = pd.concat(parts)
     for name in simulated:  # rows that are alike share their random draws
         each_row[name] = each_row[name].groupby(ranks[order]).transform("mean")
@@ -125,23 +222,44 @@ def of_rows(
     if counted_by is not None:
         each_row["count"] = counts
     by_row.warn_if_rough(errors, table.index)
-    _warn_if_unreliable(each_row)
     return each_row
 
 
-def chosen(scores: str | Sequence[str] | None, held_out: bool, *models: Specification) -> list[str]:
+def _charge_for_parameters(model: Specification, each_row: pd.DataFrame) -> None:
+    """Add to the deviances of the fitted rows an equal share for each observation."""
+    is_seen = ~np.isnan(model.data.vectors).all(axis=1)
+    observations = int(model.data.counts @ is_seen)
+    shares = is_seen * parameter_count(model) / observations
+    for name, price in zip(ESTIMATED, (2, np.log(observations)), strict=True):
+        if name in each_row:
+            each_row[name] += price * shares
+    each_row["n_parameters"] = shares
+
+
+def chosen(
+    scores: str | Sequence[str] | None,
+    held_out: bool,
+    *models: Specification,
+    is_estimate: bool = False,
+    by_track: bool = False,
+) -> list[str]:
     """The requested scores, which must suit the rows and the models."""
-    possible = HELD_OUT if held_out else FITTED
+    of_fitted = ESTIMATED if is_estimate else FITTED
+    possible = HELD_OUT if held_out else of_fitted
     if not scores:
         usable = [name for name in possible if not any(_obstacle(name, m) for m in models)]
-        scores = usable or possible
+        scores = possible[:1] if by_track else usable or possible
     names = tables.as_list(scores)
     for name in names:
         if name not in possible:
             raise InputError(
                 f"There is no score {name!r} for {'held-out' if held_out else 'the fitted'} rows. "
-                f"Without data= there are {tables.listing(FITTED)}; with it, "
-                f"{tables.listing(HELD_OUT)}."
+                f"Without data= there are {tables.listing(FITTED)}, or for the result of mle() "
+                f"{tables.listing(ESTIMATED)}; with it, {tables.listing(HELD_OUT)}."
+            )
+        if by_track and name not in _OF_TRACKS:
+            raise InputError(
+                f'{name!r} leaves nothing out. With leave_out="track", use fit() and "elpd_loo".'
             )
         for model in models:
             if obstacle := _obstacle(name, model):
@@ -155,6 +273,8 @@ def _obstacle(name: str, model: Specification) -> str | None:
         return '"crps" is for angles, and the response has none. Use "crps_linear".'
     if name == "crps_linear" and _angle_axes(model) == len(model.response.axes):
         return '"crps_linear" is for linear variables, and the response has none. Use "crps".'
+    if name == "plsl" and model.is_markov and model.all_terms:
+        return 'Hidden states with group terms have no "plsl". Use "elpd".'
     return None if name in AVERAGED else model.family.no_likelihood
 
 
@@ -187,7 +307,8 @@ def totals(pointwise: pd.DataFrame) -> pd.Series:
     counts = counts_of(pointwise)
     sums = parts.mul(counts, axis=0)
     means = sums.sum() / parts.notna().mul(counts, axis=0).sum()
-    return sums.sum(skipna=False).mask(parts.columns.isin(AVERAGED), means)
+    each = sums.sum(skipna=False).mask(parts.columns.isin(AVERAGED), means)
+    return each.mask(parts.columns == "n_parameters", each.round())
 
 
 def counts_of(pointwise: pd.DataFrame) -> Integers:
@@ -197,10 +318,11 @@ def counts_of(pointwise: pd.DataFrame) -> Integers:
 
 @dataclass
 class _Block:
-    """Some rows under every draw. `errors` are those of any log densities worked out so far."""
+    """Some `rows` under every draw. `errors` are those of any log densities worked out so far."""
 
     model: Specification
     posterior: xr.Dataset
+    rows: Integers
     designs: Designs
     vectors: Floats
     rng: np.random.Generator
@@ -208,35 +330,120 @@ class _Block:
 
     @cached_property
     def log_density(self) -> Floats:
+        """These add up to the log-likelihood."""
         drawn = by_row.draws_of(self.model, self.posterior)
         values, self.errors = accuracy.log_density(self.model, drawn, self.designs, self.vectors)
         return values
 
+    @property
+    def given_rest(self) -> Floats:
+        """What the log-likelihood would lose without each row."""
+        return self.log_density
+
+    @property
+    def at_mean(self) -> Floats:
+        """Each row's log density under the posterior mean."""
+        if self.model.profile.is_nonparametric:
+            return _log_mean_exp(self.log_density)
+        drawn = by_row.draws_of(self.model, self.posterior)
+        means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
+        return accuracy.log_density(self.model, means, self.designs, self.vectors)[0][0]
+
+    def predictions(self, some: slice) -> Floats:
+        """Vectors (draw, row, axis) for some of its rows."""
+        count, repeats = len(self.rows[some]), _repeats(self.posterior)
+        laws = by_row.laws(self.model, self.posterior, some_rows(self.designs, some), count)
+        return np.concatenate([law.rvs(count, self.rng) for _, law in laws for _ in range(repeats)])
+
+
+@dataclass(kw_only=True)
+class _MarkovBlock(_Block):
+    """Its values come from passes along the whole tracks."""
+
+    scored: ScoredRows
+    simulated: Floats | None
+
     @cached_property
-    def log_mean_density(self) -> Floats:
-        return _log_mean_exp(self.log_density)
+    def log_density(self) -> Floats:
+        return self.scored.log_density[:, self.rows]
+
+    @property
+    def given_rest(self) -> Floats:
+        return self.scored.log_density_given_rest[:, self.rows]
+
+    @property
+    def at_mean(self) -> Floats:
+        return self.scored.log_density_at_mean[self.rows]
+
+    def predictions(self, some: slice) -> Floats:
+        return cast(Floats, self.simulated)[:, self.rows[some]]
+
+
+@dataclass(kw_only=True)
+class _Tracks(_Block):
+    """Each of its rows is a whole track."""
+
+    sums: Floats
+
+    @cached_property
+    def log_density(self) -> Floats:
+        return self.sums
+
+
+def _blocks(
+    model: Specification,
+    posterior: xr.Dataset,
+    designs: Designs,
+    vectors: Floats,
+    order: Integers,
+    rng: np.random.Generator,
+) -> Iterator[_Block]:
+    for rows in _in_blocks(order, posterior):
+        yield _Block(model, posterior, rows, some_rows(designs, rows), vectors[rows], rng)
+
+
+def _markov_blocks(
+    scored: ScoredRows, names: Sequence[str], rng: np.random.Generator
+) -> Iterator[_Block]:
+    model, posterior = scored.model, scored.posterior
+    vectors = cast(Floats, scored.series.vectors)[scored.first :]
+    simulated = scored.predictions(_repeats(posterior), rng) if set(names) & set(AVERAGED) else None
+    for rows in _in_blocks(np.arange(len(vectors)), posterior):
+        yield _MarkovBlock(
+            model, posterior, rows, {}, vectors[rows], rng, scored=scored, simulated=simulated
+        )
+
+
+def _in_blocks(order: Integers, posterior: xr.Dataset) -> Iterator[Integers]:
+    step = max(1, _BLOCK_VALUES // inference_data.draw_count(posterior))
+    return (order[start : start + step] for start in range(0, len(order), step))
+
+
+def _repeats(posterior: xr.Dataset) -> int:
+    """The predictions under each draw: many, if it is an estimate."""
+    return _SIMULATED_COPIES if inference_data.draw_count(posterior) == 1 else 1
+
+
+def _scores(block: _Block, names: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {k: v for name in names for k, v in _SCORES[name](block).items()}, block.rows
+    )
 
 
 def _loo(block: _Block) -> dict[str, Floats]:
-    by_draw = np.ascontiguousarray(block.log_density.T)
+    by_draw = np.ascontiguousarray(block.given_rest.T)
     log_weights, pareto_k = inference_data.leave_one_out_weights(by_draw)
     elpd = special.logsumexp(log_weights + by_draw, axis=1)
-    return {"elpd_loo": elpd, "p_loo": block.log_mean_density - elpd, "pareto_k": pareto_k}
+    return {"elpd_loo": elpd, "p_loo": _log_mean_exp(by_draw.T) - elpd, "pareto_k": pareto_k}
 
 
 def _waic(block: _Block) -> dict[str, Floats]:
-    penalty = block.log_density.var(axis=0, ddof=1)
-    return {"elpd_waic": block.log_mean_density - penalty, "p_waic": penalty}
+    penalty = block.given_rest.var(axis=0, ddof=1)
+    return {"elpd_waic": _log_mean_exp(block.given_rest) - penalty, "p_waic": penalty}
 
 
 def _dic(block: _Block) -> dict[str, Floats]:
-    if block.model.profile.is_nonparametric:
-        at_mean = -2 * block.log_mean_density
-    else:
-        drawn = by_row.draws_of(block.model, block.posterior)
-        means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
-        at_mean = -2 * accuracy.log_density(block.model, means, block.designs, block.vectors)[0][0]
-    deviance = -2 * block.log_density.mean(axis=0)
+    at_mean, deviance = -2 * block.at_mean, -2 * block.log_density.mean(axis=0)
     return {"dic": 2 * deviance - at_mean, "p_dic": deviance - at_mean}
 
 
@@ -259,12 +466,10 @@ def _kernel_scores(
     block: _Block, axes: slice, distance: Callable[[Floats, Floats], Floats]
 ) -> Floats:
     """Each row's score on those of the `axes` that it has, or NaN if it has none."""
-    parts, count = [], inference_data.draw_count(block.posterior)
+    parts, count = [], inference_data.draw_count(block.posterior) * _repeats(block.posterior)
     for rows in blocks(len(block.vectors), count * block.vectors.shape[1]):
-        vectors, designs = block.vectors[rows, axes], some_rows(block.designs, rows)
-        laws = by_row.laws(block.model, block.posterior, designs, len(vectors))
-        draws = np.concatenate([law.rvs(len(vectors), block.rng) for _, law in laws])
-        draws = recorded_vectors(block.model.response, draws)[..., axes]
+        vectors = block.vectors[rows, axes]
+        draws = recorded_vectors(block.model.response, block.predictions(rows))[..., axes]
         seen = ~np.isnan(vectors)
         scores = kernel_score(draws * seen, np.nan_to_num(vectors), distance)
         parts.append(np.where(seen.any(axis=-1), scores, np.nan))
@@ -278,27 +483,33 @@ def _log_mean_exp(values: Floats) -> Floats:
 _SCORES: dict[str, Callable[[_Block], dict[str, Floats]]] = {
     "elpd_loo": _loo,
     "elpd_waic": _waic,
-    "lpml": lambda block: {"lpml": -_log_mean_exp(-block.log_density)},
+    "lpml": lambda block: {"lpml": -_log_mean_exp(-block.given_rest)},
     "dic": _dic,
     "plsl": lambda block: {"plsl": -2 * block.log_density.mean(axis=0)},
-    "elpd": lambda block: {"elpd": block.log_mean_density},
+    "elpd": lambda block: {"elpd": _log_mean_exp(block.log_density)},
+    "aic": lambda block: {"aic": -2 * block.log_density[0]},
+    "bic": lambda block: {"bic": -2 * block.log_density[0]},
     "crps": _crps,
     "crps_linear": _crps_linear,
 }
 
 
-def _warn_if_unreliable(pointwise: pd.DataFrame) -> None:
-    remedy = "Check those rows for errors, or score held-out rows with data=."
-    if "pareto_k" in pointwise and (bad := ~(pointwise["pareto_k"] <= _MAX_PARETO_K)).any():
+def _warn_if_unreliable(pointwise: pd.DataFrame, by_track: bool = False) -> None:
+    def named(bad: pd.Series) -> str:
         rows = tables.name_rows(pointwise.index[bad])
+        return rows.replace("row", "track", 1) if by_track else rows
+
+    remedy = "Check those rows for errors, or score held-out rows with data=."
+    if by_track:
+        remedy = "Fit the model without each such track, and score that track's elpd with data=."
+    if "pareto_k" in pointwise and (bad := ~(pointwise["pareto_k"] <= _MAX_PARETO_K)).any():
         warn(
-            f"elpd_loo and lpml are unreliable: Pareto k is above 0.7 in {rows}. {remedy}",
+            f"elpd_loo and lpml are unreliable: Pareto k is above 0.7 in {named(bad)}. {remedy}",
             FitWarning,
         )
     if "p_waic" in pointwise and (bad := pointwise["p_waic"] > _MAX_WAIC_PENALTY).any():
-        rows = tables.name_rows(pointwise.index[bad])
         warn(
-            f"elpd_waic is unreliable: its penalty is above 0.4 in {rows}. Use elpd_loo.",
+            f"elpd_waic is unreliable: its penalty is above 0.4 in {named(bad)}. Use elpd_loo.",
             FitWarning,
         )
     if "p_dic" in pointwise and totals(pointwise)["p_dic"] < 0:

@@ -2,28 +2,34 @@
 
 import itertools
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stan_directional import tables, weighted
-from stan_directional.arrays import Floats, Integers
-from stan_directional.errors import FitWarning, InputError, silence, warn, whole_number
-from stan_directional.fitting.fits import fit_all
-from stan_directional.fitting.options import Options
+from stan_directional.arrays import Booleans, Floats, Integers
+from stan_directional.errors import InputError, silence
 from stan_directional.inference_data import InferenceData, posterior
 from stan_directional.model import Model
 from stan_directional.posterior import by_row, scores
+from stan_directional.posterior.hidden.scoring import stretches
+from stan_directional.posterior.labelling import MaximumLikelihood
 from stan_directional.responses import Direction
 from stan_directional.rows import distinct_rows, usable_rows
-from stan_directional.tables import as_table
+from stan_directional.rows.tracks import Tracks
 
 Fits = Mapping[Any, tuple[Model, InferenceData]]
 
 
-def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame:
+def compare(
+    fits: Fits,
+    data: Any = None,
+    by: str | None = None,
+    *,
+    leave_out: Literal["row", "track"] = "row",
+    continues: bool | None = None,
+) -> pd.DataFrame:
     """Rank models, best first.
 
     Parameters
@@ -34,13 +40,15 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
         Held-out rows to score. Without it, the fitted rows are scored.
     by
         A score of `sd.score`. By default "plsl" with held-out rows, else "elpd_loo". If a model
-        has no density, held-out rows are scored by "crps".
+        has no density, held-out rows are scored by "crps". For `mle` it is "aic".
+    leave_out, continues
+        As in `sd.score`. A model without `states` takes its tracks from the others.
 
     Returns
     -------
     The score, how much worse it is than the best (`difference`), that difference's standard error
-    over observations (or over the new groups that held-out rows share), and whether the fit gave a
-    warning.
+    over observations (or over the new groups that held-out rows share, or stretches of tracks), and
+    whether the fit gave a warning.
     """
     if not (
         isinstance(fits, Mapping)
@@ -50,36 +58,117 @@ def compare(fits: Fits, data: Any = None, by: str | None = None) -> pd.DataFrame
     ):
         raise InputError("compare takes a dict such as {'name': (model, idata), ...}.")
     models = {name: model for name, (model, _) in fits.items()}
-    by = scores.chosen(by, data is not None, *models.values())[0]
+    tracks = scores.tracks_to_leave_out(leave_out, continues, data, *models.values())
+    estimates = [isinstance(idata, MaximumLikelihood) for _, idata in fits.values()]
+    if data is None and any(estimates) and not all(estimates):
+        raise InputError("The results of mle() and of fit() share no score. Pass just one kind.")
+    kind = {"is_estimate": all(estimates), "by_track": bool(tracks)}
+    by = scores.chosen(by, data is not None, *models.values(), **kind)[0]
     fitted = _shared_rows(models, by)
-    counted_by = None if data is None else scores.counts_column(data, *models.values())
-    if data is not None:  # one set of rows for all, though their covariates differ
-        covariates = [n for m in models.values() for n in by_row.needed_columns(m, as_table(data))]
-        responses = [model.response for model in models.values()]
-        data = usable_rows(data, covariates, *responses, counts=counted_by)
-    rows = {
+    if tracks:
+        scored = _of_tracks(fits, by, fitted, tracks)
+    elif data is None:
+        scored = _of_fitted_rows(fits, by, fitted)
+    else:
+        scored = _of_held_out_rows(fits, by, tables.as_table(data), continues)
+    table = pd.DataFrame({name: scores.totals(part) for name, part in scored.parts.items()}).T
+    table = table.sort_values(by, ascending=by not in scores.HIGHER_IS_BETTER, kind="stable")
+    values = {name: x[by].to_numpy()[scored.runs.rows[name]] for name, x in scored.parts.items()}
+    gaps = [values[name] - values[table.index[0]] for name in table.index]
+    table["difference"] = (table[by] - table[by].iloc[0]).abs()
+    table["difference_se"] = [
+        _standard_error(gap, scored.runs.counts, scored.groupings, by in scores.AVERAGED)
+        for gap in gaps
+    ]
+    if not any(estimates):
+        table["fit_warned"] = ["fit_warnings" in posterior(fits[x][1]).attrs for x in table.index]
+    if said := sorted({x.attrs["predicts"] for x in scored.parts.values() if x.attrs}):
+        table.attrs["predicts"] = "; or ".join(said)
+    return table
+
+
+class _Runs(NamedTuple):
+    """Runs of observations that lie in one row of every model: their `counts`, and those `rows`.
+
+    A row whose every cell is missing has no observations.
+    """
+
+    counts: Integers
+    rows: dict[Hashable, Integers]
+
+    @classmethod
+    def of(cls, models: Mapping[Hashable, Model]) -> "_Runs":
+        counts = {name: model.data.counts * _has_cells(model) for name, model in models.items()}
+        ends = np.unique(np.concatenate([x[x > 0].cumsum() for x in counts.values()]))
+        rows = {name: weighted.rows_at(x, ends - 1) for name, x in counts.items()}
+        return cls(np.diff(ends, prepend=0), rows)
+
+
+class _Scored(NamedTuple):
+    """Each model's pointwise scores, how they line up, and which of the runs may be alike."""
+
+    parts: dict[Hashable, pd.DataFrame]
+    runs: _Runs
+    groupings: list[Integers]
+
+
+def _of_tracks(fits: Fits, by: str, fitted: _Runs, tracks: Tracks) -> _Scored:
+    parts = {x: scores.of_tracks(*fits[x], [by], tracks, fitted.rows[x]) for x in fits}
+    every = np.arange(len(tracks.last_steps))
+    return _Scored(parts, _Runs(np.ones_like(every), dict.fromkeys(fits, every)), [every])
+
+
+def _of_fitted_rows(fits: Fits, by: str, fitted: _Runs) -> _Scored:
+    parts = {
+        name: scores.of_rows(model, idata, None, [by], model.data.counted_by)
+        for name, (model, idata) in fits.items()
+    }
+    for name, (model, _) in fits.items():
+        if tracks := model.data.tracks:
+            steps = tracks.step_of_seen[fitted.rows[name]]
+            return _Scored(parts, fitted, [stretches(tracks, steps)])
+    return _Scored(parts, fitted, [])
+
+
+def _of_held_out_rows(fits: Fits, by: str, whole: pd.DataFrame, continues: bool | None) -> _Scored:
+    """One set of rows for all, though their covariates differ."""
+    models = [model for model, _ in fits.values()]
+    counted_by = scores.counts_column(whole, *models)
+    covariates = [name for model in models for name in by_row.needed_columns(model, whole)]
+    responses = [model.response for model in models]
+    ordering = next((model.data.tracks.ordering for model in models if model.data.tracks), None)
+    if ordering is None:
+        usable, serial = usable_rows(whole, covariates, *responses, counts=counted_by), []
+    elif counted_by is not None:
+        raise InputError(f"Each row of a track is one step. Drop the column {counted_by!r}.")
+    else:  # a row that is not scored must keep its place in its track
+        is_scored = _is_scored(whole, covariates, responses)
+        usable, whole = whole[is_scored], whole.copy()
+        for name in {name for response in responses for name in response.columns}:
+            whole[name] = whole[name].where(is_scored)
+        with silence():
+            tracks = Tracks.read(whole, ordering, [])
+        serial = [stretches(tracks, tracks.step_of_row[is_scored])]
+    parts = {
         name: scores.of_rows(
-            model, idata, data, [by], model.data.counted_by if data is None else counted_by
+            model, idata, whole if model.is_markov else usable, [by], counted_by, 0, continues
         )
         for name, (model, idata) in fits.items()
     }
-    table = pd.DataFrame({name: scores.totals(part) for name, part in rows.items()}).T
-    table = table.sort_values(by, ascending=by not in scores.HIGHER_IS_BETTER, kind="stable")
-    values = {name: part[by].to_numpy() for name, part in rows.items()}
-    if data is None:
-        values = {name: x[fitted.rows[name]] for name, x in values.items()}
-        counts, groupings = fitted.counts, []
-    else:
-        counts = scores.counts_of(rows[table.index[0]])
-        groupings = _new_groups(models.values(), data, counts)
-    gaps = [values[name] - values[table.index[0]] for name in table.index]
-    return table.assign(
-        difference=(table[by] - table[by].iloc[0]).abs(),
-        difference_se=[
-            _standard_error(gap, counts, groupings, by in scores.AVERAGED) for gap in gaps
-        ],
-        fit_warned=["fit_warnings" in posterior(fits[name][1]).attrs for name in table.index],
-    )
+    counts = scores.counts_of(next(iter(parts.values())))
+    runs = _Runs(counts, dict.fromkeys(fits, np.arange(len(counts))))
+    return _Scored(parts, runs, [*_new_groups(models, usable, counts), *serial])
+
+
+def _is_scored(table: pd.DataFrame, covariates: list[str], responses: list[Direction]) -> Booleans:
+    """Which rows every model can score. It warns of others only if they have some response."""
+    cells = tables.select(table, [name for response in responses for name in response.columns])
+    is_scored = ~np.all([tables.is_missing(cells[name]) for name in cells], axis=0)
+    if not is_scored.any():
+        raise InputError(f"No held-out row has a value in {tables.quoted(cells)}. Check the table.")
+    needed = [name for x in responses if not x.takes_gaps for name in x.columns] + covariates
+    is_scored[is_scored] = tables.complete_rows(tables.select(table[is_scored], needed))
+    return np.asarray(is_scored)
 
 
 def _new_groups(models: Iterable[Model], table: pd.DataFrame, counts: Integers) -> list[Integers]:
@@ -125,58 +214,8 @@ def _standard_error(
     return float(np.sqrt(largest) / (counts.sum() if averaged else 1))
 
 
-@dataclass(frozen=True)
-class ComponentChoice:
-    """The best number of components with its model and fit; the ranking; and every fit."""
-
-    components: int
-    model: Model
-    idata: InferenceData
-    table: pd.DataFrame
-    fits: Fits
-
-
-def choose_components(
-    model: Model,
-    components: Iterable[int] = range(1, 6),
-    data: Any = None,
-    by: str | None = None,
-    **fit_options: Any,
-) -> ComponentChoice:
-    """Fit `model` with each number of components, and rank the fits as `compare` does.
-
-    Other arguments, such as `engine` and `seed`, go to ``fit``. An `executor` gets the chains of
-    all the fits at once.
-    """
-    if not isinstance(components, Iterable) or not (counts := list(components)):
-        raise InputError("components must list the numbers to try, such as range(1, 6).")
-    scores.chosen(by, data is not None, model)  # refuse a mistake before the fits, not after
-    if data is not None:
-        counted_by = scores.counts_column(data, model)
-        data = usable_rows(data, model.data.covariates, model.response, counts=counted_by)
-        model.data.designs(data)
-        model.response.to_vectors(data)
-    models = {whole_number("components", n, 1): model.rebuilt(components=n) for n in counts}
-    fitted = fit_all(list(models.values()), Options.of(**fit_options))
-    fits = {count: (models[count], idata) for count, idata in zip(models, fitted, strict=True)}
-    table = compare(fits, data, by).rename_axis("components")
-    best = int(table.index[0])
-    if len(fits) > 1 and best == max(fits):
-        warn(f"The best number of components, {best}, is the largest tried. Try more.", FitWarning)
-    return ComponentChoice(best, *fits[best], table, fits)
-
-
-class _Runs(NamedTuple):
-    """Runs of observations that lie in one row of every model: their `counts`, and those `rows`."""
-
-    counts: Integers
-    rows: dict[Hashable, Integers]
-
-    @classmethod
-    def of(cls, models: Mapping[Hashable, Model]) -> "_Runs":
-        ends = np.unique(np.concatenate([m.data.counts.cumsum() for m in models.values()]))
-        rows = {name: weighted.rows_at(m.data.counts, ends - 1) for name, m in models.items()}
-        return cls(np.diff(ends, prepend=0), rows)
+def _has_cells(model: Model) -> Booleans:
+    return np.asarray(~np.isnan(model.data.vectors).all(axis=1))
 
 
 def _shared_rows(models: Mapping[Hashable, Model], by: str) -> _Runs:
@@ -186,11 +225,15 @@ def _shared_rows(models: Mapping[Hashable, Model], by: str) -> _Runs:
     for name, model in others:
         a, b = first.data, model.data
         _require_same_records(first_name, first.response, name, model.response)
-        is_recounted = a.total == b.total and len(a.table) != len(b.table)
-        if not (is_recounted or a.table.index.equals(b.table.index)):
-            odd = a.table.index.symmetric_difference(b.table.index, sort=False)
+        (own, counts), (its, its_counts) = (
+            (x.data.table.index[_has_cells(x)], x.data.counts[_has_cells(x)])
+            for x in (first, model)
+        )
+        is_recounted = counts.sum() == its_counts.sum() and len(own) != len(its)
+        if not (is_recounted or own.equals(its)):
+            odd = own.symmetric_difference(its, sort=False)
             cause = f"only one has {tables.name_rows(odd)}" if len(odd) else "their order differs"
-        elif not (is_recounted or np.array_equal(a.counts, b.counts)):
+        elif not (is_recounted or np.array_equal(counts, its_counts)):
             cause = "their counts differ"
         elif a.vectors.shape[1] != b.vectors.shape[1] or not np.allclose(
             a.vectors.take(runs.rows[first_name], axis=0, mode="clip"),

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from stan_directional import inference_data
-from stan_directional.arrays import Booleans, Floats
-from stan_directional.errors import InputError
+from stan_directional.arrays import Booleans, Floats, Integers
+from stan_directional.errors import InputError, silence
 from stan_directional.fitting.fits import fit_all
 from stan_directional.fitting.options import Options
 from stan_directional.model import Model
 from stan_directional.posterior.crps import crps
+from stan_directional.posterior.hidden.scoring import stretches
+from stan_directional.posterior.hidden.unseen import impute
 from stan_directional.responses import Angle, Linear
 from stan_directional.responses.joint import Joint
 from stan_directional.variables import netcdf_name
@@ -54,6 +56,8 @@ def holdout_crps(
 ) -> Holdout:
     """Hide the same cells from each model, fit it, and score its imputations by CRPS.
 
+    With hidden states, every row keeps its place, and a cell is imputed from the rest of its track.
+
     Parameters
     ----------
     models
@@ -73,17 +77,21 @@ def holdout_crps(
     hidden = {name: [_hide(model, aside) for model in team] for name, team in rivals.items()}
     fitted = iter(fit_all([model for team in hidden.values() for model in team], options))
     fits = {name: [(model, next(fitted)) for model in team] for name, team in hidden.items()}
-    cells = {name: _cell_scores(own, response, values, aside) for name, own in fits.items()}
+    cells = {
+        name: _cell_scores(own, response, values, aside, options.seed) for name, own in fits.items()
+    }
+    every = (model.data.tracks for team in rivals.values() for model in team)
+    serial = next((stretches(x, x.step_of_row) for x in every if x), np.arange(len(values)))
 
     table = pd.DataFrame(index=pd.Index(list(fits), tupleize_cols=False))
     angles = len(response.angles)
     if response.angles:
         factors = [response.arc_scale().factor / a.arc_scale().factor for a in response.angles]
         table = table.assign(
-            **_ranked("circular", [x[:, :angles] * factors for x in cells.values()])
+            **_ranked("circular", [x[:, :angles] * factors for x in cells.values()], serial)
         )
     if response.linears:
-        table = table.assign(**_ranked("linear", [x[:, angles:] for x in cells.values()]))
+        table = table.assign(**_ranked("linear", [x[:, angles:] for x in cells.values()], serial))
     table["fit_warned"] = [
         any("fit_warnings" in inference_data.posterior(idata).attrs for _, idata in own)
         for own in fits.values()
@@ -104,11 +112,14 @@ def _rivals(models: object) -> dict[Hashable, list[Model]]:
             "holdout_crps takes a dict of JPNSN or AbeLey models, or of lists of them, such as "
             "{'joint': model, 'apart': [first, second]}. For other families, use sd.compare."
         )
-    remedy = "Use a random sample of the observations."
-    return {
-        name: [model.expanded("Setting cells aside", remedy) for model in team]
-        for name, team in rivals.items()
-    }
+    return {name: list(map(_with_every_row, team)) for name, team in rivals.items()}
+
+
+def _with_every_row(model: Model) -> Model:
+    """The same model, in a form that imputes each observation's row, even if it is empty."""
+    if model.sharing.states and not model.is_markov:
+        return model.rebuilt(states=None)
+    return model.expanded("Setting cells aside", "Use a random sample of the observations.")
 
 
 def _common_columns(rivals: Mapping[Hashable, list[Model]]) -> tuple[Joint, pd.DataFrame]:
@@ -129,7 +140,7 @@ def _common_columns(rivals: Mapping[Hashable, list[Model]]) -> tuple[Joint, pd.D
     for name, models in rivals.items():
         for column, values in (item for model in models for item in _values(model).items()):
             same = known.setdefault(column, values).equals(values)
-            if not (same and values.index.equals(team[0].data.table.index)):
+            if not (same and values.index.equals(team[0].data.source.index)):
                 raise InputError(
                     f"The rows of {name!r} differ from the first model's. Build all on one table, "
                     "after dropping the rows in which any covariate is missing."
@@ -138,7 +149,11 @@ def _common_columns(rivals: Mapping[Hashable, list[Model]]) -> tuple[Joint, pd.D
 
 
 def _values(model: Model) -> pd.DataFrame:
-    return pd.DataFrame(model.data.values, model.data.table.index, list(model.response.columns))
+    """With any rows of its tracks that have no response."""
+    data = model.data
+    values = np.full((len(data.source), len(model.response.columns)), np.nan)
+    values[data.tracks.is_seen if data.tracks else slice(None)] = data.values
+    return pd.DataFrame(values, data.source.index, list(model.response.columns))
 
 
 def _set_aside(values: pd.DataFrame, share: float, rng: np.random.Generator) -> pd.DataFrame:
@@ -155,7 +170,7 @@ def _set_aside(values: pd.DataFrame, share: float, rng: np.random.Generator) -> 
 
 
 def _hide(model: Model, aside: pd.DataFrame) -> Model:
-    table = model.data.table.copy()
+    table = model.data.source.copy()
     for name in model.response.columns:
         if name in model.data.columns:
             raise InputError(f"Column {name!r} is both a response and a covariate. Make it one.")
@@ -168,18 +183,32 @@ def _cell_scores(
     response: Joint,
     values: pd.DataFrame,
     aside: pd.DataFrame,
+    seed: int,
 ) -> Floats:
     """Scores (row, column), NaN for the cells that were not set aside."""
-    imputed = {
-        column: idata["imputed"] for model, idata in fits for column in model.response.columns
-    }
+    imputed = {name: x for fit in fits for name, x in _imputed(*fit, aside, seed).items()}
     scores = np.full(values.shape, np.nan)
     for position, part in enumerate(response.parts):
-        truth = values[part.column].to_numpy()
         own: Booleans = aside[part.column].to_numpy()
-        draws = imputed[part.column][netcdf_name(part.column)].to_numpy()
-        scores[own, position] = _score(part, draws[..., own[own | np.isnan(truth)]], truth[own])
+        truth = values[part.column].to_numpy()[own]
+        scores[own, position] = _score(part, imputed[part.column], truth)
     return scores
+
+
+def _imputed(
+    model: Model, idata: inference_data.InferenceData, aside: pd.DataFrame, seed: int
+) -> dict[str, Floats]:
+    """For each of its columns, draws (..., row) of the cells that were set aside."""
+    columns = model.response.columns
+    if not model.is_markov:
+        wanted = {x: aside[x].to_numpy()[_values(model)[x].isna()] for x in columns}
+        return {x: idata["imputed"][netcdf_name(x)].to_numpy()[..., wanted[x]] for x in columns}
+    with silence():
+        filled = impute(model, idata, model.data.source.reset_index(drop=True), seed=seed)
+    return {
+        name: draws.sel(row=np.flatnonzero(aside[name])).to_numpy()
+        for name, draws in zip(columns, filled.data_vars.values(), strict=False)
+    }
 
 
 def _score(part: Angle | Linear, draws: Floats, truth: Floats) -> Floats:
@@ -188,11 +217,15 @@ def _score(part: Angle | Linear, draws: Floats, truth: Floats) -> Floats:
     return crps(part.embed(draws), part.embed(truth))
 
 
-def _ranked(kind: str, scores: list[Floats]) -> dict[str, list[float]]:
-    """Cells of one row may depend on each other, so standard errors are from the rows' totals."""
+def _ranked(kind: str, scores: list[Floats], serial: Integers) -> dict[str, list[float]]:
+    """Cells of one row may depend on each other, so standard errors are from the rows' totals.
+
+    If it gives more, they are from those of the rows that share a number in `serial`.
+    """
     means = [float(np.nanmean(x)) for x in scores]
     gaps = [x - scores[int(np.argmin(means))] for x in scores]
-    errors = [np.linalg.norm(np.nansum(x - np.nanmean(x), 1)) / np.isfinite(x).sum() for x in gaps]
+    by_row = [np.nansum(x - np.nanmean(x), 1) / np.isfinite(x).sum() for x in gaps]
+    errors = [max(np.linalg.norm(x), np.linalg.norm(np.bincount(serial, x))) for x in by_row]
     return {
         kind: means,
         f"{kind}_difference": [mean - min(means) for mean in means],

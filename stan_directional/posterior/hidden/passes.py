@@ -85,12 +85,19 @@ def passes(
         yield Pass(model, series, block, own)
 
 
-def log_density(model: Specification, drawn: Parameters, series: Series) -> Floats:
-    """Of each seen row (draw, row), given the earlier ones."""
-    seen = series.tracks.step_of_seen
+def log_density(
+    model: Specification,
+    drawn: Parameters,
+    series: Series,
+    rows: slice = ALL,
+    given_rest: bool = False,
+) -> Floats:
+    """Of some seen rows (draw, row), given the earlier ones or else all the rest."""
+    seen = series.tracks.step_of_seen[rows]
     values = np.empty((len(next(iter(drawn.values()))), len(seen)))
     for own in passes(model, drawn, series):
-        values[own.block] = own.chain.log_density[:, seen]
+        by_step = own.chain.log_density_given_rest if given_rest else own.chain.log_density
+        values[own.block] = by_step[:, seen]
     return values
 
 
