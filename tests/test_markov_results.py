@@ -193,6 +193,67 @@ def test_simulated_tracks_have_the_chain_and_give_back_their_steps_and_turns():
     assert_mean(new["step"][new["state"] == 1].to_numpy(), 0.5)
 
 
+@pytest.mark.parametrize(
+    "sharing",
+    [
+        {"states": sd.Markov(2, "track", transitions="x")},
+        {"states": sd.Markov(2, "track", transitions="x + (1 | track)")},
+        {"components": 2, "weight": "x"},
+    ],
+)
+def test_effects_and_densities_are_those_of_the_long_run_mixture(sharing):
+    model = sd.VonMises(tracks(30), ANGLE, **sharing)
+    groups = {"transition_sd_track": [[0.6, 0.8]], "transition_corr_track": np.eye(2)}
+    groups["transition_by_track"] = np.zeros((1, 3, 2))
+    fit = true_draw(model, transition_coef=COEFFICIENTS, weight_coef=[[0.5], [1.0]], **groups)
+    fit = fit.isel(draw=[0] * 20)  # each has its own nodes for the groups
+
+    def first_share(x):
+        if not model.is_markov:
+            return special.expit(0.5 + x)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(20)
+        odds = [1, x] @ COEFFICIENTS + np.outer(nodes, [0.6, 0.8]) * bool(model.all_terms)
+        leave, back = special.expit(odds).T
+        return weights @ (back / (back + leave[:, None])) @ weights / weights.sum() ** 2
+
+    def density(x, angles):
+        each = stats.vonmises.pdf(angles[:, None], KAPPA[:2], MU[:2])
+        return each @ [first_share(x), 1 - first_share(x)]
+
+    grid, close = (np.arange(2000) + 0.5) * np.pi / 1000, {"abs": 0.01}
+    low, high, row = density(0, grid), density(1, grid), pd.DataFrame({"x": [1.0]})
+    mean, at_one = high @ np.exp(1j * grid) / high.sum(), {"term": "x", "values": [1]}
+    assert model.density(fit, {"a": grid[::100]}, row)["mean"][0].to_numpy() == pytest.approx(
+        high[::100], **close
+    )
+    assert [
+        model.effects(fit, **at_one)["mean_direction"].item(),
+        sd.cone(model, fit, **at_one)["a"].item(),
+        model.angle_moments(fit, row)["concentration"].mean().item(),
+        sd.share(model, fit, 0, np.pi / 2, **at_one)["mean"].item(),
+        sd.activity_level(model, fit, **at_one)["mean"].item(),
+        sd.overlap(model, fit, "x", values=[0, 1])["mean"].item(),
+    ] == pytest.approx(
+        [
+            *[np.angle(mean)] * 2,
+            abs(mean),
+            high[:500].sum() / high.sum(),
+            high.mean() / high.max(),
+            np.minimum(low, high).sum() / high.sum(),
+        ],
+        **close,
+    )
+
+
+def test_esags_classical_tests_refuse_hidden_states():
+    table = tracks(60).eval("dec = a * 50").eval("inc = x * 10")
+    model = sd.ESAG(table, sd.DecInc("dec", "inc", "degrees"), states=sd.Markov(2))
+    calls = (model.bootstrap, model.isotropy_test, model.residuals, model.qq, model.goodness_of_fit)
+    for call in calls:
+        with pytest.raises(sd.InputError, match="With hidden states"):
+            call()
+
+
 def test_calls_for_hidden_states_refuse_other_models(short):
     table, model, fit = short
     plain = sd.VonMises(table.dropna(), ANGLE)

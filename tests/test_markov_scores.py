@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, special, stats
 
 import stan_directional as sd
-from helpers import critical, reference
+from helpers import critical, short_fit
 from markov_rows import (
     ANGLE,
     KAPPA,
@@ -213,17 +213,29 @@ def test_bic_finds_the_number_of_states():
 @pytest.mark.slow
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("name", "options"),
+    ("options", "count", "aic"),
     [
-        ("elk_2", {}),
-        ("elk_2_dist_water", {"transitions": "dist_water_m"}),
-        ("elk_2_stationary", {"initial": "stationary"}),
+        ({}, 13, 3811.9507),
+        ({"transitions": "dist_water_m"}, 15, 3799.4947),
+        ({"initial": "stationary"}, 12, 3811.4143),
     ],
 )
-def test_aic_is_that_of_movehmm(real_data, name, options):
-    elk, expected = real_data("elk_movement"), reference("hmm_movement")["fits"][name]
-    elk = elk.assign(step=elk["step_m"] / 1000, turn=elk["turn_rad"])
+def test_aic_is_that_of_movehmm(real_data, options, count, aic):
+    elk = real_data("elk_movement").eval("step = step_m / 1000").eval("turn = turn_rad")
     model = sd.StepTurn(elk, STEP_TURN, states=sd.Markov(2, "animal", **options))
     scores = sd.score(model, model.mle(check=False))
-    assert scores["n_parameters"] == expected["n_parameters"]
-    assert scores["aic"] == pytest.approx(expected["aic"], abs=0.002)
+    assert scores[["n_parameters", "aic"]].tolist() == pytest.approx([count, aic], abs=0.002)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::stan_directional.FitWarning")  # the chain is short
+def test_arviz_finds_the_same_elpd_loo_in_a_fit():
+    arviz = pytest.importorskip("arviz")
+    model = sd.VonMises(tracks(90), ANGLE, states=STATES)
+    idata = short_fit(model, draws=200)
+    stored = idata["log_likelihood"]["response"]
+    assert "all the other rows" in idata.attrs["log_likelihood_note"]
+    assert stored.sum("row").mean() > model.log_density(idata).sum("row").mean() + 5
+    theirs = arviz.loo(idata)
+    elpd = theirs.elpd_loo if hasattr(theirs, "elpd_loo") else theirs.elpd
+    assert elpd == pytest.approx(sd.score(model, idata)["elpd_loo"], abs=0.05)

@@ -62,14 +62,23 @@ def groups(
             "would take a counted row for one. sd.score and sd.compare use the counts."
         )
     elif size <= MAX_LOG_LIKELIHOOD:
-        log_density = by_row.log_density(model, posterior, None)
+        log_density = by_row.log_density_given_rest(model, posterior)
         if model.data.has_repeats:  # ArviZ takes each entry for one observation
             log_density = log_density.isel(row=model.data.each_observation)
         datasets["log_likelihood"] = log_density.to_dataset(name="response")
+        if model.is_markov:
+            attrs["log_likelihood_note"] = (
+                "The log_likelihood group has each row's density given all the other rows, as "
+                "az.loo needs. Its sum is no log-likelihood: that is the sum of model.log_density."
+            )
     else:
         attrs["log_likelihood_note"] = (
             f"The log_likelihood group is left out: it would take {8e-6 * size:,.0f} MB. "
-            "model.log_density(idata) computes it."
+            + (
+                "sd.score does without it."
+                if model.is_markov
+                else "model.log_density(idata) computes it."
+            )
         )
         if announce:
             print(attrs["log_likelihood_note"], file=sys.stderr)

@@ -43,6 +43,15 @@ def log_density(model: Specification, posterior: xr.Dataset, data: Any) -> xr.Da
     return _labelled(values, posterior, table).rename("log_density")
 
 
+def log_density_given_rest(model: Specification, posterior: xr.Dataset) -> xr.DataArray:
+    """That of each fitted row given all the others, which is what leaving it out takes away."""
+    if not model.is_markov:
+        return log_density(model, posterior, None)
+    series = Series.read(model, None)
+    values = passes.log_density(model, draws_of(model, posterior), series, given_rest=True)
+    return _labelled(values, posterior, series.table)
+
+
 def warn_if_rough(errors: Floats, rows: pd.Index) -> None:
     """Warn of rows whose integrals over the effects of new groups have notable `errors`."""
     if (rough := errors > accuracy.NOTABLE).any():

@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from stan_directional import tables
 from stan_directional.errors import FitWarning, InputError, silence, warn, whole_number
 from stan_directional.fitting.fits import fit_all
 from stan_directional.fitting.options import Options
 from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
-from stan_directional.posterior import scores
+from stan_directional.posterior import by_row, scores
 from stan_directional.posterior.hidden.series import Series
 from stan_directional.rows import usable_rows
 from stan_directional.validation.comparison import Fits, compare
@@ -57,7 +58,8 @@ def choose_components(
     scores.chosen(by, data is not None, model)  # refuse a mistake before the fits, not after
     if data is not None:
         counted_by = scores.counts_column(data, model)
-        data = usable_rows(data, model.data.covariates, model.response, counts=counted_by)
+        needed = by_row.needed_columns(model, tables.as_table(data))
+        data = usable_rows(data, needed, model.response, counts=counted_by)
         model.data.designs(data)
         model.response.to_vectors(data)
     models = {n: model.rebuilt(components=n, **_for_one(model, n)) for n in counts}
@@ -114,7 +116,7 @@ def _counts(name: str, given: Iterable[int]) -> list[int]:
 
 def _for_one(model: Model, count: int) -> dict[str, Any]:
     """The arguments that change if a single law is left, which has no weights or transitions."""
-    if count > 1:
+    if count > 1 or model.sharing.uniform:
         return {}
     changes: dict[str, Any] = {"weight": "1"} if "weight" in model.sharing.arguments else {}
     if isinstance(given := model.arguments["priors"], Mapping):

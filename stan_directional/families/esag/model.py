@@ -185,14 +185,23 @@ class ESAG(Model):
 
     @property
     def _estimate(self) -> Estimate:
+        self._require_one_law()
         require_maximum(self)
         return self.family.maximum
 
     def _by_observation(self, subject: str) -> tuple[Estimate, Rows]:
         """The estimate and the rows, for what simulates or ranks each observation."""
+        self._require_one_law()
         model = self.expanded(subject, "Use a random sample of the observations.")
         require_maximum(model)
         return model.family.maximum, model.data
+
+    def _require_one_law(self) -> None:
+        if self.is_markov:
+            raise InputError(
+                "With hidden states, ESAG has mle() but no bootstrap, residuals, QQ plot, isotropy "
+                "test or test of fit. Use sd.check, sd.pseudo_residuals or sd.compare."
+            )
 
     def _details(self) -> list[object]:
         details = super()._details()

@@ -113,7 +113,7 @@ def _moments(law: object) -> tuple[Floats, Floats, Floats]:
         cov = law.covariance()
         return law.mean(), cov, cov
     assert isinstance(law, MixtureLaw)
-    assert isinstance(law.parts, JPNSNLaw)
+    assert isinstance(law.parts, JPNSNLaw | NewGroupLaw)
     mean = law.mean()
     gaps = (law.component_means() - mean[:, None])[..., None]
     within = law.parts.covariance().reshape(*gaps.shape[:-1], -1)
