@@ -187,7 +187,7 @@ def of_tracks(
     else:
         designs, every = model.data.designs(), np.arange(shape[0])
         each = _blocks(model, posterior, designs, model.data.vectors, every, rng)
-    sums = sum(block.log_density @ members[block.rows] for block in each)
+    sums = cast(Floats, sum(block.log_density @ members[block.rows] for block in each))
     whole = _Tracks(model, posterior, np.arange(shape[1]), {}, np.empty(0), rng, sums=sums)
     each_track = _scores(whole, names).set_axis(pd.Index(track_names(tracks), name="track"))
     each_track.attrs["predicts"] = "each whole track, given the other tracks"
