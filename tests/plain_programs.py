@@ -15,7 +15,7 @@ from stan_directional.combinations import Feature
 from stan_directional.engines.stanli import load
 from stan_directional.fitting import plain, programs
 from stan_directional.inference_data import diagnostics
-from stan_directional.posterior import labelling
+from stan_directional.posterior import by_row, labelling, relabelling
 from stan_directional.posterior.headlines import headlines
 
 #: The remarks of stanc --warn-pedantic that docs/export.md explains.
@@ -46,17 +46,18 @@ def unused_names(code):
 def posterior_of(model, run):
     """A plain run's draws, as a fit has them."""
     variables = {name: run.draws(name) for name in plain.program(model).outputs}
-    for groups in model.terms:
+    for groups in model.all_terms:
+        each = model.states.shape if groups in model.terms else ()
         for prefix, term in groups.each.items():
             sd, correlation, effects = groups.effects.variables(term)
             own = run.draws(f"{prefix}_sd")
-            lead, shape = own.shape[:2], (len(term.predictor.terms), groups.effects.size)
-            factor = np.ones((*lead, 1, 1)) if own.ndim == 2 else run.draws(f"{prefix}_L")
+            lead, shape = (*own.shape[:2], *each), (len(term.predictor.terms), groups.effects.size)
+            factor = np.ones((*lead, 1, 1)) if own.shape == lead else run.draws(f"{prefix}_L")
             by_group = run.draws(f"{prefix}_effect").reshape(*lead, -1, *shape)
             variables |= {
                 sd.name: own.reshape(*lead, *shape),
                 correlation.name: factor @ factor.mT,
-                effects.name: by_group.swapaxes(2, 3),
+                effects.name: by_group.swapaxes(-3, -2),
             }
     return labelling.labelled(model, variables)
 
@@ -76,10 +77,13 @@ def assert_is_the_same_model(model, stanc):
     run = run_at_starts(model, program)
     posterior = posterior_of(model, run)
     if "log_lik" in program.code:
-        expected = model.log_density(posterior).to_numpy()
+        expected = model.log_density(posterior).to_numpy().repeat(model.data.counts, axis=-1)
         error = 1e-3 if model.response.is_rounded else 1e-7  # Stan's rule over an arc is fixed
         assert run.draws("log_lik") == pytest.approx(expected, abs=error)
-    if model.terms or model.response.axial or not model.response.directional_part():
+    for name in {"weight", "transition", "state_share", "dwell"} & {*posterior}:
+        expected = posterior[name].transpose("chain", "draw", "setting", ..., missing_dims="ignore")
+        assert run.draws(name).ravel() == pytest.approx(expected.to_numpy().ravel(), rel=1e-6)
+    if model.all_terms or model.response.axial or not model.response.directional_part():
         return
     expected = headlines(model, posterior)
     for name in ("resultant_length", "spread"):
@@ -128,15 +132,26 @@ def default_posterior(model, draws):
     return labelling.labelled(model, {name: run.draws(x) for name, x in program.outputs.items()})
 
 
+def in_one_order(model, posterior):
+    """Each draw's states are sorted, by numbers that go with them whatever their labels."""
+    drawn, lead = by_row.draws_of(model, posterior), (posterior.sizes["chain"], -1)
+    ordered = model.states.in_order(drawn, relabelling.keys(model, drawn).argsort(axis=1))
+    return labelling.labelled(
+        model, {n: x.reshape(*lead, *x.shape[1:]) for n, x in ordered.items()}
+    )
+
+
 def features(model, posterior):
     """(chain, draw, quantity): bounded functions of the variables that no relabelling changes."""
-    columns = []
+    columns, is_sorted = [], model.components > 1 and bool(model.states.log_odds or model.terms)
+    if is_sorted:
+        posterior = in_one_order(model, posterior)
     for variable in model.variables:
         if variable.bulky:
             continue
         values = posterior[variable.name]
         for part in (np.cos(values), np.sin(values)) if variable.angle else [np.arcsinh(values)]:
-            if "component" in part.dims:
+            if "component" in part.dims and not is_sorted:
                 part = (part * posterior["weight"]).sum("component")
             columns.append(part.to_numpy().reshape(*part.shape[:2], -1))
     stacked = np.concatenate(columns, axis=-1)

@@ -16,7 +16,16 @@ from stan_directional.fitting import arcs
 
 pytestmark = pytest.mark.filterwarnings("ignore:stanli. parts of this model")
 
-SHAPES = ("plain", "formulas", "groups", "mixture", "mixed formulas")
+SHAPES = (
+    "plain",
+    "formulas",
+    "groups",
+    "mixture",
+    "mixed formulas",
+    "mixed groups",
+    "weights",
+    "markov",
+)
 SCALE = np.array([[2.0, 0.6, -0.3], [0.6, 1.0, 0.2], [-0.3, 0.2, 1.5]])
 
 
@@ -61,6 +70,40 @@ def on(family, domain, *features, count=12, **arguments):
     return lambda: family(few(domain, *features, count=count), domain.response, **arguments)
 
 
+def tracks(domain, count=24, turns=(0, 140)):
+    """Three tracks out of order, with gaps and with rows that lack a response."""
+    table = few(domain, count=count)
+    state = np.arange(count) // 3 % len(turns)
+    table["a"] = (355 + ((table["a"] - 175) % 360 - 180) / 2 + np.take(turns, state)) % 360
+    table["track"] = np.array(list("qpr"))[np.arange(count) * 3 // count]
+    table["t"] = np.cumsum(np.resize([1, 1, 1, 3, 1, 1, 2], count)) / 2
+    table.loc[[0, 4, 5, count - 1], list(domain.rules)] = np.nan
+    return table.sample(frac=1, random_state=0)
+
+
+def hidden(family, domain, n=2, response=None, transitions="1", initial="free", **arguments):
+    def build():
+        table = tracks(domain, 12 * n, (0, 140, 250)[:n] if response is None else (0, 80))
+        states = sd.Markov(n, "track", "t", transitions, initial)
+        model = family(
+            table.round({"a": -1}), response or domain.response, states=states, **arguments
+        )
+        return arcs.with_margin(model)
+
+    return build
+
+
+def weighted(n, weight, **arguments):
+    def build():
+        table = tracks(CIRCLE, 12 * n, (0, 140, 250)[:n]).dropna()
+        table["tally"] = 1 + 3 * (table["x"] > 2)
+        return sd.VonMises(table, CIRCLE.response, components=n, weight=weight, **arguments)
+
+    return build
+
+
+#: It keeps each state to one cluster of so few rows, and so lets chains mix.
+_TIGHT = {"kappa": p.Gamma(20, 2)}
 _NORTH = p.VonMises(40, 3, "degrees")
 _TWO = {"components": 2, "count": 24}
 _JOINT = [*TORUS.response, sd.Linear("x")]
@@ -160,6 +203,27 @@ VARIETY = {
     "smooth, gamma": on(sd.SmoothDensity, CIRCLE, harmonics=3, priors={"roughness": p.Gamma(3, 2)}),
     "smooth, regression": on(sd.SmoothDensity, CIRCLE, shape="g + x", harmonics=3, count=16),
     "smooth, slopes": on(sd.SmoothDensity, CIRCLE, shape="g + (0 + x | g)", harmonics=3),
+    "Markov": hidden(
+        sd.VonMises, CIRCLE,
+        priors=_TIGHT | {"transition": p.Dirichlet(3), "initial": p.Dirichlet(2)},
+    ),
+    "Markov, regression": hidden(
+        sd.VonMises, CIRCLE, 3, transitions="x", initial="stationary",
+        priors=_TIGHT | {"transition_coef": p.Zellner(0.7)},
+    ),
+    "Markov, groups": hidden(
+        sd.VonMises, CIRCLE, transitions="g + (1 | track)", kappa="(1 | track)",
+        priors=_TIGHT | {"transition_sd": p.HalfT(5, 0.6)},
+    ),
+    "Markov, rounded axes": hidden(
+        sd.VonMises, CIRCLE, response=sd.Angle("a", "degrees", axial=True, resolution=10),
+        initial="stationary", priors=_TIGHT,
+    ),
+    "Markov, steps": hidden(sd.StepTurn, CYLINDER, transitions="x", priors=_TIGHT),
+    "weights": weighted(3, "x + g", counts="tally", priors=_TIGHT | {"weight_coef": p.Zellner(0.4)}),
+    "weights, groups": weighted(3, "(1 | track)", priors=_TIGHT | {"weight_sd": p.HalfT(8, 0.4)}),
+    "weights, slopes": weighted(2, "(0 + x | track)", counts="tally", priors=_TIGHT),
+    "mixed groups": weighted(2, "1", mu="(1 | track)", priors=_TIGHT | {"mu_sd": p.HalfT(8, 0.2)}),
 }  # fmt: skip
 #: Every family, and every fragment of Stan.
 ON_CMDSTAN = {
@@ -175,11 +239,18 @@ ON_CMDSTAN = {
         "Abe-Ley, gaps", "JPNSN, gaps", "tree, regression", "hybrid, skew", "full",
         "ESAG, log V", "ESAG, paper", "steps, regression",
         "Bingham, regression", "smooth, slopes", "von Mises, rounded axes",
+        "Markov, groups", "weights, groups",
     )
 }  # fmt: skip
 
 
-@each(lambda case, form: [] if form in ("plain", "groups") else pytest.mark.slow)
+def _cost(case, form):
+    if form in ("plain", "groups") or (form == "markov" and case.family is sd.VonMises):
+        return []
+    return pytest.mark.long if form in ("mixed groups", "weights") else pytest.mark.slow
+
+
+@each(_cost)
 def test_each_family_has_numpys_densities_and_means(case, form, stanc):
     plain_programs.assert_is_the_same_model(case.model(form, count=24), stanc)
 

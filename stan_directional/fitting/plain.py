@@ -10,6 +10,7 @@ from stan_directional.codegen import Declaration, render, stan
 from stan_directional.combinations import Feature
 from stan_directional.engines.base import Program
 from stan_directional.fitting import programs
+from stan_directional.plain.states import plain_states
 from stan_directional.rows import Rows
 from stan_directional.specification import Specification
 
@@ -29,6 +30,7 @@ def program(model: Specification, *, log_lik: bool = False) -> Program:
         model=model,
         part=part,
         terms=terms,
+        of_states=plain_states(model.states),
         declared={"data": data, "parameters": parameters},
         j=model.states.subscript,
         log_lik=log_lik,
@@ -49,26 +51,34 @@ def starts(model: Specification, seed: int, chains: int) -> list[dict[str, Any]]
 def declared_data(model: Specification) -> list[Declaration]:
     """The rows, then the designs and groups, then the model's constants and priors."""
     part, terms = model.family.plain, [term.plain for term in model.terms]
-    rows = len(model.data.table)
+    rows, of_states = len(model.data.table), plain_states(model.states)
     data = [Declaration("N", stan.integer(1), rows, "rows")]
     data += model.observation.plain_data(part.observations())
     if model.weighs_rows:
         data.append(_counts(model.data))
-    settings = None
-    if (part.mean or part.axes) and any(own.varies for own in part.formulas):
+    settings, is_reported = None, reports_settings(model)
+    if is_reported or of_states.odds:
         settings, note = model.data.settings, "settings of the covariates at which to report"
         data.append(Declaration("S", stan.integer(1), len(settings), note))
-    data += [datum for own in part.formulas for datum in own.design_data(settings)]
+    for own in part.formulas:
+        data += own.design_data(settings if is_reported else None)
     data += [datum for term in terms for datum in term.data()]
+    data += of_states.row_data(settings)
     first, *rest = [
         *(datum for own in part.formulas for datum in own.prior_data()),
         *part.settings(),
         *(datum for term in terms for datum in term.prior_data()),
-        *model.states.plain_data(),
+        *of_states.prior_data(),
     ]
     # A family's rows start with the fitted ones, and may go on.
     data = [replace(own, value=own.value[:rows]) if own.type.by_row else own for own in data]
     return [*data, replace(first, heading=first.heading or "Priors."), *rest]
+
+
+def reports_settings(model: Specification) -> bool:
+    """Whether what it reports of each component or state has a value for each setting."""
+    part = model.family.plain
+    return bool(part.mean or part.axes) and any(own.varies for own in part.formulas)
 
 
 def _counts(rows: Rows) -> Declaration:
@@ -82,14 +92,21 @@ def _counts(rows: Rows) -> Declaration:
     return Declaration("count", stan.array("N", stan.integer(1)), rows.counts, note)
 
 
+def state_parameters(
+    model: Specification, state: int, chain: int, rng: np.random.Generator
+) -> list[Declaration]:
+    """Those of which each component or state has its own."""
+    of_family = model.family.plain.parameters(state, chain, rng)
+    return of_family + [own for term in model.terms for own in term.plain.parameters(rng)]
+
+
 def declared_parameters(
     model: Specification, chain: int, rng: np.random.Generator
 ) -> list[Declaration]:
     part = model.family.plain
-    by_state = [part.parameters(j, chain, rng) for j in range(model.components)]
+    by_state = [state_parameters(model, j, chain, rng) for j in range(model.components)]
     return [
-        *model.states.plain_parameters(by_state, rng),
+        *plain_states(model.states).parameters(by_state, rng),
         *(own for formula in part.formulas for own in formula.shared_parameters(rng)),
-        *(own for term in model.terms for own in term.plain.parameters(rng)),
         *part.shared_parameters(rng),
     ]
