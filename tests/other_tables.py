@@ -65,16 +65,40 @@ def rows(seed, count=90, groups=6, spread=15):
     }
     gaps = {f"{name}?": np.where(cycle(range(9)) == 0, np.nan, table[name]) for name in "ayz"}
     table["step"] = gaps["y?"] * (np.arange(count) % 7 > 0)
-    return pd.DataFrame(table | gaps | {"tally": rng.poisson(np.where(a > 10, 5, 1))})
+    table |= gaps | {"tally": rng.poisson(np.where(a > 10, 5, 1))}
+    return pd.DataFrame(table | in_time(table, rng))
+
+
+def in_time(table, rng):
+    """Times in no order, with gaps, and across a change of clocks; and two states in that order."""
+    count = len(table["a"])
+    tick = rng.permutation(np.cumsum(rng.choice([1, 1, 1, 2, 5], count)))
+    lapse = pd.to_timedelta(1800 * tick + rng.integers(-40, 40, count), "s")
+    fix = (pd.Timestamp("2023-03-10", tz="UTC") + lapse).tz_convert("America/St_Johns")
+    switching = (table["a"] + 140 * (tick // 12 % 2)) % 360
+    return {
+        "tick": tick / 4,
+        "fix": fix,
+        "stamp": fix.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "day": (pd.Timestamp("2023-12-01") + pd.to_timedelta(tick, "D")).strftime("%Y-%m-%d"),
+        "lapse": lapse,
+        "bout": np.array(["NA", "late"])[(tick > 60).astype(int)],
+        "switch?": np.where(tick % 11 == 0, np.nan, switching),
+    }
 
 
 A, B = sd.Angle("a", "degrees"), sd.Angle("b", "degrees")
 GAPPED = sd.Angle("a?", "degrees")
+SWITCHING, TWO = sd.Angle("switch?", "degrees"), sd.Angle("two", "degrees")
 DEC_INC, PARTS = sd.DecInc("a", "b", "degrees"), ["p0", "p1", "p2"]
 
 
 def on(family, response, **arguments):
     return lambda table: family(table, response, **arguments)
+
+
+def hidden(*how, n=2, family=sd.VonMises, response=SWITCHING, step=None, **arguments):
+    return on(family, response, states=sd.Markov(n, *how, step=step), **arguments)
 
 
 def with_mu(formula):
@@ -162,6 +186,22 @@ MODELS = ANCHORED | {
     "Watson groups": on(sd.Bingham, DEC_INC, shape="(1 | s)", symmetric=True),
     "odd names": on(sd.VonMises, A, mu=f"site + `{ODD}`", kappa="(1 | site)"),
     "groups": on(sd.VonMises, A, mu="(1 + x | id) + (1 | id:flag)", kappa="(0 + x | s)"),
+    "weights": on(sd.VonMises, TWO, components=3, weight="x + g + (1 | s)", counts="tally"),
+    "weighted axes": on(sd.Bingham, DEC_INC, components=2, weight="flag + (1 | s)"),
+    "mixed groups": on(sd.VonMises, TWO, mu="(1 | s)", kappa="(1 + x | s)", components=2),
+    "Markov": hidden(),
+    "Markov by rows": hidden(["flag", "site"], None, "x", "stationary", mu="g", kappa="log(`y?`)"),
+    "Markov by numbers": hidden("bout", "tick", "g + log(z) + (1 | s)", n=3, mu="g + (1 | s)"),
+    "Markov by moments": hidden("bout", "fix", "harmonic(fix, 'time_of_day')", step="30min"),
+    "Markov by stamps": hidden(
+        None, "stamp", step="30min", family=sd.StepTurn, response=[SWITCHING, sd.Linear("step")]
+    ),
+    "Markov by days": hidden(
+        "s", "day", step="1D", family=sd.VonMisesFisher,
+        response=sd.DecInc("switch?", "b", "degrees"),
+    ),
+    "Markov by durations": hidden(None, "lapse", step="30min"),
+    "one state": on(sd.VonMises, A, states=sd.Markov(1, "s", "tick")),
 }  # fmt: skip
 
 
@@ -179,7 +219,10 @@ def both(name):
 
 def as_csv(table):
     """As a user would save it."""
-    return table.assign(elapsed=table["elapsed"].astype(str).str[-8:]).to_csv(index=False)
+    seconds = table["lapse"].dt.total_seconds()
+    lapse = [f"{x // 3600:.0f}:{x // 60 % 60:02.0f}:{x % 60:02.0f}" for x in seconds]
+    table = table.assign(elapsed=table["elapsed"].astype(str).str[-8:], lapse=lapse)
+    return table.to_csv(index=False)
 
 
 def export(model, folder):

@@ -82,6 +82,9 @@ def test_a_plain_readme_has_the_plain_programs_variables(tmp_path):
             "groups": pytest.mark.slow,
             "plain": pytest.mark.long,
             "mixed formulas": pytest.mark.long,
+            "mixed groups": pytest.mark.long,
+            "weights": pytest.mark.long,
+            "markov": pytest.mark.long,
         }.items()
         if not case.objections(*FORMS[form])
     ],
@@ -95,7 +98,7 @@ def test_each_family_has_the_variables_that_its_plain_readme_lists(case, form):
     assert DataScript(model).lost == []
 
 
-@pytest.mark.parametrize("name", ["odd names", "joint gaps", "clock terms"])
+@pytest.mark.parametrize("name", ["odd names", "joint gaps", "clock terms", "Markov by numbers"])
 def test_the_exported_rows_are_the_fitted_ones(name, tmp_path):
     model = other_tables.both(name)[0]
     path = other_tables.export(model, tmp_path) / "exported_rows.csv"
@@ -103,6 +106,30 @@ def test_the_exported_rows_are_the_fitted_ones(name, tmp_path):
     found = model.rebuilt(data=table).stan_data(plain=True)
     for name, value in model.stan_data(plain=True).items():
         assert found[name] == pytest.approx(value, rel=1e-12, abs=1e-12), name
+
+
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_a_markov_readme_says_what_the_labels_and_log_lik_are(is_plain, tmp_path):
+    model = other_tables.both("Markov by numbers")[0]
+    text = (model.export(tmp_path, plain=is_plain, log_lik=True) / "README.md").read_text("utf-8")
+    for expected in (
+        "States are in no order",
+        "given the earlier rows of its track",
+        "Do not give `log_lik` to `loo()` row by row",
+        "| `transition_coef` | transition_term, move |",
+        "move: 1 = `1 -> 2`, 2 = `1 -> 3`, 3 = `2 -> 1`",
+        "1 = `Intercept:1 -> 2`",
+    ):
+        assert expected in text
+    assert "for LOO" not in text
+
+
+def test_a_level_that_no_response_has_is_named_if_it_cannot_be_rebuilt():
+    table = rows(1)
+    table.loc[table["g"] == "calm", "a"] = np.nan
+    states = sd.Markov(2, transitions="g")
+    assert DataScript(sd.VonMises(table, A, states=states)).lost == []
+    assert DataScript(sd.VonMises(table, A, mu="g", states=states)).lost == ["transition_settings"]
 
 
 def test_letters_are_exported_as_signs(tmp_path):

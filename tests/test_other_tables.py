@@ -143,7 +143,7 @@ def test_the_summary_is_that_of_python(built, summarised, name):
     assert "R-hat is above 1.01" in said
     results = pd.DataFrame(read(folder, "results"))
     lacks_axis = other.response.axial and not other.family.plain.axes
-    if other.terms or lacks_axis or not other.response.directional_part():
+    if other.all_terms or lacks_axis or not other.response.directional_part():
         return
     drawn = plain_programs.posterior_of(other, run)
     posterior = headlines(other, drawn).merge(drawn)
@@ -214,6 +214,19 @@ ERRORS = {
     "joint": [(cell("z", 9, None), '"z" has a missing value in row 9')],
     "arithmetic": [(cell("z", 9, -1), '"np.log10(z)" is infinite or undefined in row 9')],
     "nesting": [(cell("year", 9, 2003), '"year" has a level that the exported')],
+    "Markov by numbers": [
+        (lambda t: t.assign(tick=t["tick"] // 1), '"tick" has the same time twice in a track'),
+        (cell("tick", 3, None), '"tick" has a missing value in row 3'),
+        (cell("bout", 3, None), '"bout" has a missing value in row 3'),
+        (cell("z", 4, None), '"z" has a missing value in row 4'),
+        (cell("z", 9, -1), '"log(z)" is infinite or undefined in row 9'),
+        (cell("switch?", 90, 999), '"switch?" has an angle outside -360 to 360 in row 90'),
+        (lambda t: t.assign(bout=t["tick"]), "Every track has one row"),
+        (lambda t: t.assign(**{"switch?": None}), "No row has a response"),
+    ],
+    "Markov by stamps": [
+        (cell("stamp", 2, "03/04/2023 10:00"), '"stamp" has no date with the year first in row 2')
+    ],
 }
 #: Likewise, what it must warn of.
 WARNINGS = {
@@ -226,6 +239,12 @@ WARNINGS = {
     "cylinder": [(lambda t: t.assign(y=1000 * t["y"]), "Revisit beta_prior_loc")],
     "joint": [(lambda t: t.assign(z=t["z"] / 1000), 'The spread of "z" is 0.001 times')],
     "Sigma by level": [(tighter("calm"), 'The spread of "a, b" in one level is 0.')],
+    "Markov by numbers": [
+        (lambda t: t.assign(tick=1.5 * t["tick"]), '"tick" has a time that is no whole number')
+    ],
+    "Markov by rows": [
+        (cell("g", 2, None), '"g" has a missing value in row 2 (""). Each such row')
+    ],
 }
 
 
@@ -248,7 +267,9 @@ def test_a_table_that_does_not_suit_is_named(language, kind, troubles, tmp_path)
         assert ("Error" in said) == (kind == "Error")
 
 
-@pytest.mark.parametrize("name", ["degrees", "dec and inc", "joint", "cylinder", "Sigma by level"])
+@pytest.mark.parametrize(
+    "name", ["degrees", "dec and inc", "joint", "cylinder", "Sigma by level", "Markov by moments"]
+)
 def test_a_like_table_draws_no_warning(built, name):
     assert built[name][3].strip() == ""
 
@@ -292,6 +313,7 @@ def test_r_hat_and_ess_are_those_of_arviz(language, tmp_path):
 FITTED = {
     "von Mises": other_tables.on(sd.VonMises, A, mu="g + (1 | s)", kappa="flag"),
     "sphere": other_tables.on(sd.ProjectedNormal, other_tables.DEC_INC, mu="g"),
+    "Markov": other_tables.hidden("bout", "fix", "flag", step="30min"),
 }
 
 

@@ -220,7 +220,9 @@ VARIETY = {
         initial="stationary", priors=_TIGHT,
     ),
     "Markov, steps": hidden(sd.StepTurn, CYLINDER, transitions="x", priors=_TIGHT),
-    "weights": weighted(3, "x + g", counts="tally", priors=_TIGHT | {"weight_coef": p.Zellner(0.4)}),
+    "weights": weighted(
+        3, "x + g", counts="tally", priors=_TIGHT | {"weight_coef": p.Zellner(0.4)}
+    ),
     "weights, groups": weighted(3, "(1 | track)", priors=_TIGHT | {"weight_sd": p.HalfT(8, 0.4)}),
     "weights, slopes": weighted(2, "(0 + x | track)", counts="tally", priors=_TIGHT),
     "mixed groups": weighted(2, "1", mu="(1 | track)", priors=_TIGHT | {"mu_sd": p.HalfT(8, 0.2)}),

@@ -16,7 +16,7 @@ from stan_directional.fitting.other_tables.data import ROWS_FILE
 from stan_directional.fitting.readme import CHAINS
 from stan_directional.specification import Specification
 
-_TOPICS = ("table", "response", "design", "starts", "summary")
+_TOPICS = ("table", "tracks", "response", "design", "starts", "summary")
 #: The files of functions that a plain export's README calls, and their parts in templates/.
 _FUNCTIONS = {
     "stan_directional.R": [f"export/r/{topic}.R" for topic in _TOPICS],

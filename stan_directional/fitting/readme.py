@@ -9,8 +9,13 @@ from stan_directional.fitting import programs
 from stan_directional.fitting.other_tables import columns, priors, response, starts
 from stan_directional.fitting.other_tables.code import Julia, R
 from stan_directional.fitting.other_tables.data import ROWS_FILE, DataScript
-from stan_directional.fitting.other_tables.variables import Variables
+from stan_directional.fitting.other_tables.variables import (
+    Variables,
+    counted_from_one,
+    numbered_dims,
+)
 from stan_directional.responses import Angle
+from stan_directional.rows import times
 from stan_directional.specification import Specification
 
 CHAINS = 4
@@ -18,12 +23,13 @@ CHAINS = 4
 
 def default(model: Specification, program: Program, log_lik: bool) -> str:
     variables = [*model.variables, *programs.kept_latent(model, False)]
-    dims = [d for v in variables for d in v.dims if d not in ("component", "cell", "node")]
+    unlisted, labels = ("cell", "node", *numbered_dims(model)), counted_from_one(model)
+    dims = [dim for own in variables for dim in own.dims if dim not in unlisted]
     return render.render(
         "export/default.md.j2",
         **_shared(model, program, log_lik),
         variables=[v._replace(name=program.outputs.get(v.name, v.name)) for v in variables],
-        coords={dim: model.coords[dim] for dim in dims},
+        coords={dim: labels[dim] for dim in dims},
     )
 
 
@@ -47,6 +53,7 @@ def plain(model: Specification, program: Program, log_lik: bool) -> str:
         lost=data.lost,
         lettered=columns.lettered(model.data),
         gaps=_columns_with_gaps(model, program),
+        step=_step(model),
         scaled=priors.scaled_settings(model),
     )
 
@@ -54,7 +61,7 @@ def plain(model: Specification, program: Program, log_lik: bool) -> str:
 def _shared(model: Specification, program: Program, log_lik: bool) -> dict[str, Any]:
     return {
         "model": model,
-        "rows": len(model.data.table),
+        "rows": len(model.data.source),
         "log_lik": log_lik,
         "oldest_stan": ".".join(map(str, OLDEST_STAN)),
         "chains": CHAINS,
@@ -71,6 +78,11 @@ def _columns_with_gaps(model: Specification, program: Program) -> list[str]:
     of_angles, of_linears = "has_angle" in program.data, bool({"has_x", "has_y"} & {*program.data})
     parts = response.parts(model.response)
     return [x.columns[0] for x in parts if (of_angles if isinstance(x, Angle) else of_linears)]
+
+
+def _step(model: Specification) -> str | None:
+    step = model.sharing.states.step if model.sharing.states else None
+    return None if step is None else times.text(step).strip('"')
 
 
 def _one_line(value: object) -> str:

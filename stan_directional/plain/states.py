@@ -11,13 +11,14 @@ from stan_directional.arrays import Floats
 from stan_directional.codegen import Declaration, stan
 from stan_directional.plain.formulas import Linear
 from stan_directional.states import moves
-from stan_directional.states.hidden import HiddenMarkov
+from stan_directional.states.hidden import DWELL, SHARE, TRANSITION, HiddenMarkov
 from stan_directional.states.log_odds import LogOdds
-from stan_directional.states.mixture import Mixture
+from stan_directional.states.mixture import WEIGHT, Mixture
 from stan_directional.states.several import stacked
 from stan_directional.states.single import Single
 from stan_directional.states.weighted import WeightedMixture
 from stan_directional.terms.base import PlainTerm
+from stan_directional.variables import Variable
 
 
 class PlainOdds(Linear):
@@ -56,6 +57,8 @@ class PlainStates:
     """All rows share one law. Another kind overrides what differs."""
 
     odds: PlainOdds | None = None
+    #: The variables that the program gives at each setting, if it has `odds`.
+    reported: tuple[Variable, ...] = ()
 
     def __init__(self, states: Single) -> None:
         if states.log_odds and not states.log_odds.predictor.is_constant:
@@ -81,6 +84,8 @@ class PlainStates:
 
 
 class PlainMixture(PlainStates):
+    reported = (WEIGHT,)
+
     def __init__(self, states: Mixture) -> None:
         super().__init__(states)
         self._states = states
@@ -100,6 +105,8 @@ class PlainMixture(PlainStates):
 
 class PlainMarkov(PlainStates):
     """The family has the N rows with a response. The chain has T steps: all rows, sorted."""
+
+    reported = (TRANSITION, SHARE, DWELL)
 
     def __init__(self, states: HiddenMarkov) -> None:
         super().__init__(states)

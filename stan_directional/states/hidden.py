@@ -25,8 +25,8 @@ from stan_directional.variables import Variable
 
 TRANSITION = Variable("transition", ("state", "next_state"), "Probability of each next state")
 INITIAL = Variable("initial", ("state",), "Probability of each state at a track's first row")
-_SHARE = Variable("state_share", ("state",), "Long-run share of the steps in each state")
-_DWELL = Variable("dwell", ("state",), "Mean number of steps in a stay")
+SHARE = Variable("state_share", ("state",), "Long-run share of the steps in each state")
+DWELL = Variable("dwell", ("state",), "Mean number of steps in a stay")
 _STAYING = 0.6  # in a start, the chance of staying rather than drawing a state afresh
 
 
@@ -103,7 +103,7 @@ class HiddenMarkov(Several):
         """In a typical group."""
         matrices = self.matrices(parameters, settings)
         leaving = (matrices * (1 - np.eye(self.count))).sum(axis=-1)
-        by_setting = {_SHARE: filtering.stationary(matrices), _DWELL: 1 / leaving}
+        by_setting = {SHARE: filtering.stationary(matrices), DWELL: 1 / leaving}
         if not self.is_constant:
             by_setting[TRANSITION] = matrices
         if not self.log_odds.predictor.covariates:

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from stan_directional import letters, tables
 from stan_directional.fitting.other_tables.code import Call, Expression, Name
+from stan_directional.reading.cells import MARKERS
 from stan_directional.rows import Rows
 from stan_directional.units import COMPASS_POINTS, Units
 
@@ -19,10 +20,13 @@ _SPACES = " \t\r\n"
 
 
 def as_csv(data: Rows) -> str:
-    """The columns that the model reads."""
-    columns = {name: _cells(data.table[name]) for name in data.table.columns}
+    """The columns that the model reads. Tracks keep their rows without a response."""
+    columns = {name: _cells(data.source[name]) for name in data.source.columns}
     for name in lettered(data):
-        columns[name] = _cells(pd.Series(data.values[:, data.response.columns.index(name)]))
+        values = np.full(len(data.source), np.nan)
+        fitted = data.tracks.is_seen if data.tracks else slice(None)
+        values[fitted] = data.values[:, data.response.columns.index(name)]
+        columns[name] = _cells(pd.Series(values))
     file = io.StringIO()
     csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
     return file.getvalue()
@@ -53,6 +57,12 @@ def levels(values: list[Any]) -> list[Any]:
     if all(isinstance(x, int | float | np.number) and abs(float(x)) < 1e15 for x in values):
         return [float(x) for x in values]
     return [_cell(x).strip(_SPACES) for x in values]
+
+
+def markers(table: pd.DataFrame, names: Iterable[str]) -> list[str] | None:
+    """Labels in these columns, such as NA, that the script would else take for missing values."""
+    written = {str(x).strip() for name in names for x in table[name].dropna().unique()}
+    return sorted(written & MARKERS) or None
 
 
 def numbers(rows: Name, name: Hashable, **options: Expression) -> Call:

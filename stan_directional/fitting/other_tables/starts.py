@@ -1,5 +1,6 @@
 """The script's starting values: near a rough fit to the user's table, or else neutral."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -55,7 +56,7 @@ def statements(model: Specification, chains: int) -> Iterator[Statement]:
     if model.components == 1:
         yield Define("start", (), starts.of(every))
     else:
-        own = starts.of(model.family.plain.parameters(0, 0, rng))
+        own = starts.of(plain.state_parameters(model, 0, 0, rng))
         shared = starts.of([declaration for declaration in every if declaration.name not in own])
         yield Assign(_ROUGHS, Call("rough_fits", as_exact(model, DATA)))
         yield Define("start_component", (_ROUGH.text,), own)
@@ -70,7 +71,7 @@ class _Starts:
         self._mu_is_linear = isinstance(part.formulas[0], Linear)
         self._has_principal_axis = "mean_direction" in part.axes
         #: The entries of some parameters, row by row.
-        self._entries: dict[str, Expression] = {"weight": Call("start_weights", _ROUGHS)}
+        self._entries: dict[str, Expression] = _of_states(model)
         for observation, entries in _BY_OBSERVATION.items():
             self._entries |= entries if observation in self._data else {}
         for formula in part.formulas:
@@ -81,7 +82,7 @@ class _Starts:
                 sizes = Call("log_sizes", _ROUGH, formula.columns)
                 own = Call("start_coefficients", Datum("Sigma_design"), sizes)
                 self._entries["Sigma_unscaled"] = own
-        for prefix, term in group_terms(model).items():
+        for prefix, term in group_terms(model.all_terms).items():
             design = [Datum(name)] if (name := f"{prefix}_design") in self._data else []
             scale = Datum(f"{term.predictor.name}_sd_prior_scale")
             self._entries[f"{prefix}_sd"] = Call("start_group_sd", scale, *design)
@@ -118,6 +119,22 @@ class _Starts:
             return Call("start_coefficients", design, link)
         near = Call("near", values)
         return near if formula.upper is None else Call("from_odds", near, formula.upper)
+
+
+def _of_states(model: Specification) -> dict[str, Expression]:
+    """Shares start near the clusters', and a chain stays about four times in five."""
+    weights, count = Call("start_weights", _ROUGHS), model.components
+    of_moves = Each(
+        "+", Call("zeros", count * (count - 1)), round(math.log(0.25 / max(count - 1, 1)), 2)
+    )
+    of_weights = Call("start_log_odds", weights)
+    return {
+        "weight": weights,
+        "weight_coef": Call("start_coefficients", Datum("weight_design"), of_weights),
+        "initial": weights,
+        "transition": Call("start_transitions", count),
+        "transition_coef": Call("start_coefficients", Datum("transition_design"), of_moves),
+    }
 
 
 def _sizes(own: Declaration) -> list[Expression]:

@@ -1,5 +1,6 @@
 """A plain program's variables: as its README lists them, and as its script summarises them."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -13,12 +14,33 @@ from stan_directional.fitting.other_tables.data import (
 )
 from stan_directional.plain.formulas import MeanAngle, MeanVector
 from stan_directional.plain.part import Mean
+from stan_directional.plain.states import plain_states
 from stan_directional.specification import Specification
 from stan_directional.terms.groups.term import Groups
 from stan_directional.variables import SECOND, Variable
 
 _DRAWS = Name("draws")
+_TYPICAL = ", in a group whose effects are 0"
 _Place = Literal["results", "effects"] | None
+
+
+def counted_from_one(model: Specification) -> dict[str, Sequence[Any]]:
+    """The labels of a model's dimensions, with its components or states numbered as in Stan."""
+    labels = dict(model.coords)
+    labels |= {dim: range(1, len(labels[dim]) + 1) for dim in numbered_dims(model)}
+    if log_odds := model.states.log_odds:
+        dim = log_odds.variable.dims[-1]
+        labels[dim] = [re.sub(r"\d+", lambda n: str(int(n[0]) + 1), own) for own in labels[dim]]
+        for groups in log_odds.terms:
+            for term in groups.each.values():
+                pairs = [f"{name}:{axis}" for name in term.predictor.terms for axis in labels[dim]]
+                labels |= dict.fromkeys(groups.effects.variables(term).correlation.dims, pairs)
+    return labels
+
+
+def numbered_dims(model: Specification) -> list[str]:
+    """Those of the components or states, whose labels are only their numbers."""
+    return [dim for dim, labels in model.states.coords.items() if isinstance(labels, range)]
 
 
 class Reported(NamedTuple):
@@ -40,18 +62,18 @@ class Variables:
         self._model, self._response, self._part = model, model.response, model.family.plain
         self._angles = response.angle_columns(model.response)
         self._has_settings = any(own.name == "S" for own in plain.declared_data(model))
-        self._labels: dict[str, Sequence[Any]] = model.coords | {
-            "setting": list(model.data.settings.index),
-            "component": range(1, model.components + 1),
-        }
+        self._labels: dict[str, Sequence[Any]] = counted_from_one(model)
+        self._labels["setting"] = list(model.data.settings.index)
+        self._states = plain_states(model.states)
+        formulas = [*self._part.formulas, *([self._states.odds] if self._states.odds else [])]
         #: The script's variables that hold some indices' labels for the user's table.
         self._in_script = {"setting": SETTING_LABELS} | {
-            f"{own.name}_term": labels_name(own.name) for own in self._part.formulas if own.varies
+            f"{own.name}_term": labels_name(own.name) for own in formulas if own.varies
         }
-        self.reported = [*self._headlines(), *self._axes(), *self._parameters(), *self._groups()]
-        dims = (
-            dim for own in self.reported for dim in own.dims if dim not in ("component", "node")
-        )
+        self.reported = [*self._headlines(), *self._axes(), *self._of_states()]
+        self.reported += [*self._parameters(), *self._groups()]
+        unlisted = ("node", *numbered_dims(model))
+        dims = (dim for own in self.reported for dim in own.dims if dim not in unlisted)
         self.labels = {dim: self._labels[dim] for dim in dims}
 
     def statements(self) -> Iterator[Statement]:
@@ -76,9 +98,9 @@ class Variables:
         mean = self._part.mean
         if mean is None:
             return
-        prefix, whose = (
-            ("typical_", ", in a group whose effects are 0") if self._model.terms else ("", "")
-        )
+        prefix, whose = ("typical_", _TYPICAL) if self._model.all_terms else ("", "")
+        if self._model.is_markov:
+            whose += ", in the long run"
         if self._response.axial:
             prefix, whose = f"{prefix}end_", f" at one end of the axis{whose}"
         dims: tuple[str, ...] = ("setting",) if self._has_settings else ()
@@ -105,23 +127,33 @@ class Variables:
         yield Reported(f"{prefix}resultant_length", dims, f"Length of the mean unit vector{whose}")
 
     def _axes(self) -> Iterator[Reported]:
-        dims = ("setting", "axis") if self._has_settings else ("axis",)
-        whose = ", in a group whose effects are 0" if self._model.terms else ""
+        dims = ("setting", "axis") if plain.reports_settings(self._model) else ("axis",)
+        whose = _TYPICAL if self._model.terms else ""
         for name, (meaning, shown_as) in self._part.axes.items():
             [own] = self._model.states.each([Variable(name, dims, meaning + whose)])
             shown = response.as_columns(shown_as) | {"axial": True}
             yield Reported(name, own.dims, own.meaning, shown=shown, columns=shown_as.columns)
 
+    def _of_states(self) -> Iterator[Reported]:
+        setting = ("setting",) if self._states.odds else ()
+        whose = _TYPICAL if self._states.terms else ""
+        for own in self._states.reported:
+            yield Reported(own.name, (*setting, *own.dims), own.meaning + whose)
+        for own in self._model.states.variables:
+            if own not in self._states.reported:
+                yield Reported(own.name, own.dims, own.meaning)
+
     def _parameters(self) -> Iterator[Reported]:
         states, of_family = self._model.states, self._model.family.variables()
-        for own in [*states.variables, *states.each(self._part.variables(of_family))]:
+        for own in states.each(self._part.variables(of_family)):
             shown = response.as_angles(self._response) if own.angle else {}
             yield Reported(own.name, own.dims, own.meaning, None if own.bulky else "results", shown)
 
     def _groups(self) -> Iterator[Reported]:
         formulas = {own.name: own for own in self._part.formulas}
-        for groups in (term for term in self._model.terms if isinstance(term, Groups)):
-            is_angle = isinstance(formulas[groups.parameter], MeanAngle | MeanVector)
+        for groups in (term for term in self._model.all_terms if isinstance(term, Groups)):
+            is_angle = isinstance(formulas.get(groups.parameter), MeanAngle | MeanVector)
+            state = self._state_dims() if groups in self._model.terms else ()
             for prefix, term in groups.each.items():
                 level, by = f"{prefix}_level", f"{groups.parameter} by {term.grouping.label}"
                 self._labels[level] = term.grouping.levels
@@ -139,9 +171,15 @@ class Variables:
                         ", in radians",
                     )
                 meaning = f"Standard deviation of the effects on {by}{note}"
-                yield Reported(f"{prefix}_sd", dims, meaning, shown=shown)
+                yield Reported(f"{prefix}_sd", (*state, *dims), meaning, shown=shown)
                 if dims:
                     meaning = "Cholesky factor of their correlations, which are L Lᵀ"
-                    yield Reported(f"{prefix}_L", (*dims, dims[0] + SECOND), meaning, None)
+                    yield Reported(f"{prefix}_L", (*state, *dims, dims[0] + SECOND), meaning, None)
                 meaning = f"The effects on {by}{note}"
-                yield Reported(f"{prefix}_effect", (level, *dims), meaning, "effects", shown)
+                yield Reported(
+                    f"{prefix}_effect", (*state, level, *dims), meaning, "effects", shown
+                )
+
+    def _state_dims(self) -> tuple[str, ...]:
+        """Those that a variable gains if each component or state has its own."""
+        return self._model.states.each([Variable("", (), "")])[0].dims

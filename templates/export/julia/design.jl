@@ -91,15 +91,16 @@ function or_nan(f, x...)
     end
 end
 
-function finite(design, labels)
+function finite(design, labels, rows = axes(design, 1))
     bad = findfirst(!isfinite, design)
-    isnothing(bad) ||
-        error("The term $(quoted(labels[bad[2]])) is infinite or undefined in row $(bad[1]).")
+    isnothing(bad) || error(
+        "The term $(quoted(labels[bad[2]])) is infinite or undefined in row $(rows[bad[1]]).")
     design
 end
 
-function full_rank(design, labels)
-    own = abs.(diag(qr(finite(design, labels)).R))
+# The design of that table, if all its terms can be estimated.
+function full_rank(design, labels, table)
+    own = abs.(diag(qr(finite(design, labels, table.file_rows)).R))
     term = findfirst(j -> get(own, j, 0) <= 1e-10 * norm(design[:, j]), axes(design, 2))
     isnothing(term) || error(
         "In this table the term $(quoted(labels[term])) is always 0, " *

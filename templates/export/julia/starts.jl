@@ -201,6 +201,15 @@ linear_sds(rough) = rough.spread[rough.is_linear]
 start_unseen(rough) = normal_means(rough)[.!rough.seen]
 start_weights(roughs) = normalize(near([rough.share for rough in roughs]), 1)
 
+# Those of each component against the last.
+start_log_odds(weights) = log.(weights[1:end-1] ./ weights[end])
+
+# A transition matrix that stays about four times in five.
+function start_transitions(count)
+    odds = near(1 .+ (4 * count - 5) .* identity_matrix(count))
+    odds ./ sum(odds, dims = 2)
+end
+
 # A fifth of the prior's scale, for each term and axis of a group's effects.
 start_group_sd(scale, design = ones(1, 1)) =
     near(0.2 .* column_means(design .^ 2) .^ -0.5 .* scale')

@@ -22,6 +22,7 @@ struct Factor
     codes::Vector{Int}
     levels::Vector
 end
+Base.getindex(f::Factor, rows::AbstractVector) = Factor(f.codes[rows], f.levels)
 
 quoted(x::Union{AbstractString,Number}) = repr(string(x))
 quoted(several) = join(quoted.(several), ", ")
@@ -63,13 +64,15 @@ as_text(column) = String[strip(string(cell), [' ', '\t', '\r', '\n']) for cell i
 as_text(f::Factor) = string.(f.levels)[f.codes]
 cells(table, name) = as_text(table.columns[column_index(table, name)])
 
-function reject(table, names, bad, problem, remedy)
+caution(message) = @warn message
+
+function reject(table, names, bad, problem, remedy; signal = error)
     rows = findall(bad)
     isempty(rows) && return
     held = [cells(table, name)[rows[1]] for name in vcat(names)]
     row, others... = unique(table.file_rows[rows])
     more = isempty(others) ? "" : " and $(length(others)) more"
-    error("Column $(quoted(names)) has $problem in row $row ($(quoted(held)))$more. $remedy")
+    signal("Column $(quoted(names)) has $problem in row $row ($(quoted(held)))$more. $remedy")
 end
 
 # Which cells are missing. That is an error unless the program takes `gaps` there.
@@ -186,10 +189,15 @@ end
 
 each_repeat(times) = [row for (row, own) in enumerate(times) for _ in 1:own]
 
-# The table with each row so many times. Messages still give a row's number in the file.
+# Messages still give a row's number in the file.
+function rows_at(table, rows)
+    Table(length(rows), table.names, Any[own[rows] for own in table.columns], table.file_rows[rows])
+end
+
+# The table with each row so many times.
 function repeated(table, times)
     rows = each_repeat(times)
     isempty(rows) && error("Every count is 0.")
-    Table(length(rows), table.names, [column[rows] for column in table.columns], rows)
+    rows_at(table, rows)
 end
 without_zeros(table, name) = repeated(table, counts(table, name) .> 0)

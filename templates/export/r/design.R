@@ -91,17 +91,18 @@ cannot_rebuild <- function(name) {
        "values, or compute it as a column of the table and export again.")
 }
 
-finite <- function(design, labels) {
+finite <- function(design, labels, rows = seq_len(nrow(design))) {
   bad <- which(!is.finite(design), arr.ind = TRUE)
   if (nrow(bad)) {
     fail("The term ", quoted(labels[bad[1, 2]]), " is infinite or undefined in row ",
-         bad[1, 1], ".")
+         rows[bad[1, 1]], ".")
   }
   design
 }
 
-full_rank <- function(design, labels) {
-  parts <- qr(finite(design, labels), tol = 1e-10)
+# The design of that table, if all its terms can be estimated.
+full_rank <- function(design, labels, table) {
+  parts <- qr(finite(design, labels, file_rows(table)), tol = 1e-10)
   if (parts$rank < ncol(design)) {
     fail("In this table the term ", quoted(labels[parts$pivot[parts$rank + 1]]), " is always 0, ",
          "or follows from those before it, so it cannot be estimated.")

@@ -194,6 +194,12 @@ start_weights <- function(roughs) {
   as.array(proportions(near(vapply(roughs, function(rough) rough$share, 0))))
 }
 
+# Those of each component against the last.
+start_log_odds <- function(weights) c(log(weights[-length(weights)] / weights[length(weights)]))
+
+# A transition matrix that stays about four times in five.
+start_transitions <- function(count) proportions(near(1 + diag(4 * count - 5, count)), 1)
+
 # A fifth of the prior's scale, for each term and axis of a group's effects.
 start_group_sd <- function(scale, design = matrix(1)) {
   near(0.2 * outer(colMeans(design^2)^-0.5, c(scale)))

@@ -10,6 +10,7 @@ CLOCK <- paste0(
 TIME_RANGE <- "(?i)(^|\\s)\\d\\d?:\\d\\d\\s*([ap][.]?m[.]?)?\\s*-\\s*\\d\\d?(?!\\d)"
 
 fail <- function(...) stop(..., call. = FALSE)
+caution <- function(...) warning(..., call. = FALSE, immediate. = TRUE)
 quoted <- function(x) paste(encodeString(as.character(x), quote = '"'), collapse = ", ")
 
 # A CSV file in UTF-8, with every cell as text. read.csv can merge or drop rows without a word.
@@ -57,13 +58,18 @@ cells <- function(table, name) {
   replace(text, is.na(text), "")
 }
 
-reject <- function(table, names, bad, problem, remedy) {
+# Each row's number in the file.
+file_rows <- function(table) {
+  if (is.null(attr(table, "file_rows"))) seq_len(nrow(table)) else attr(table, "file_rows")
+}
+
+reject <- function(table, names, bad, problem, remedy, signal = fail) {
   rows <- which(bad)
   if (length(rows) == 0) return(invisible())
   held <- vapply(names, function(name) cells(table, name)[rows[1]], "")
-  in_file <- if (is.null(attr(table, "file_rows"))) rows else unique(attr(table, "file_rows")[rows])
-  fail("Column ", quoted(names), " has ", problem, " in row ", in_file[1], " (", quoted(held), ")",
-       if (length(in_file) > 1) paste(" and", length(in_file) - 1, "more"), ". ", remedy)
+  in_file <- unique(file_rows(table)[rows])
+  signal("Column ", quoted(names), " has ", problem, " in row ", in_file[1], " (", quoted(held),
+         ")", if (length(in_file) > 1) paste(" and", length(in_file) - 1, "more"), ". ", remedy)
 }
 
 # Which cells are missing. That is an error unless the program takes `gaps` there.
@@ -179,10 +185,14 @@ counts <- function(table, name) {
   as.integer(x)
 }
 
-# The table with each row so many times. Messages still give a row's number in the file.
+# Messages still give a row's number in the file.
+rows_at <- function(table, rows) {
+  structure(table[rows, , drop = FALSE], names = names(table), file_rows = file_rows(table)[rows])
+}
+
+# The table with each row so many times.
 repeated <- function(table, times) {
   if (sum(times) == 0) fail("Every count is 0.")
-  rows <- rep(seq_len(nrow(table)), times)
-  structure(table[rows, , drop = FALSE], names = names(table), file_rows = rows)
+  rows_at(table, rep(seq_len(nrow(table)), times))
 }
 without_zeros <- function(table, name) repeated(table, counts(table, name) > 0)
