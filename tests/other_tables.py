@@ -189,6 +189,11 @@ MODELS = ANCHORED | {
     "weights": on(sd.VonMises, TWO, components=3, weight="x + g + (1 | s)", counts="tally"),
     "weighted axes": on(sd.Bingham, DEC_INC, components=2, weight="flag + (1 | s)"),
     "mixed groups": on(sd.VonMises, TWO, mu="(1 | s)", kappa="(1 + x | s)", components=2),
+    "uniform": on(sd.VonMisesFisher, DEC_INC, uniform=True, weight="x", kappa="(1 | s)"),
+    "fixed mean": on(sd.WrappedCauchy, sd.Angle("a", "degrees", axial=True), means="point"),
+    "fixed means": on(
+        sd.VonMises, TWO, components=3, means=["b", None, 350], uniform=True, counts="tally"
+    ),
     "Markov": hidden(),
     "Markov by rows": hidden(["flag", "site"], None, "x", "stationary", mu="g", kappa="log(`y?`)"),
     "Markov by numbers": hidden("bout", "tick", "g + log(z) + (1 | s)", n=3, mu="g + (1 | s)"),

@@ -135,15 +135,19 @@ def default_posterior(model, draws):
 def in_one_order(model, posterior):
     """Each draw's states are sorted, by numbers that go with them whatever their labels."""
     drawn, lead = by_row.draws_of(model, posterior), (posterior.sizes["chain"], -1)
-    ordered = model.states.in_order(drawn, relabelling.keys(model, drawn).argsort(axis=1))
+    ordered = model.states.in_order(drawn, model.states.order_by(relabelling.keys(model, drawn)))
     return labelling.labelled(
         model, {n: x.reshape(*lead, *x.shape[1:]) for n, x in ordered.items()}
     )
 
 
+def is_simple_mixture(model):
+    return not (model.states.log_odds or model.terms or model.sharing.uniform or model.data.means)
+
+
 def features(model, posterior):
     """(chain, draw, quantity): bounded functions of the variables that no relabelling changes."""
-    columns, is_sorted = [], model.components > 1 and bool(model.states.log_odds or model.terms)
+    columns, is_sorted = [], model.is_mixed and not is_simple_mixture(model)
     if is_sorted:
         posterior = in_one_order(model, posterior)
     for variable in model.variables:

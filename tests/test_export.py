@@ -124,6 +124,15 @@ def test_a_markov_readme_says_what_the_labels_and_log_lik_are(is_plain, tmp_path
     assert "for LOO" not in text
 
 
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_components_that_cannot_switch_are_not_said_to(is_plain, tmp_path):
+    model = other_tables.both("fixed means")[0]
+    text = (model.export(tmp_path, plain=is_plain) / "README.md").read_text("utf-8")
+    assert "The last component is uniform" in text
+    assert "in the order of `means`" in text
+    assert "switch labels" not in text
+
+
 def test_a_level_that_no_response_has_is_named_if_it_cannot_be_rebuilt():
     table = rows(1)
     table.loc[table["g"] == "calm", "a"] = np.nan

@@ -8,6 +8,7 @@ import pytest
 import plain_programs
 import stan_directional as sd
 from contract_cases import CASES, CIRCLE, CYLINDER, FORMS, SPHERE, TORUS
+from guessing_rows import REPORT, reports
 from helpers import esag_rows
 from stan_directional import priors as p
 from stan_directional.combinations import Feature
@@ -98,6 +99,14 @@ def weighted(n, weight, **arguments):
         table = tracks(CIRCLE, 12 * n, (0, 140, 250)[:n]).dropna()
         table["tally"] = 1 + 3 * (table["x"] > 2)
         return sd.VonMises(table, CIRCLE.response, components=n, weight=weight, **arguments)
+
+    return build
+
+
+def guesses(family=sd.VonMises, response=REPORT, **arguments):
+    def build():
+        table = reports(30, seed=1).round({"report": -1, "error": -1})
+        return arcs.with_margin(family(table, response, **arguments))
 
     return build
 
@@ -225,6 +234,21 @@ VARIETY = {
     ),
     "weights, groups": weighted(3, "(1 | track)", priors=_TIGHT | {"weight_sd": p.HalfT(8, 0.4)}),
     "weights, slopes": weighted(2, "(0 + x | track)", counts="tally", priors=_TIGHT),
+    "uniform, sphere": on(sd.VonMisesFisher, SPHERE, uniform=True, priors=_TIGHT),
+    "uniform, rounded axes": guesses(
+        response=sd.Angle("error", "degrees", axial=True, resolution=10), uniform=True,
+        priors=_TIGHT,
+    ),
+    "target and guess": guesses(
+        means="target", uniform=True, weight="load + (1 | subject)", kappa="(1 | subject)",
+        priors=_TIGHT,
+    ),
+    "swaps": guesses(
+        components=2, means=["target", "other"], uniform=True, weight="x + (1 | load)",
+        kappa="(1 | subject)", priors=_TIGHT | {"weight_sd": p.HalfT(8, 0.4)},
+    ),
+    "one free mean": weighted(2, "1", means=[355, None], priors=_TIGHT | {"mu": _NORTH}),
+    "fixed mean": guesses(sd.WrappedCauchy, means="target", rho="load"),
     "mixed groups": weighted(2, "1", mu="(1 | track)", priors=_TIGHT | {"mu_sd": p.HalfT(8, 0.2)}),
 }  # fmt: skip
 #: Every family, and every fragment of Stan.
@@ -241,7 +265,7 @@ ON_CMDSTAN = {
         "Abe-Ley, gaps", "JPNSN, gaps", "tree, regression", "hybrid, skew", "full",
         "ESAG, log V", "ESAG, paper", "steps, regression",
         "Bingham, regression", "smooth, slopes", "von Mises, rounded axes",
-        "Markov, groups", "weights, groups",
+        "swaps",
     )
 }  # fmt: skip
 

@@ -96,11 +96,10 @@ class PlainMixture(PlainStates):
     def parameters(
         self, by_state: list[list[Declaration]], rng: np.random.Generator
     ) -> list[Declaration]:
+        if not self.odds:
+            return [*self._states.own_parameters(rng), *stacked(by_state)]
         weight = self._states.starting_weights(rng)
-        own = [Declaration("weight", _SHARES, weight)]
-        if self.odds:
-            own = self.odds.parameters(np.log(weight[:-1] / weight[-1]), rng)
-        return [*own, *stacked(by_state)]
+        return [*self.odds.parameters(np.log(weight[:-1] / weight[-1]), rng), *stacked(by_state)]
 
 
 class PlainMarkov(PlainStates):

@@ -13,7 +13,7 @@ from stan_directional.priors import Dirichlet, Prior, require_kind
 from stan_directional.rows import Designs
 from stan_directional.rows.means import Mean
 from stan_directional.states.mixture_sampler import ConstantWeights, MixtureSampler, Weights
-from stan_directional.states.several import Several, stacked
+from stan_directional.states.several import Several
 from stan_directional.states.uniform import SamplerAndUniform, Uniform
 from stan_directional.variables import Variable
 
@@ -73,14 +73,6 @@ class Mixture(Several):
     def own_parameters(self, rng: np.random.Generator) -> list[Declaration]:
         simplex = stan.Type("simplex", (self.size,))
         return [Declaration("weight", simplex, self.starting_weights(rng))]
-
-    def plain_data(self) -> list[Declaration]:
-        return [self._count(len(self.clusters)), *self.own_data()]
-
-    def plain_parameters(
-        self, by_state: list[list[Declaration]], rng: np.random.Generator
-    ) -> list[Declaration]:
-        return [*self.own_parameters(rng), *stacked(by_state)]
 
     def sampler(
         self, components: Components, rows: SamplerRows, chains: range, rng: np.random.Generator

@@ -112,16 +112,6 @@ class Single:
         """Its own parameters, and the family's for each state, with random starting values."""
         return by_state[0]
 
-    def plain_data(self) -> list[Declaration]:
-        """Its own data in a plain program."""
-        return []
-
-    def plain_parameters(
-        self, by_state: list[list[Declaration]], rng: np.random.Generator
-    ) -> list[Declaration]:
-        """As `stan_parameters`, but the family's keep their names."""
-        return by_state[0]
-
     def for_threads(
         self, parameters: list[Declaration], derived: list[Declaration]
     ) -> list[Declaration]:

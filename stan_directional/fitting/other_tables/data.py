@@ -57,6 +57,7 @@ class DataScript:
         body = [
             Comment("The response."),
             *response.observations(model.data, self._declared),
+            *response.fixed_means(model.data),
             *self._counts(),
             *self._settings(),
             *self._designs(self._rows.predictors.values(), model.terms, TABLE),

@@ -10,6 +10,7 @@ from stan_directional.fitting.other_tables.code import (
     TABLE,
     Assign,
     Call,
+    Comment,
     Datum,
     Each,
     Expression,
@@ -102,11 +103,27 @@ def observations(data: Rows, declared: Collection[str]) -> Iterator[Statement]:
         yield from _with_gaps("y", y, declared)
 
 
+def fixed_means(data: Rows) -> Iterator[Statement]:
+    """Those at columns, which are read as the response is, but for any rounding."""
+    if not (data.means and data.means.columns):
+        return
+    [like] = angle_columns(data.response)
+    each = [
+        _read_angle(data, like._replace(name=entry, grid=None), None)
+        if isinstance(entry, str)
+        else Call("zeros", Datum("N"))
+        for entry in data.means.entries
+    ]
+    yield Comment("The means that are fixed at a column.")
+    yield Assign(Datum("fixed_mean"), Call("radians", Call("columns", *each), like.units.period))
+
+
 def as_exact(model: Specification, data: Expression) -> Expression:
     """A program's data as a rough fit takes them."""
-    if not (model.observation.is_summed or model.response.axial):
-        return data
-    return Call("as_exact", data, axial=model.response.axial or None)
+    axial = model.response.axial or None
+    if model.observation.is_summed or axial:
+        data = Call("as_exact", data, axial=axial)
+    return Call("about_means", data, axial=axial) if model.data.means else data
 
 
 def _read_angle(data: Rows, angle: AngleColumn, gaps: bool | None) -> Call:

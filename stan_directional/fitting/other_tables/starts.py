@@ -24,7 +24,7 @@ from stan_directional.fitting.other_tables.response import as_exact
 from stan_directional.plain.formulas import Linear, PlainFormula, Positive
 from stan_directional.specification import Specification
 
-_ROUGH, _ROUGHS = Name("rough"), Name("roughs")
+_ROUGH, _ROUGHS, _ERRORS = Name("rough"), Name("roughs"), Name("errors")
 _LINEAR_SDS = Call("linear_sds", _ROUGH)
 #: By the observation that marks a program, parameters that follow the rows' units or spread.
 _BY_OBSERVATION: dict[str, dict[str, Expression]] = {
@@ -52,13 +52,18 @@ def statements(model: Specification, chains: int) -> Iterator[Statement]:
     starts, rng = _Starts(model), np.random.default_rng(0)
     every = plain.declared_parameters(model, 0, rng)
     yield Comment("Starting values near this table, and different for each chain.")
-    yield Assign(_ROUGH, Call("rough_fit", as_exact(model, DATA)))
-    if model.components == 1:
+    rows = as_exact(model, DATA)
+    roughs = Call("rough_fits", rows)
+    if model.data.means:
+        yield Assign(_ERRORS, rows)
+        rows, roughs = _ERRORS, Call("copies", _ROUGH, model.components)
+    yield Assign(_ROUGH, Call("rough_fit", rows))
+    if not model.is_mixed:
         yield Define("start", (), starts.of(every))
     else:
         own = starts.of(plain.state_parameters(model, 0, 0, rng))
         shared = starts.of([declaration for declaration in every if declaration.name not in own])
-        yield Assign(_ROUGHS, Call("rough_fits", as_exact(model, DATA)))
+        yield Assign(_ROUGHS, roughs)
         yield Define("start_component", (_ROUGH.text,), own)
         yield Define("start", (), Call("mixture_start", _ROUGHS, Name("start_component"), shared))
     yield Assign(Name("starts"), Call("for_chains", Name("start"), chains))
@@ -72,6 +77,8 @@ class _Starts:
         self._has_principal_axis = "mean_direction" in part.axes
         #: The entries of some parameters, row by row.
         self._entries: dict[str, Expression] = _of_states(model)
+        if model.data.means:
+            self._entries["mu_vector"] = Call("start_free_means", _ERRORS)
         for observation, entries in _BY_OBSERVATION.items():
             self._entries |= entries if observation in self._data else {}
         for formula in part.formulas:
@@ -123,7 +130,8 @@ class _Starts:
 
 def _of_states(model: Specification) -> dict[str, Expression]:
     """Shares start near the clusters', and a chain stays about four times in five."""
-    weights, count = Call("start_weights", _ROUGHS), model.components
+    count = model.components
+    weights = Call("start_weights", _ROUGHS, uniform=model.sharing.uniform or None)
     of_moves = Each(
         "+", Call("zeros", count * (count - 1)), round(math.log(0.25 / max(count - 1, 1)), 2)
     )

@@ -101,6 +101,8 @@ class Variables:
         prefix, whose = ("typical_", _TYPICAL) if self._model.all_terms else ("", "")
         if self._model.is_markov:
             whose += ", in the long run"
+        if self._model.data.mean_columns:
+            whose += ", in a row whose columns of means are 0"
         if self._response.axial:
             prefix, whose = f"{prefix}end_", f" at one end of the axis{whose}"
         dims: tuple[str, ...] = ("setting",) if self._has_settings else ()
@@ -153,7 +155,8 @@ class Variables:
         formulas = {own.name: own for own in self._part.formulas}
         for groups in (term for term in self._model.all_terms if isinstance(term, Groups)):
             is_angle = isinstance(formulas.get(groups.parameter), MeanAngle | MeanVector)
-            state = self._state_dims() if groups in self._model.terms else ()
+            is_each = self._model.is_mixed and groups in self._model.terms
+            state = (self._model.states.fitted_dim,) if is_each else ()
             for prefix, term in groups.each.items():
                 level, by = f"{prefix}_level", f"{groups.parameter} by {term.grouping.label}"
                 self._labels[level] = term.grouping.levels
@@ -179,7 +182,3 @@ class Variables:
                 yield Reported(
                     f"{prefix}_effect", (*state, level, *dims), meaning, "effects", shown
                 )
-
-    def _state_dims(self) -> tuple[str, ...]:
-        """Those that a variable gains if each component or state has its own."""
-        return self._model.states.each([Variable("", (), "")])[0].dims

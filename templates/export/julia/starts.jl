@@ -27,6 +27,20 @@ function as_exact(recorded; axial = false)
     data
 end
 
+# For fixed means: one law's data, whose angles are each row's error about its nearest mean. Any
+# `free_means` are the best of many tries at random rows.
+function about_means(data; axial = false)
+    angle, free = data["angle"], get(data, "free", Int[])
+    errors = angle .- data["fixed_value"]' .- get(data, "fixed_mean", 0)
+    tries = map(1:(isempty(free) ? 1 : 100)) do _
+        means = shuffle(angle)[eachindex(free)]
+        errors[:, free] = angle .- means'
+        each = wrapped((1 + axial) .* errors) ./ (1 + axial)
+        Dict("free_means" => means, "angle" => [argmin(abs, row) for row in eachrow(each)])
+    end
+    merge(without(data, ["J"]), argmin(own -> sum(abs, own["angle"]), tries))
+end
+
 known(x) = filter(!isnan, x)
 column_means(x) = mean.(known.(eachcol(x)))
 least_squares(design, target, weight = 1) = qr(design .* weight) \ (target .* weight)
@@ -88,6 +102,7 @@ function rough_fits(data)
     end
 end
 rough_fit(data) = rough_fits(data)[1]
+copies(rough, count) = fill(rough, count)
 first_axes(fit) = indexin(unique(fit.part), fit.part)
 
 # For each axis, the residuals' sd across its direction, or that of its linear variable.
@@ -199,7 +214,14 @@ concentrations(rough) = [rough.spread[j]^-2 for j in first_axes(rough) if !rough
 linear_means(rough) = column_means(rough.fitted)[rough.is_linear]
 linear_sds(rough) = rough.spread[rough.is_linear]
 start_unseen(rough) = normal_means(rough)[.!rough.seen]
-start_weights(roughs) = normalize(near([rough.share for rough in roughs]), 1)
+function start_weights(roughs; uniform = false)
+    shares = normalize([rough.share for rough in roughs], 1)
+    normalize(near(uniform ? [shares; 0.25] : shares), 1)
+end
+function start_free_means(errors)
+    means = errors["free_means"]
+    from_angles(columns(means .+ between(-0.05, 0.05, length(means))))
+end
 
 # Those of each component against the last.
 start_log_odds(weights) = log.(weights[1:end-1] ./ weights[end])

@@ -25,6 +25,23 @@ as_exact <- function(data, axial = FALSE) {
   data
 }
 
+# For fixed means: one law's data, whose angles are each row's error about its nearest mean. Any
+# `free_means` are the best of many tries at random rows.
+about_means <- function(data, axial = FALSE) {
+  angle <- c(data[["angle"]])
+  errors <- outer(angle, c(data[["fixed_value"]]), "-")
+  if (!is.null(data[["fixed_mean"]])) errors <- errors - data[["fixed_mean"]]
+  free <- c(data[["free"]])
+  tries <- lapply(seq_len(if (length(free)) 100 else 1), function(try) {
+    means <- angle[sample.int(length(angle), length(free))]
+    errors[, free] <- outer(angle, means, "-")
+    each <- wrapped((1 + axial) * errors) / (1 + axial)
+    list(free_means = means, angle = each[cbind(seq_along(angle), max.col(-abs(each), "first"))])
+  })
+  best <- tries[[which.min(vapply(tries, function(own) sum(abs(own$angle)), 0))]]
+  c(without(data, c("J", "angle")), best)
+}
+
 least_squares <- function(design, target, weight = 1) {
   qr.coef(qr(design * weight, tol = 1e-13), target * weight)
 }
@@ -71,6 +88,7 @@ rough_fits <- function(data) {
   })
 }
 rough_fit <- function(data) rough_fits(data)[[1]]
+copies <- function(rough, count) rep(list(rough), count)
 
 # For each axis, the residuals' sd across its direction, or that of its linear variable.
 spreads <- function(fit, residuals, unknowns) {
@@ -190,8 +208,12 @@ concentrations <- function(rough) rough$spread[!rough$is_linear & !duplicated(ro
 linear_means <- function(rough) colMeans(rough$fitted)[rough$is_linear]
 linear_sds <- function(rough) rough$spread[rough$is_linear]
 start_unseen <- function(rough) as.array(normal_means(rough)[!rough$seen])
-start_weights <- function(roughs) {
-  as.array(proportions(near(vapply(roughs, function(rough) rough$share, 0))))
+start_weights <- function(roughs, uniform = FALSE) {
+  shares <- proportions(vapply(roughs, function(rough) rough$share, 0))
+  as.array(proportions(near(c(shares, if (uniform) 0.25))))
+}
+start_free_means <- function(errors) {
+  from_angles(columns(errors$free_means + runif(length(errors$free_means), -0.05, 0.05)))
 }
 
 # Those of each component against the last.
