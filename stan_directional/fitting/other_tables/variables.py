@@ -1,6 +1,5 @@
 """A plain program's variables: as its README lists them, and as its script summarises them."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -30,11 +29,14 @@ def counted_from_one(model: Specification) -> dict[str, Sequence[Any]]:
     labels |= {dim: range(1, len(labels[dim]) + 1) for dim in numbered_dims(model)}
     if log_odds := model.states.log_odds:
         dim = log_odds.variable.dims[-1]
-        labels[dim] = [re.sub(r"\d+", lambda n: str(int(n[0]) + 1), own) for own in labels[dim]]
+        pairs = (label.split() for label in labels[dim])  # such as "0 -> 1"
+        labels[dim] = [f"{int(a) + 1} {word} {int(b) + 1}" for a, word, b in pairs]
         for groups in log_odds.terms:
             for term in groups.each.values():
-                pairs = [f"{name}:{axis}" for name in term.predictor.terms for axis in labels[dim]]
-                labels |= dict.fromkeys(groups.effects.variables(term).correlation.dims, pairs)
+                effects = [
+                    f"{name}:{axis}" for name in term.predictor.terms for axis in labels[dim]
+                ]
+                labels |= dict.fromkeys(groups.effects.variables(term).correlation.dims, effects)
     return labels
 
 
