@@ -92,13 +92,14 @@ def _by_states(
     """The same where each state has one law, whose copies serve all the rows."""
     totals, count = np.zeros((2, *observed.shape)), 0
     for own in passes(model, drawn, series, rng):
-        law = own.law(own.chain.predicted)
-        copies = np.sort(_places(model, law.parts.rvs(repeats, rng)), axis=1)
-        for ordered, chances in zip(copies, law.weight.reshape(len(copies), -1), strict=True):
+        weight = own.chain.predicted[..., series.tracks.step_of_seen]
+        parts = own.law(own.chain.predicted, slice(1)).parts
+        copies = np.sort(_places(model, parts.rvs(repeats, rng)), axis=1)
+        for ordered, chances in zip(copies, weight.reshape(len(copies), -1), strict=True):
             for column, values in enumerate(observed.T):
                 ends = [ordered[:, column].searchsorted(values, x) for x in ("left", "right")]
                 totals[..., column] += chances * ends
-        count += repeats * len(law.weight)
+        count += repeats * len(weight)
     return _with_itself(totals, count)
 
 
