@@ -132,3 +132,10 @@ def test_predictions_are_whole_tracks():
         after = state[1:][(np.diff(table["t"]) == gap) & (state[:-1] == 0)]
         expected = np.linalg.matrix_power(matrix, gap)[0, 1]
         assert abs(after.mean() - expected) < 3.5 * np.sqrt(expected * (1 - expected) / len(after))
+
+
+def test_a_spare_state_that_settles_on_a_few_rows_is_not_passed_off_as_an_estimate():
+    table = tracks(120, stay=0.95)
+    table.loc[60:64, "a"] = -1.5 + np.linspace(-0.02, 0.02, 5)
+    with pytest.warns(sd.FitWarning, match="State 2 holds only about 5 rows"):
+        sd.VonMises(table, ANGLE, states=sd.Markov(3)).mle(check=False)

@@ -13,6 +13,7 @@ from stan_directional.posterior import by_row, flatness, labelling, relabelling
 from stan_directional.specification import Specification
 
 _CERTAIN = 12.0  # log odds
+_FEWEST = 10  # rows in a hidden state
 
 
 def maximise(model: Specification) -> tuple[dict[str, Floats], float]:
@@ -20,7 +21,12 @@ def maximise(model: Specification) -> tuple[dict[str, Floats], float]:
     stanli.Stanli()  # which says what to do if it is not installed
     drawn, doubts = arcs.refined(model, _highest(model), _highest, lambda drawn: drawn)
     drawn, of_labels = relabelling.relabel(model, drawn)
-    for doubt in [*doubts, *of_labels, *_certain(model, drawn), *flatness.problems(model, drawn)]:
+    for doubt in [
+        *doubts,
+        *(of_labels or _by_chance(model, drawn)),
+        *_certain(model, drawn),
+        *flatness.problems(model, drawn),
+    ]:
         warn(doubt, FitWarning)
     posterior = labelling.labelled(model, drawn)
     log_likelihood = by_row.log_density(model, posterior, None).to_numpy() @ model.data.counts
@@ -30,7 +36,7 @@ def maximise(model: Specification) -> tuple[dict[str, Floats], float]:
 def _highest(model: Specification) -> dict[str, Floats]:
     """The variables, as one draw of one chain."""
     kind = model.states.dim
-    if not (landscape := rivals.find(model, seed=0)):
+    if not (landscape := rivals.find(model, seed=0, only_highest=True)):
         raise InputError(
             "The search for the likelihood's maximum cannot start: the model has too many "
             f"unknowns, or too few rows for its {kind}s. Use fit(), or a simpler model."
@@ -45,6 +51,19 @@ def _highest(model: Specification) -> dict[str, Floats]:
             FitWarning,
         )
     return {v.name: top.variables[v.name][None] for v in model.variables}
+
+
+def _by_chance(model: Specification, drawn: dict[str, Floats]) -> list[str]:
+    """Any sample has a few rows that lie close together, and a spare state can settle on them."""
+    if not model.is_markov:
+        return []
+    sizes = relabelling.occupancy(model, {name: x[0] for name, x in drawn.items()})[0]
+    if (fewest := sizes.min() * model.data.total) >= _FEWEST:
+        return []
+    return [
+        f"State {sizes.argmin()} holds only about {fewest:.0f} rows, so this maximum may be due to "
+        "chance, and that state's spread is likely too small. Use fit(), or fewer states."
+    ]
 
 
 def _certain(model: Specification, drawn: dict[str, Floats]) -> list[str]:

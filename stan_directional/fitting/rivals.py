@@ -30,6 +30,8 @@ _SEARCHING = "Searching for the posterior's modes: {elapsed}"
 _MOST_UNKNOWNS = 300
 _MOST_ROWS, _SAMPLE = 2000, 1000  # with more rows than the first, the search is on a sample
 _STRETCH = 50  # steps in a row, in a sample of tracks
+# Transitions trade against the states' laws along ridges, whose lesser peaks need a long walk.
+_STRIDE_FOR_TRACKS = 4
 _SHARES = (0.4, 0.04, 0.15, 0.04)  # of the rows, in a subset
 _FEWEST_ROWS = 10
 _FAR = 18.0  # in log density, below the median row
@@ -84,8 +86,13 @@ class Landscape:
         return clusters | (membership >= fewest[:, None])
 
 
-def find(model: Specification, seed: int, progress: bool = False) -> Landscape | None:
-    """None, unless the model has states that are alike, and few unknowns for stanli to climb."""
+def find(
+    model: Specification, seed: int, progress: bool = False, only_highest: bool = False
+) -> Landscape | None:
+    """None, unless the model has states that are alike, and few unknowns for stanli to climb.
+
+    If `only_highest` matters, less time goes on finding the lesser peaks.
+    """
     marginal = model.marginalised()
     if not (model.is_mixed and programs.has_few_unknowns(marginal) and stanli.is_installed()):
         return None
@@ -115,7 +122,8 @@ def find(model: Specification, seed: int, progress: bool = False) -> Landscape |
     subsets = [*model.states.clusters, *_subsets(model, points, counts, rng)]
     plain = marginal.as_plain_mixture()
     singles = [problem(plain, 1, counts * rows) for rows in subsets if counts @ rows]
-    call = functools.partial(survey.run, whole, sample, singles, int(rng.integers(2**63)))
+    stride = _STRIDE_FOR_TRACKS if model.is_markov and not only_highest else 1
+    call = functools.partial(survey.run, whole, sample, singles, int(rng.integers(2**63)), stride)
     with clock(_SEARCHING, progress) as tick:
         (found,) = processes.run([call], tick=tick)
     if found is None or (marginal.family is not model.family and _has_outlier(model, found)):

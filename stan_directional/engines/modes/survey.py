@@ -25,12 +25,13 @@ class Survey(NamedTuple):
 
 
 def run(
-    whole: Problem, sample: Problem | None, subsets: Sequence[Problem], seed: int
+    whole: Problem, sample: Problem | None, subsets: Sequence[Problem], seed: int, stride: int = 1
 ) -> Survey | None:
     """None, if no peak is found, or some unknown belongs to no component.
 
     Each of the `subsets` has one component and some rows that it might hold. The search is on the
-    `sample` of the rows if there is one, and its best peaks then climb on with all.
+    `sample` of the rows if there is one, and its best peaks then climb on with all. Otherwise
+    chains walk on from the peaks, and a higher `stride` makes their walks so many times longer.
     """
     try:
         rng, density = np.random.default_rng(seed), Exchangeable(whole)
@@ -57,7 +58,7 @@ def run(
         return Atlas(kept, density.layout)
 
     for _ in range(0 if sample else _WALKS):
-        if not _climb_from_walk(peaks, atlas(), rng):
+        if not _climb_from_walk(peaks, atlas(), stride, rng):
             break
     final = atlas()
     return Survey(final, jumps.outputs(whole, density, final.means))
@@ -90,13 +91,13 @@ def _with_all_rows(found: Peaks, density: Exchangeable) -> Peaks:
     return peaks
 
 
-def _climb_from_walk(peaks: Peaks, atlas: Atlas, rng: np.random.Generator) -> bool:
+def _climb_from_walk(peaks: Peaks, atlas: Atlas, stride: int, rng: np.random.Generator) -> bool:
     """A chain strays into the basins of peaks that the search passed by."""
     chain = jumps.Chain(peaks.density, atlas, atlas.means[0], rng)
     chain.warm_up(_WALK // 6)
     starts, roots = [], []
     for _ in range(_WALK // _CLIMB_EVERY):
-        for _ in range(_CLIMB_EVERY):
+        for _ in range(_CLIMB_EVERY * stride):
             chain.iterate()
         starts.append(chain.place.point)
         roots.append(atlas.roots[chain.peak])
