@@ -160,7 +160,8 @@ class Model(Specification):
         Other factors, numbers with two values, circular covariates and groups are averaged over,
         and other numbers are held at their means. A group that is the term, or is in `at`, keeps
         its own group-level covariates and parent groups. Where the mean direction may not exist,
-        `defined` is False and a `FitWarning` says so.
+        `defined` is False and a `FitWarning` says so. Hidden states are mixed in their long-run
+        shares, which `sd.state_effects` gives.
 
         Parameters
         ----------
@@ -189,6 +190,8 @@ class Model(Specification):
         draws: int = 1000,
     ) -> xr.Dataset:
         """The density of some angles, per unit of each: its `mean` and a `lower` to `upper` band.
+
+        Hidden states are mixed in their long-run shares.
 
         Parameters
         ----------

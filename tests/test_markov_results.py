@@ -245,6 +245,22 @@ def test_effects_and_densities_are_those_of_the_long_run_mixture(sharing):
     )
 
 
+def test_a_new_group_is_simulated_and_scored_but_its_states_are_not_trusted():
+    table = tracks(40, 4)
+    model = sd.VonMises(table[:30], ANGLE, states=sd.Markov(2, "track", "t", "(1 | track)"))
+    groups = {"transition_sd_track": [[3.0, 3.0]], "transition_corr_track": np.eye(2)}
+    fit = true_draw(
+        model, transition_coef=[[0.0, 0.0]], transition_by_track=np.zeros((1, 3, 2)), **groups
+    )
+    new = sd.simulate(model, fit, table[30:], draws=400, seed=0)["state"].to_numpy()
+    assert np.abs(np.diff(new.reshape(400, 10))).sum(axis=1).var() > 2 * 9 / 4  # the binomial's
+    assert list(sd.score(model, fit, table[30:]).index) == ["elpd", "crps"]
+    with pytest.warns(sd.FitWarning, match="no fitted track in rows 30, 31"):
+        model.decode(fit, table)
+    with pytest.raises(sd.InputError, match="forecast needs a fitted track"):
+        sd.forecast(model, fit, 1, table)
+
+
 def test_esags_classical_tests_refuse_hidden_states():
     table = tracks(60).eval("dec = a * 50").eval("inc = x * 10")
     model = sd.ESAG(table, sd.DecInc("dec", "inc", "degrees"), states=sd.Markov(2))

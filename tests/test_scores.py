@@ -9,7 +9,7 @@ from scipy import stats
 
 import stan_directional as sd
 from helpers import critical, fit, headings, short_fit, two_modes
-from stan_directional.posterior import scores
+from stan_directional.posterior import score_blocks, scores
 
 HEADING = sd.Angle("heading", "degrees")
 HELD_OUT = headings(200, seed=1)
@@ -66,7 +66,7 @@ def test_scores_match_integration_over_the_posterior(constant):
 def test_scores_need_no_stored_likelihood_and_ignore_the_block_size(regression, monkeypatch):
     model, idata = regression
     whole = sd.score(model, idata)
-    monkeypatch.setattr(scores, "_BLOCK_VALUES", 4000 * 31)
+    monkeypatch.setattr(score_blocks, "_BLOCK_VALUES", 4000 * 31)
     assert sd.score(model, idata.posterior).to_dict() == pytest.approx(whole.to_dict())
 
 

@@ -1,14 +1,12 @@
 """Predictive scores of a fit, for any family. They hold one block of rows in memory at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse, special
+from scipy import sparse
 
 from stan_directional import inference_data, tables
 from stan_directional.arrays import Floats, Integers, blocks
@@ -16,15 +14,21 @@ from stan_directional.engines.replicates import generator
 from stan_directional.errors import FitWarning, InputError, InputWarning, warn
 from stan_directional.laws import scatter
 from stan_directional.posterior import by_row, labelling
-from stan_directional.posterior.crps import arc, between_axes, kernel_score
 from stan_directional.posterior.freedom import parameter_count
 from stan_directional.posterior.hidden.future import track_names
 from stan_directional.posterior.hidden.scoring import ScoredRows
 from stan_directional.posterior.labelling import MaximumLikelihood
-from stan_directional.posterior.new_groups import accuracy
 from stan_directional.posterior.new_groups.integrated import MOMENT_NODES
 from stan_directional.posterior.new_groups.laws import without_new_names
-from stan_directional.responses.recorded import recorded_vectors
+from stan_directional.posterior.score_blocks import (
+    AVERAGED,
+    SIMULATED_COPIES,
+    TrackBlock,
+    angle_axes,
+    independent_blocks,
+    markov_blocks,
+    scores_of,
+)
 from stan_directional.rows import Designs, some_rows
 from stan_directional.rows.counts import read_counts
 from stan_directional.rows.fitted import count_like_columns
@@ -35,15 +39,11 @@ FITTED = ("elpd_loo", "elpd_waic", "lpml", "dic")
 #: Those of the fitted rows under the result of `mle`.
 ESTIMATED = ("aic", "bic")
 HELD_OUT = ("plsl", "elpd", "crps", "crps_linear")
-#: Their totals are means over rows, and they need no density.
-AVERAGED = ("crps", "crps_linear")
 HIGHER_IS_BETTER = ("elpd_loo", "elpd_waic", "lpml", "elpd")
 
 Fit = inference_data.InferenceData | MaximumLikelihood
 
 _OF_TRACKS = ("elpd_loo", "elpd_waic", "lpml")
-_BLOCK_VALUES = 2_000_000
-_SIMULATED_COPIES = 1000
 _MAX_PARETO_K = 0.7
 _MAX_WAIC_PENALTY = 0.4
 
@@ -161,7 +161,7 @@ def of_rows(
     posterior, rng = labelling.posterior_of(model, idata), generator(seed)
     if model.is_markov:
         scored = ScoredRows.read(model, posterior, data, continues)
-        parts = (_scores(block, names) for block in _markov_blocks(scored, names, rng))
+        parts = (scores_of(block, names) for block in markov_blocks(scored, names, rng))
         each_row = pd.concat(parts).set_axis(scored.table.index)
         if not set(names) <= {"dic", *ESTIMATED}:
             each_row.attrs["predicts"] = scored.predicts
@@ -183,13 +183,13 @@ def of_tracks(
         (np.ones(len(rows)), (rows, tracks.track[tracks.step_of_seen])), shape
     )
     if model.is_markov:
-        each = _markov_blocks(ScoredRows.read(model, posterior, None, None), names, rng)
+        each = markov_blocks(ScoredRows.read(model, posterior, None, None), names, rng)
     else:
         designs, every = model.data.designs(), np.arange(shape[0])
-        each = _blocks(model, posterior, designs, model.data.vectors, every, rng)
+        each = independent_blocks(model, posterior, designs, model.data.vectors, every, rng)
     sums = cast(Floats, sum(block.log_density @ members[block.rows] for block in each))
-    whole = _Tracks(model, posterior, np.arange(shape[1]), {}, np.empty(0), rng, sums=sums)
-    each_track = _scores(whole, names).set_axis(pd.Index(track_names(tracks), name="track"))
+    whole = TrackBlock(model, posterior, np.arange(shape[1]), {}, np.empty(0), rng, sums=sums)
+    each_track = scores_of(whole, names).set_axis(pd.Index(track_names(tracks), name="track"))
     each_track.attrs["predicts"] = "each whole track, given the other tracks"
     _warn_if_unreliable(each_track, by_track=True)
     return each_track
@@ -210,10 +210,10 @@ def _of_independent_rows(
     ranks = _ranks(model, posterior, designs, vectors) if simulated else np.arange(len(table))
     order, errors, parts = np.argsort(ranks), np.zeros(len(table)), []
     if simulated:  # a row with many observations needs a more precise score
-        copies = np.ceil(counts * min(1, _SIMULATED_COPIES / counts.sum())).astype(np.intp)
+        copies = np.ceil(counts * min(1, SIMULATED_COPIES / counts.sum())).astype(np.intp)
         order = order.repeat(copies[order])
-    for block in _blocks(model, posterior, designs, vectors, order, rng):
-        parts.append(_scores(block, names))
+    for block in independent_blocks(model, posterior, designs, vectors, order, rng):
+        parts.append(scores_of(block, names))
         errors[block.rows] = block.errors
     each_row = pd.concat(parts)
     for name in simulated:  # rows that are alike share their random draws
@@ -271,15 +271,11 @@ def _obstacle(name: str, model: Specification) -> str | None:
     """Why the model has no such score, if it has none."""
     if name == "crps" and not model.response.directional_part():
         return '"crps" is for angles, and the response has none. Use "crps_linear".'
-    if name == "crps_linear" and _angle_axes(model) == len(model.response.axes):
+    if name == "crps_linear" and angle_axes(model) == len(model.response.axes):
         return '"crps_linear" is for linear variables, and the response has none. Use "crps".'
     if name == "plsl" and model.is_markov and model.all_terms:
         return 'Hidden states with group terms have no "plsl". Use "elpd".'
     return None if name in AVERAGED else model.family.no_likelihood
-
-
-def _angle_axes(model: Specification) -> int:
-    return len(directions.axes) if (directions := model.response.directional_part()) else 0
 
 
 def _ranks(
@@ -314,184 +310,6 @@ def totals(pointwise: pd.DataFrame) -> pd.Series:
 def counts_of(pointwise: pd.DataFrame) -> Integers:
     """Each scored row's number of observations."""
     return read_counts(pointwise, "count" if "count" in pointwise else None)
-
-
-@dataclass
-class _Block:
-    """Some `rows` under every draw. `errors` are those of any log densities worked out so far."""
-
-    model: Specification
-    posterior: xr.Dataset
-    rows: Integers
-    designs: Designs
-    vectors: Floats
-    rng: np.random.Generator
-    errors: Floats | float = 0.0
-
-    @cached_property
-    def log_density(self) -> Floats:
-        """These add up to the log-likelihood."""
-        drawn = by_row.draws_of(self.model, self.posterior)
-        values, self.errors = accuracy.log_density(self.model, drawn, self.designs, self.vectors)
-        return values
-
-    @property
-    def given_rest(self) -> Floats:
-        """What the log-likelihood would lose without each row."""
-        return self.log_density
-
-    @property
-    def at_mean(self) -> Floats:
-        """Each row's log density under the posterior mean."""
-        if self.model.profile.is_nonparametric:
-            return _log_mean_exp(self.log_density)
-        drawn = by_row.draws_of(self.model, self.posterior)
-        means = {name: values.mean(axis=0, keepdims=True) for name, values in drawn.items()}
-        return accuracy.log_density(self.model, means, self.designs, self.vectors)[0][0]
-
-    def predictions(self, some: slice) -> Floats:
-        """Vectors (draw, row, axis) for some of its rows."""
-        count, repeats = len(self.rows[some]), _repeats(self.posterior)
-        laws = by_row.laws(self.model, self.posterior, some_rows(self.designs, some), count)
-        return np.concatenate([law.rvs(count, self.rng) for _, law in laws for _ in range(repeats)])
-
-
-@dataclass(kw_only=True)
-class _MarkovBlock(_Block):
-    """Its values come from passes along the whole tracks."""
-
-    scored: ScoredRows
-    simulated: Floats | None
-
-    @cached_property
-    def log_density(self) -> Floats:
-        return self.scored.log_density[:, self.rows]
-
-    @property
-    def given_rest(self) -> Floats:
-        return self.scored.log_density_given_rest[:, self.rows]
-
-    @property
-    def at_mean(self) -> Floats:
-        return self.scored.log_density_at_mean[self.rows]
-
-    def predictions(self, some: slice) -> Floats:
-        return cast(Floats, self.simulated)[:, self.rows[some]]
-
-
-@dataclass(kw_only=True)
-class _Tracks(_Block):
-    """Each of its rows is a whole track."""
-
-    sums: Floats
-
-    @cached_property
-    def log_density(self) -> Floats:
-        return self.sums
-
-
-def _blocks(
-    model: Specification,
-    posterior: xr.Dataset,
-    designs: Designs,
-    vectors: Floats,
-    order: Integers,
-    rng: np.random.Generator,
-) -> Iterator[_Block]:
-    for rows in _in_blocks(order, posterior):
-        yield _Block(model, posterior, rows, some_rows(designs, rows), vectors[rows], rng)
-
-
-def _markov_blocks(
-    scored: ScoredRows, names: Sequence[str], rng: np.random.Generator
-) -> Iterator[_Block]:
-    model, posterior = scored.model, scored.posterior
-    vectors = cast(Floats, scored.series.vectors)[scored.first :]
-    simulated = scored.predictions(_repeats(posterior), rng) if set(names) & set(AVERAGED) else None
-    for rows in _in_blocks(np.arange(len(vectors)), posterior):
-        yield _MarkovBlock(
-            model, posterior, rows, {}, vectors[rows], rng, scored=scored, simulated=simulated
-        )
-
-
-def _in_blocks(order: Integers, posterior: xr.Dataset) -> Iterator[Integers]:
-    step = max(1, _BLOCK_VALUES // inference_data.draw_count(posterior))
-    return (order[start : start + step] for start in range(0, len(order), step))
-
-
-def _repeats(posterior: xr.Dataset) -> int:
-    """The predictions under each draw: many, if it is an estimate."""
-    return _SIMULATED_COPIES if inference_data.draw_count(posterior) == 1 else 1
-
-
-def _scores(block: _Block, names: Sequence[str]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {k: v for name in names for k, v in _SCORES[name](block).items()}, block.rows
-    )
-
-
-def _loo(block: _Block) -> dict[str, Floats]:
-    by_draw = np.ascontiguousarray(block.given_rest.T)
-    log_weights, pareto_k = inference_data.leave_one_out_weights(by_draw)
-    elpd = special.logsumexp(log_weights + by_draw, axis=1)
-    return {"elpd_loo": elpd, "p_loo": _log_mean_exp(by_draw.T) - elpd, "pareto_k": pareto_k}
-
-
-def _waic(block: _Block) -> dict[str, Floats]:
-    penalty = block.given_rest.var(axis=0, ddof=1)
-    return {"elpd_waic": _log_mean_exp(block.given_rest) - penalty, "p_waic": penalty}
-
-
-def _dic(block: _Block) -> dict[str, Floats]:
-    at_mean, deviance = -2 * block.at_mean, -2 * block.log_density.mean(axis=0)
-    return {"dic": 2 * deviance - at_mean, "p_dic": deviance - at_mean}
-
-
-def _crps(block: _Block) -> dict[str, Floats]:
-    directions = block.model.response.directional_part()
-    assert directions is not None
-    spheres, axes = directions.spheres, slice(len(directions.axes))
-    distance = between_axes if directions.axial else lambda a, b: arc(spheres(a), spheres(b))
-    radians = _kernel_scores(block, axes, distance)
-    return {"crps": radians * directions.arc_scale().factor}
-
-
-def _crps_linear(block: _Block) -> dict[str, Floats]:
-    axes = slice(_angle_axes(block.model), None)
-    total = _kernel_scores(block, axes, lambda a, b: np.abs(a - b).sum(axis=-1))
-    return {"crps_linear": total / np.sum(~np.isnan(block.vectors[:, axes]), axis=-1)}
-
-
-def _kernel_scores(
-    block: _Block, axes: slice, distance: Callable[[Floats, Floats], Floats]
-) -> Floats:
-    """Each row's score on those of the `axes` that it has, or NaN if it has none."""
-    parts, count = [], inference_data.draw_count(block.posterior) * _repeats(block.posterior)
-    for rows in blocks(len(block.vectors), count * block.vectors.shape[1]):
-        vectors = block.vectors[rows, axes]
-        draws = recorded_vectors(block.model.response, block.predictions(rows))[..., axes]
-        seen = ~np.isnan(vectors)
-        scores = kernel_score(draws * seen, np.nan_to_num(vectors), distance)
-        parts.append(np.where(seen.any(axis=-1), scores, np.nan))
-    return np.concatenate(parts)
-
-
-def _log_mean_exp(values: Floats) -> Floats:
-    return special.logsumexp(values, axis=0) - np.log(len(values))
-
-
-_SCORES: dict[str, Callable[[_Block], dict[str, Floats]]] = {
-    "elpd_loo": _loo,
-    "elpd_waic": _waic,
-    "lpml": lambda block: {"lpml": -_log_mean_exp(-block.given_rest)},
-    "dic": _dic,
-    "plsl": lambda block: {"plsl": -2 * block.log_density.mean(axis=0)},
-    "elpd": lambda block: {"elpd": _log_mean_exp(block.log_density)},
-    "aic": lambda block: {"aic": -2 * block.log_density[0]},
-    "bic": lambda block: {"bic": -2 * block.log_density[0]},
-    "crps": _crps,
-    "crps_linear": _crps_linear,
-}
 
 
 def _warn_if_unreliable(pointwise: pd.DataFrame, by_track: bool = False) -> None:

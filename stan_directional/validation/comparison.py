@@ -15,6 +15,7 @@ from stan_directional.model import Model
 from stan_directional.posterior import by_row, scores
 from stan_directional.posterior.hidden.scoring import stretches
 from stan_directional.posterior.labelling import MaximumLikelihood
+from stan_directional.posterior.score_blocks import AVERAGED
 from stan_directional.responses import Direction
 from stan_directional.rows import distinct_rows, usable_rows
 from stan_directional.rows.tracks import Tracks
@@ -77,8 +78,7 @@ def compare(
     gaps = [values[name] - values[table.index[0]] for name in table.index]
     table["difference"] = (table[by] - table[by].iloc[0]).abs()
     table["difference_se"] = [
-        _standard_error(gap, scored.runs.counts, scored.groupings, by in scores.AVERAGED)
-        for gap in gaps
+        _standard_error(gap, scored.runs.counts, scored.groupings, by in AVERAGED) for gap in gaps
     ]
     if not any(estimates):
         table["fit_warned"] = ["fit_warnings" in posterior(fits[x][1]).attrs for x in table.index]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stan_directional.arrays import Floats, Integers, blocks
+from stan_directional.errors import FitWarning, warn
 from stan_directional.laws import Parameters
 from stan_directional.posterior.hidden.series import Series
 from stan_directional.posterior.new_groups.laws import Laws
@@ -103,18 +104,29 @@ def log_density(
 
 def membership(model: Specification, drawn: Parameters, series: Series) -> Floats:
     """The probability (state, row) of each state, for all the table's rows and given them all."""
+    _warn_of_new_groups(model, series)
     total = sum(own.chain.smoothed.sum(axis=0) for own in passes(model, drawn, series))
     return (total / np.sum(total, axis=0))[:, series.tracks.step_of_row]
 
 
 def decode(model: Specification, drawn: Parameters, series: Series) -> pd.Series:
     """The path whose log probability is highest on average over the draws."""
+    _warn_of_new_groups(model, series)
     log_moves = log_likelihood = np.zeros(())
     for own in passes(model, drawn, series):
         log_moves = log_moves + np.log(own.chain.moves).sum(axis=0)
         log_likelihood = log_likelihood + own.chain.log_likelihood.sum(axis=0)
     path = filtering.likeliest_path(log_moves, log_likelihood)
     return pd.Series(path[series.tracks.step_of_row], series.tracks.table.index, name="state")
+
+
+def _warn_of_new_groups(model: Specification, series: Series) -> None:
+    if new := series.new_groups(model):
+        warn(
+            f"There is no fitted {new[0]} in {new[1]}. A new group's effects are drawn at random, "
+            "not learnt from its rows, so its states may be wrong. Fit the model with those rows.",
+            FitWarning,
+        )
 
 
 def _unused() -> np.random.Generator:

@@ -9,6 +9,7 @@ import pandas as pd
 from stan_directional import tables
 from stan_directional.arrays import Floats, Integers
 from stan_directional.formulas import ANY_GROUP, Predictor
+from stan_directional.posterior.new_groups.laws import is_unknown
 from stan_directional.rows import Designs, some_rows
 from stan_directional.rows.tracks import Tracks
 from stan_directional.specification import Specification
@@ -29,6 +30,13 @@ class Series:
     def table(self) -> pd.DataFrame:
         """The seen rows."""
         return self.tracks.table[self.tracks.is_seen]
+
+    def new_groups(self, model: Specification) -> tuple[str, str] | None:
+        """A grouping in which some seen rows have no fitted group, and words for those rows."""
+        for term in model.data.group_terms:
+            if (unknown := is_unknown(term, self.designs)).any():
+                return term.grouping.label, tables.name_rows(self.table.index[unknown])
+        return None
 
     @classmethod
     def read(cls, model: Specification, data: Any, with_response: bool = True) -> "Series":

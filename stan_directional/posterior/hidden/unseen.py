@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stan_directional import tables
 from stan_directional.arrays import Floats, Integers, joined
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import InputError, whole_number
@@ -19,7 +18,6 @@ from stan_directional.posterior.hidden.future import following, track_names
 from stan_directional.posterior.hidden.passes import passes
 from stan_directional.posterior.hidden.series import Series
 from stan_directional.posterior.labelling import MaximumLikelihood
-from stan_directional.posterior.new_groups.laws import is_unknown
 from stan_directional.responses.recorded import recorded_values
 from stan_directional.specification import Specification
 from stan_directional.states import filtering
@@ -183,13 +181,11 @@ def _taken(drawn: Parameters, chosen: Integers) -> Parameters:
 
 
 def _require_fitted_groups(call: str, model: Specification, series: Series) -> None:
-    for term in model.data.group_terms:
-        if (unknown := is_unknown(term, series.designs)).any():
-            raise InputError(
-                f"{call} needs a fitted {term.grouping.label}, and there is none in "
-                f"{tables.name_rows(series.table.index[unknown])}. Their responses would tell of a "
-                "new group's effects too, so fit the model with those rows."
-            )
+    if new := series.new_groups(model):
+        raise InputError(
+            f"{call} needs a fitted {new[0]}, and there is none in {new[1]}. Their responses would "
+            "tell of a new group's effects too, so fit the model with those rows."
+        )
 
 
 def _columns(
