@@ -72,7 +72,36 @@ MODEL: dict[str, dict[str, Any]] = {
     "step": {"choices": ("gamma", "weibull"), "help": "for step-turn"},
     "harmonics": {**_WHOLE, "help": "for smooth-density"},
     "components": {**_WHOLE, "help": "fit a mixture of so many"},
+    "weight": {"metavar": "FORMULA", "help": "a formula for the log odds of its components"},
     "priors": {"choices": ("paper",), "help": "the source paper's priors, where it has any"},
+}
+POSITIONS = "X,Y:KIND"
+_POSITIONS = {
+    "metavar": POSITIONS,
+    "help": "make the columns step and turn, the default response, from these positions; "
+    "KIND is lon_lat, projected or local",
+}
+STATES: dict[str, dict[str, Any]] = {
+    "states": {**_WHOLE, "help": "fit a hidden Markov model with so many"},
+    "track": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "the column that names each track; repeat it for several",
+    },
+    "time": {
+        "metavar": "COLUMN",
+        "help": "sorts each track; by default, rows are successive steps",
+    },
+    "time_step": {
+        "metavar": "STEP",
+        "help": "the time between two steps, such as 0.5 or 1h; by default, the shortest common one",
+    },
+    "transitions": {"metavar": "FORMULA", "help": "a formula for the log odds of changing state"},
+    "initial": {
+        "choices": ("free", "stationary"),
+        "help": "a track's first state; by default, free",
+    },
+    "positions": _POSITIONS,
 }
 SAMPLING: dict[str, dict[str, Any]] = {
     "seed": {**_WHOLE, "help": "for results that repeat; by default, one is chosen and recorded"},
@@ -181,6 +210,13 @@ def parser() -> argparse.ArgumentParser:
     _group(predict, "reading the file", READING)
     _output(predict, "FILE", None)
 
+    decode = command("decode", "give each row's most probable state, and the probabilities")
+    decode.add_argument("fit", type=Path, help="a fit.nc, or its folder")
+    decode.add_argument("file", type=Path, nargs="?", help="rows; by default, the fitted ones")
+    decode.add_argument("--positions", **_POSITIONS)
+    _group(decode, "reading the file", READING)
+    _output(decode, "FILE", None)
+
     crosscheck = command("crosscheck", "fit by Stan and by Gibbs sampling, and compare")
     _model(crosscheck, sampling=True)
     _output(crosscheck, "FOLDER", None)
@@ -238,6 +274,7 @@ def _model(command: argparse.ArgumentParser, sampling: bool) -> None:
     _data(command)
     family = {"choices": FAMILIES, "required": True, "metavar": "NAME", "help": ", ".join(FAMILIES)}
     _group(command, "model", {"family": family, **MODEL})
+    _group(command, "tracks and hidden states", STATES)
     if sampling:
         quiet = {"action": "store_true", "help": "no progress bar"}
         _group(command, "sampling", {**SAMPLING, "quiet": quiet})

@@ -12,7 +12,8 @@ import pandas as pd
 
 import stan_directional as sd
 from stan_directional import tables
-from stan_directional.cli import arguments
+from stan_directional.cli import arguments, tracks
+from stan_directional.combinations import Space
 from stan_directional.errors import InputError
 from stan_directional.formulas import Formula
 from stan_directional.model import Model
@@ -26,25 +27,40 @@ _LIKE_COUNTS = ("count", "counts", "freq", "frequency", "tally")
 
 
 def model(options: Namespace) -> Model:
+    """Its table, with any positions, is left in ``options.table``."""
     family: Callable[..., Model] = arguments.FAMILIES[options.family]
     keywords = arguments.given(options, arguments.MODEL)
+    if states := tracks.markov(options):
+        keywords["states"] = states
     for name in keywords.keys() - inspect.signature(family).parameters.keys():
         raise InputError(f"{options.family} has no {arguments.flag(name)}. Leave it out.")
     if keywords.get("gamma", "").lower() == "none":
         keywords["gamma"] = None
+    if options.positions and not options.responses:
+        options.responses = ["angle=turn:radians"] + ["linear=step"] * _takes_steps(options)
     parts = responses(options)
     if options.family not in _SEVERAL and (parts[1:] or isinstance(parts[0], sd.Linear)):
         raise InputError(
             f"{options.family} takes one direction. For several angles, or angles with --linear, "
             f"use one of {', '.join(_SEVERAL)}."
         )
-    formulas = [Formula(name, keywords[name]) for name in arguments.FORMULAS if keywords.get(name)]
+    names = [name for name in (*arguments.FORMULAS, "weight") if keywords.get(name)]
+    formulas = [Formula(name, keywords[name]) for name in names]
+    formulas += [states.formula] if states else []
     covariates = [name for formula in formulas for name in formula.columns]
     labels = [name for f in formulas for name in f.declared_factors]
     labels += [name for f in formulas for _, columns in f.groups for name in columns]
     response = parts if options.family in _SEVERAL else parts[0]
-    data = rows(options, parts, covariates, labels)
-    return family(data, response, counts=options.counts, **keywords)
+    options.table = rows(options, parts, covariates, labels, tracks.Plan.of(options, covariates))
+    return family(options.table, response, counts=options.counts, **keywords)
+
+
+def _takes_steps(options: Namespace) -> bool:
+    if options.family == "jpnsn":
+        raise InputError(
+            "Say what jpnsn should model, as in --angle turn:radians --linear step:log."
+        )
+    return arguments.FAMILIES[options.family].profile.space is Space.CYLINDER
 
 
 def rows(
@@ -52,21 +68,24 @@ def rows(
     parts: Sequence[Response],
     covariates: Sequence[str] = (),
     labels: Sequence[str] = (),
+    plan: tracks.Plan | None = None,
 ) -> pd.DataFrame:
     """The file's rows that --where keeps, with the columns that an analysis reads."""
-    kept = conditions(options)
+    kept, plan = conditions(options), plan or tracks.Plan()
     measured = [name for part in parts for name in part.columns]
-    columns = [*measured, *covariates, *filter(None, [options.counts]), *kept]
+    columns = plan.to_read([*measured, *covariates, *filter(None, [options.counts]), *kept])
     labels = [*labels, *(name for name in kept if name not in (*measured, *covariates))]
+    labels += plan.ordering.by
     bearings = [name for part in parts for name in part.bearing_columns()]
     lettered = [name for part in parts for name in part.lettered_columns()]
     unused = [name for name in _LIKE_COUNTS if name not in map(key, columns)]
-    whole = read(options, columns, labels, bearings, unused, unused, lettered)
+    whole = read(options, columns, labels, bearings, unused, unused, lettered, plan)
     is_kept = np.ones(len(whole), dtype=bool)
     for name, texts in kept.items():
         is_kept &= whole[name].isin([level(whole[name], text) for text in texts]).to_numpy(bool)
     if not is_kept.any():
         raise InputError("No row meets every --where. Leave one out.")
+    plan.require_unbroken(whole, is_kept)
     return whole[is_kept]
 
 
@@ -96,21 +115,28 @@ def read(
     optional: Sequence[str] = (),
     text: Sequence[str] = (),
     lettered: Sequence[str] = (),
+    plan: tracks.Plan | None = None,
 ) -> pd.DataFrame:
-    """The file's columns. Rows are numbered as its lines, so that errors point into it."""
-    keywords = arguments.given(options, arguments.READING)
+    """The file's columns, and any that the `plan` makes.
+
+    Rows are numbered as the file's lines, so that errors point into it.
+    """
+    keywords, plan = arguments.given(options, arguments.READING), plan or tracks.Plan()
+    keywords["keeps_empty_rows"] = plan.counts_rows
     missing: dict[str, list[str]] = {}
     for entry in keywords.pop("missing", ()):
         name, _, code = entry.rpartition("=")
         missing.setdefault(name, []).append(code)
     if keywords.get("delimiter") in ("tab", r"\t"):
         keywords["delimiter"] = "\t"
-    keywords["text"] = [*keywords.get("text", ()), *text]
+    keywords["text"] = [*keywords.get("text", ()), *text, *plan.made]
     stated = Options(
         columns, missing, labels=labels, bearings=bearings, lettered=lettered, **keywords
     )
-    data = table.read(options.file, stated, optional)
-    options.notes = data.attrs["notes"]
+    data = table.read(options.file, stated, [*optional, *plan.made])
+    notes = data.attrs["notes"]
+    data, options.of_steps = plan.with_steps(plan.with_empty_rows_placed(data))
+    options.notes = [*notes, *options.of_steps]
     for note in options.notes:
         print(f"note: {note}", file=sys.stderr)
     return data

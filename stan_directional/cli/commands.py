@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import stan_directional as sd
-from stan_directional.cli import answers, arguments, building, messages, output, predictions
+from stan_directional.cli import answers, arguments, building, messages, output, predictions, states
 from stan_directional.cli.doctor import doctor as doctor
 from stan_directional.cli.evidence import common_mean as common_mean
 from stan_directional.cli.evidence import uniformity as uniformity
@@ -20,9 +20,11 @@ _NO_FOLDER = contextlib.nullcontext(Path())  # for results that are only printed
 
 
 def fit(options: Namespace) -> int:
-    names = ["fit.nc", "summary.csv", *answers.file_names(options), "report.html"]
+    answered = [*states.file_names(options), *answers.file_names(options)]
+    names = ["fit.nc", "summary.csv", *answered, "report.html"]
     # The answers of an earlier fit would not match this one.
-    earlier = [f"{name}.csv" for name in arguments.QUESTIONS if (options.out / "fit.nc").exists()]
+    possible = [*states.FILES.values(), *(f"{name}.csv" for name in arguments.QUESTIONS)]
+    earlier = possible if (options.out / "fit.nc").exists() else []
     with output.staged(
         options.out, list(dict.fromkeys(names + earlier)), options.overwrite
     ) as folder:
@@ -41,7 +43,11 @@ def fit(options: Namespace) -> int:
     checks = None if options.no_check else sd.check(model, idata)
     with output.staged(options.out, names[2:], options.overwrite) as folder:
         _write(found := questions.answers(idata), folder)
-        page = report.write(model, idata, summary, checks, found, options)
+        allotted = None
+        for name in states.file_names(options):
+            allotted = states.allot(model, idata, None)
+            output.write_csv(states.table(model, allotted, options.table), folder / name)
+        page = report.write(model, idata, summary, checks, found, options, allotted)
         (folder / "report.html").write_text(page, "utf-8")
     print(_printed(table), *map(_shown, found), sep="\n\n", flush=True)
     if checks is not None:
@@ -65,17 +71,29 @@ def ask(options: Namespace) -> int:
 
 
 def predict(options: Namespace) -> int:
-    out = options.out
-    if out and out.is_dir():
-        raise InputError(f"{out} is a folder. Give --out a file's name, such as predictions.csv.")
-    with output.staged(out.parent, [out.name], options.overwrite) if out else _NO_FOLDER as folder:
+    with _one_file(options, "predictions.csv") as folder:
         model, idata = _saved(options)
         table = predictions.table(model, idata, options)
-        if out:
-            output.write_csv(table, folder / out.name)
+        if options.out:
+            output.write_csv(table, folder / options.out.name)
         else:
             shown = predictions.rounded(table, model) if sys.stdout.isatty() else table
             print(output.as_csv(shown), end="")
+    return 0
+
+
+def decode(options: Namespace) -> int:
+    with _one_file(options, "states.csv") as folder:
+        model, idata = _saved(options)
+        if model.components == 1:
+            raise InputError("decode is for a fit with --states or --components, of 2 or more.")
+        rows = predictions.new_rows(model, options, with_response=True)
+        allotted = states.allot(model, idata, rows)
+        table = states.table(model, allotted, model.data.source if rows is None else rows)
+        if options.out:
+            output.write_csv(table, folder / options.out.name)
+        else:
+            print(output.as_csv(table), end="")
     return 0
 
 
@@ -102,6 +120,13 @@ def export(options: Namespace) -> int:
     )
     print(f"Wrote the program, its data and README.md in {options.out}.")
     return 0
+
+
+def _one_file(options: Namespace, example: str) -> contextlib.AbstractContextManager[Path]:
+    out = options.out
+    if out and out.is_dir():
+        raise InputError(f"{out} is a folder. Give --out a file's name, such as {example}.")
+    return output.staged(out.parent, [out.name], options.overwrite) if out else _NO_FOLDER
 
 
 def _verdict(checks: pd.DataFrame) -> str:

@@ -11,7 +11,8 @@ _KEYWORDS = {
     name: flag(name)
     for group in (
         arguments.MEANING, arguments.RECORDS, arguments.MODEL, arguments.SAMPLING,
-        arguments.READING, arguments.UNIFORMITY, arguments.COMMON_MEAN, ["overwrite", "at"],
+        arguments.READING, arguments.UNIFORMITY, arguments.COMMON_MEAN, arguments.STATES,
+        ["overwrite", "at"],
     )
     for name in group
 } | {"term": "--by"}  # fmt: skip
@@ -27,6 +28,14 @@ _NAMES = (
 _NAME = re.compile(rf"\bsd\.({'|'.join(_NAMES)})\b")
 #: Patterns that follow no rule, and what takes their place.
 _PHRASES = {
+    r"states=sd\.Markov\((\d+)\)": r"--states \1",
+    r"give the formula to sd\.Markov as transitions=": "give the formula as --transitions",
+    r"(name the column for those as|name the tracks with) by=": r"\1 --track",
+    r"give Markov another step=": "give another --time-step",
+    r"^step (must|needs)|(?<=, so )step (must)": r"--time-step \1\2",
+    r", or convert the column with pd\.to_datetime and a format": "",
+    r", for instance with interpolate\(\) or ffill\(\) within each track": "",
+    r'(give )?coordinates="(lon_lat|local)"': r"\1--positions X,Y:\2",
     r"at=\{'(\w+)': \.\.\.\}": r"--at \1=...",
     r"\bunits=(\S+) silences": r"giving \1 as the units silences",
     r"\blog=True": ":log",

@@ -7,10 +7,11 @@ import pandas as pd
 
 from stan_directional import inference_data
 from stan_directional.arrays import Floats
-from stan_directional.cli import building
+from stan_directional.cli import building, tracks
 from stan_directional.errors import FitWarning, InputError, interval_ends, warn, whole_number
 from stan_directional.model import Model
 from stan_directional.posterior import by_row
+from stan_directional.posterior.hidden.series import Series
 from stan_directional.rows.settings import factor_levels
 from stan_directional.tables import name_rows
 from stan_directional.units import Scale, centre_and_interval
@@ -23,11 +24,16 @@ _UNIFORM = 6.9
 
 def table(model: Model, idata: inference_data.InferenceData, options: Namespace) -> pd.DataFrame:
     """The rows' covariates, with each response column's predictive mean and interval, or draws."""
-    rows = by_row.read_rows(model, _rows(model, options), with_response=False)[0]
-    rows = rows[[name for name in model.data.columns if name in rows]]
+    given = new_rows(model, options, with_response=False)
+    if model.is_markov:
+        rows = Series.read(model, given, with_response=False).table
+    else:
+        rows = given = by_row.read_rows(model, given, with_response=False)[0]
+    ordering = model.data.tracks.ordering.columns if model.data.tracks else []
+    rows = rows[[name for name in dict.fromkeys([*ordering, *model.data.columns]) if name in rows]]
     most = max(400, _MOST_VALUES // (len(rows) * len(model.response.columns)))
     posterior = inference_data.thinned(inference_data.posterior(idata), most)
-    drawn = model.predict(posterior, rows if options.file else None, options.seed)
+    drawn = model.predict(posterior, given if options.file else None, options.seed)
     draws = [x.to_numpy().reshape(-1, len(rows)) for x in drawn.values()]
     names = list(map(str, model.response.columns))
     if options.samples is not None:
@@ -59,15 +65,32 @@ def rounded(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     return table.round(places)
 
 
-def _rows(model: Model, options: Namespace) -> pd.DataFrame | None:
+def new_rows(model: Model, options: Namespace, with_response: bool) -> pd.DataFrame | None:
+    """Those of the file, read as the fitted ones were. Without a file, None."""
+    positions = tracks.Positions.of(options) if with_response else None
     if options.file is None:
+        if positions:
+            raise InputError("--positions is for a file of new rows. Name one, or leave it out.")
         return None
-    data = model.data
+    data, response = model.data, model.response
+    plan = tracks.Plan()
+    if data.tracks and model.is_markov:
+        plan = tracks.Plan(data.tracks.ordering, positions, True, "duration" in data.columns)
+    elif positions:
+        raise InputError(
+            "This fit has no tracks, so --positions cannot follow them. Give a file that has the "
+            "fitted columns."
+        )
     of_groups = {name: kind for t in data.group_terms for name, kind in t.grouping.kinds.items()}
     levels = factor_levels(data.kinds | of_groups)
     text = [name for name, own in levels.items() if own.dtype.kind not in "iuf"]
-    groupings = [name for name in data.columns if name not in data.covariates]
-    rows = building.read(options, data.covariates, (), (), groupings, text)
+    needed = plan.to_read([*data.covariates, *(response.columns if with_response else ())])
+    groupings = [name for name in data.columns if name not in (*needed, *plan.made)]
+    parts = getattr(response, "parts", [response]) if with_response else []
+    bearings = [name for part in parts for name in part.bearing_columns()]
+    lettered = [name for part in parts for name in part.lettered_columns()]
+    by = plan.ordering.by
+    rows = building.read(options, needed, by, bearings, groupings, text, lettered, plan)
     for name in set(text) & set(rows):  # the fitted levels may be dates, or True and False
         by_text = {str(x): x for x in levels[name] if not isinstance(x, str)}
         rows[name] = rows[name].astype(object).replace(by_text)

@@ -11,7 +11,7 @@ import pandas as pd
 
 import stan_directional as sd
 from stan_directional import clock, inference_data
-from stan_directional.cli import answers, figures, messages, methods, provenance
+from stan_directional.cli import answers, figures, messages, methods, provenance, states
 from stan_directional.codegen import render
 from stan_directional.errors import InputError, silence
 from stan_directional.model import Model
@@ -51,12 +51,14 @@ def write(
     checks: pd.DataFrame | None,
     asked: list[answers.Answer],
     options: Namespace,
+    allotted: states.Allotted | None = None,
 ) -> str:
     datasets, attrs = inference_data.take_apart(idata)
     profile = model.profile
     sections = {
         "headlines": _headlines(model, datasets["posterior"], summary),
         "data_figures": list(figures.of_data(model, idata)),
+        "states": allotted and _states(model, idata, summary, allotted, options),
         "answers": [(_answer(answer), answer.meaning) for answer in asked],
         "effects": list(_effects(model, idata)),
         "check_figures": list(figures.of_checks(model, idata)),
@@ -73,7 +75,8 @@ def write(
         title=" by ".join(filter(None, [columns, ", ".join(model.data.covariates)])),
         family=profile.title,
         source=profile.source,
-        rows=f"{len(model.data.table):,}",
+        rows=f"{len(model.data.source):,}",
+        is_markov=model.is_markov,
         observations=f"{model.data.total:,}" if model.data.has_repeats else "",
         checks=[] if checks is None else _checks(checks),
         has_converged="fit_warnings" not in attrs,
@@ -81,7 +84,7 @@ def write(
         has_axes=model.response.axial,
         has_planes=isinstance(model.response, sd.Plane),
         has_orthant="outside_orthant" in datasets["posterior"],
-        has_groups=bool(model.groups),
+        has_groups=bool(model.data.group_terms),
         diagnostics=_diagnostics(summary, datasets["sample_stats"]),
         everything=_everything(summary),
         paragraph=methods.paragraph(model, idata, summary, asked, options),

@@ -5,10 +5,13 @@
 
 from stan_directional.plot._chains import calibration, crosscheck, trace
 from stan_directional.plot._checks import predictive_check, qq
+from stan_directional.plot._densities import state_densities
 from stan_directional.plot._estimates import dependence, effects
 from stan_directional.plot._rose import rose
+from stan_directional.plot._series import series
 from stan_directional.plot._sphere import sphere
 from stan_directional.plot._torus import torus
+from stan_directional.plot._track import track
 
 __all__ = [
     "calibration",
@@ -18,7 +21,10 @@ __all__ = [
     "predictive_check",
     "qq",
     "rose",
+    "series",
     "sphere",
+    "state_densities",
     "torus",
     "trace",
+    "track",
 ]

@@ -1,6 +1,5 @@
 """Whether the model gives data like those observed."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +11,10 @@ from stan_directional.engines.replicates import generator
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.plot import _bins, _fitted, _style
 from stan_directional.posterior import by_row
-from stan_directional.responses.grid import Grid
+from stan_directional.posterior.hidden.series import Series
 from stan_directional.responses.recorded import recorded_vectors
 from stan_directional.rows import some_rows
 from stan_directional.specification import Specification
-from stan_directional.units import Scale, unwrap_around
 
 if TYPE_CHECKING:
     from stan_directional.families.esag.model import ESAG
@@ -39,31 +37,32 @@ def predictive_check(
     """Each column's histogram, against those of data sets simulated for the same rows.
 
     For a check of the prior, `idata` is ``model.sample_prior()``. `by` is a factor that gets panels
-    for each level.
+    for each level. With hidden states, each data set is whole tracks, simulated from their starts.
     """
     response, data, ends = model.response, model.data, interval_ends(prob)
     posterior = inference_data.thinned(
         inference_data.posterior(idata), whole_number("draws", draws, 1)
     )
     rng, is_prior = generator(seed), posterior.attrs.get("source") == "prior"
-    panels = _fitted.split(model, idata, by)
-    each = np.sort(np.concatenate([_to_simulate(panel) for panel in panels]))
+    panels = _fitted.by_level(data, by)
+    each = np.sort(np.concatenate([_to_simulate(rows, data.counts) for _, rows in panels]))
     simulated = _simulated(model, posterior, each, rng)
     observed, scales = response.coordinates(response.canonical(data.vectors)), data.scales
-    shown = [(p, j) for p in panels for j in range(len(scales))]
+    shown = [(*panel, j) for panel in panels for j in range(len(scales))]
 
     size = (4.4, 2.9) if len(shown) == 1 else (2.7, 2.1)
     across = len(scales) if by and 1 < len(scales) < 5 else 3 + (len(shown) > 9)
     figure, axes = _style.panels(len(shown), size, ax, across)
     entries = []
-    for (panel, j), own in zip(shown, axes, strict=True):
-        rows, scale = panel.rows[~np.isnan(observed[panel.rows, j])], scales[j]
+    for (title, of_level, j), own in zip(shown, axes, strict=True):
+        rows, scale = of_level[~np.isnan(observed[of_level, j])], scales[j]
         own.set_xlabel(_style.text(_style.with_units(response.labels()[j], scale)), fontsize=9)
-        _style.title(own, panel.title)
+        _style.title(own, title)
         if not len(rows):
             continue
         counts, copies = data.counts[rows], simulated[:, np.isin(each, rows), j]
-        edges = _edges(observed[rows, j], counts, copies, scale, is_prior, response.grids()[j])
+        grid = response.grids()[j]
+        edges = _bins.column_edges(observed[rows, j], counts, copies, scale, is_prior, grid)
         goes_round = scale.goes_round
         shares = 100 * np.array([_bins.shares(x, edges, goes_round) for x in copies])
         seen, at = (
@@ -90,10 +89,9 @@ def predictive_check(
     return figure
 
 
-def _to_simulate(panel: _fitted.Panel) -> Integers:
+def _to_simulate(rows: Integers, counts: Integers) -> Integers:
     """The fitted row of each simulated observation."""
-    counts = panel.model.data.counts[panel.rows]
-    return panel.rows[weighted.repeated_rows(counts, max(_MOST_REPEATED, len(counts)))]
+    return rows[weighted.repeated_rows(counts[rows], max(_MOST_REPEATED, len(rows)))]
 
 
 def _simulated(
@@ -101,37 +99,13 @@ def _simulated(
 ) -> Floats:
     """A data set for each draw, as coordinates (draw, row, column), of the fitted rows `each`."""
     rows, response = len(each), model.response
-    laws = by_row.laws(model, posterior, some_rows(model.data.designs(), each), rows)
+    if model.is_markov:
+        series = Series.read(model, None, with_response=False)
+        laws = by_row.laws_on_paths(model, posterior, series, rng, each)
+    else:
+        laws = by_row.laws(model, posterior, some_rows(model.data.designs(), each), rows)
     copies = (recorded_vectors(response, law.rvs(rows, rng)) for _, law in laws)
     return np.concatenate([response.coordinates(x).astype(np.float32) for x in copies])
-
-
-def _edges(
-    observed: Floats,
-    counts: Integers,
-    simulated: Floats,
-    scale: Scale,
-    is_prior: bool,
-    grid: Grid | None,
-) -> Floats:
-    """Over a whole turn, or else over the data and nearly all that is simulated."""
-    if scale.goes_round:
-        centre = np.angle(counts @ np.exp(1j * observed))
-        observed, simulated = (unwrap_around(x, centre) for x in (observed, simulated))
-    low, high = np.quantile(simulated, [0.05, 0.95] if is_prior else [0.002, 0.998])
-    low, high = min(low, observed.min()), max(high, observed.max())
-    if scale.start is not None and high - low > math.pi:
-        edges = _bins.round_edges(observed, counts, None, grid)
-        return edges + (edges[1] - edges[0]) * round(scale.start * (len(edges) - 1))
-    count = int(np.clip(round(2.5 * counts.sum() ** (1 / 3)), 8, 40))
-    distinct = np.unique(observed)
-    step = grid.width if grid else np.diff(distinct).min(initial=np.inf)
-    steps = (distinct - distinct[0]) / step
-    if not grid and (len(distinct) < 3 or not np.allclose(steps, np.round(steps), 0, 1e-3)):
-        return np.linspace(low - 1e-6 * (high - low), high + 1e-6 * (high - low), count + 1)
-    width = step * max(1, round((high - low) / count / step))  # whole steps of the rounding
-    low = distinct[0] - step / 2 - width * math.ceil((distinct[0] - low) / width)
-    return low + width * np.arange(math.floor((high - low) / width + 1e-6) + 2)
 
 
 def qq(model: "ESAG", *, seed: int | None = 0, ax: Any = None) -> _style.Figure:

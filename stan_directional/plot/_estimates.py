@@ -85,9 +85,8 @@ def effects_of(
         axis = own_ax.yaxis if is_number else own_ax.xaxis
         axis.set_label_text(_style.text(_style.with_units(name, scale)), fontsize=9)
         _style.angle_ticks(axis, scale)
-    _style.legend(
-        figure, [(dot, "Posterior mean"), (mark, f"{100 * prob:g}% interval")], ax is None
-    )
+    estimate = "Posterior mean" + (", over all states in the long run" if model.is_markov else "")
+    _style.legend(figure, [(dot, estimate), (mark, f"{100 * prob:g}% interval")], ax is None)
     return figure
 
 

@@ -6,12 +6,13 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stan_directional import inference_data, tables
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import FitWarning, InputError, warn
-from stan_directional.plot import _style
+from stan_directional.plot import _occupancy, _style
 from stan_directional.posterior import by_row
 from stan_directional.posterior.averaging import (
     CHECKS,
@@ -25,7 +26,7 @@ from stan_directional.posterior.integrals import AngleLaw
 from stan_directional.posterior.new_groups import accuracy
 from stan_directional.posterior.new_groups.integrated import DENSITY_NODES
 from stan_directional.posterior.new_groups.laws import Laws
-from stan_directional.rows import Designs, some_rows
+from stan_directional.rows import Designs, Rows, some_rows
 from stan_directional.rows.population import Population, Sample
 from stan_directional.rows.settings import factor_levels
 from stan_directional.specification import Specification
@@ -50,22 +51,38 @@ _DEALS, _PROBE_STEP = 8, 31
 
 @dataclass
 class Panel:
-    """Some of the fitted rows. With group terms, the model's law is that of a new group."""
+    """Some of the fitted rows. With group terms, the model's law is that of a new group.
+
+    With hidden states, each state has the weight that these rows give it, not that of the long run.
+    """
 
     model: Specification
     posterior: xr.Dataset
     rows: Integers
     title: str
+    #: With hidden states, `_occupancy.of_rows` for all the fitted rows.
+    chances: Floats | None = None
 
     @cached_property
     def _population(self) -> Population:
         data = self.model.data
-        table = data.table[data.covariates].iloc[self.rows]
-        return Population.of(table, data.counts[self.rows], data.kinds)
+        return Population.of(self._covariates, data.counts[self.rows], data.kinds)
+
+    @cached_property
+    def _covariates(self) -> pd.DataFrame:
+        """Those on which the rows' densities depend. The transitions' act through `chances`."""
+        data = self.model.data
+        names = data.for_family().covariates if self.model.is_markov else data.covariates
+        return data.table[names].iloc[self.rows]
 
     @cached_property
     def _designs(self) -> Designs:
-        return self.model.data.designs(self._population.table)
+        data, table = self.model.data, self._population.table
+        if self.chances is None:
+            return data.designs(table)
+        unused = {name: data.table[name].iloc[0] for name in data.covariates if name not in table}
+        chances = _occupancy.pooled(self.chances[self.rows], self._covariates, table, data.kinds)
+        return {**data.designs(table.assign(**unused)), _occupancy.CHANCES: chances}
 
     @cached_property
     def _group_nodes(self) -> int:
@@ -74,7 +91,9 @@ class Panel:
             return DENSITY_NODES
         rng, pilot = np.random.default_rng(0), spaced_draws(self.posterior, CHECKS)[1]
         designs = some_rows(self._designs, self._population.picks(_TYPICAL, rng))
-        vectors = next(by_row.laws(self.model, pilot, designs, _TYPICAL))[1].rvs(_TYPICAL, rng)[0]
+        vectors = next(_occupancy.laws(self.model, pilot, designs, _TYPICAL))[1].rvs(_TYPICAL, rng)[
+            0
+        ]
         drawn = by_row.draws_of(self.model, pilot)
         plan = accuracy.plan(self.model, drawn, designs, vectors, aim=_INVISIBLE / 4)
         _warn_if_rough(float(np.median(plan.noise)), "a new group's effects")
@@ -102,7 +121,8 @@ class Panel:
         def total(draws: xr.Dataset, sample: Sample) -> Floats:
             sums = np.zeros(())
             for row, weight in zip(sample.rows, sample.weights, strict=True):
-                law = AngleLaw(self.model, draws, some_rows(self._designs, slice(row, row + 1)))
+                designs = some_rows(self._designs, slice(row, row + 1))
+                law = AngleLaw(self.model, draws, designs, _occupancy.laws)
                 sums = sums + weight * np.exp(law.integrate(points, rest.tolist(), tails=False).log)
                 errors.append(law.error)
             return sums
@@ -118,7 +138,7 @@ class Panel:
         count = -(-size // draws.sizes["draw"])
         for draw in one_by_one(draws):
             designs = some_rows(self._designs, self._population.picks(count, rng))
-            for _, law in by_row.laws(self.model, draw, designs, count, rng):
+            for _, law in _occupancy.laws(self.model, draw, designs, count, rng):
                 parts.append(law.rvs(count, rng)[0])
         return np.concatenate(parts)
 
@@ -159,7 +179,9 @@ class Panel:
             rows, weights = sample.rows[start : start + step], sample.weights[start : start + step]
             each = rows if len(rows) == 1 else rows.repeat(len(vectors))
             designs, points = some_rows(self._designs, each), np.tile(vectors, (len(rows), 1))
-            laws = by_row.laws(self.model, posterior, designs, len(points), nodes=self._group_nodes)
+            laws = _occupancy.laws(
+                self.model, posterior, designs, len(points), nodes=self._group_nodes
+            )
             for block, law in laws:
                 densities = np.exp(law.logpdf(points))
                 sums[block] += weights @ densities.reshape(-1, len(rows), len(vectors))
@@ -188,16 +210,28 @@ def _warn_if_rough(error: float, over: str) -> None:
 
 def split(model: Specification, idata: inference_data.InferenceData, by: str | None) -> list[Panel]:
     """One panel, or one for each level of a factor."""
-    posterior, data = inference_data.posterior(idata), model.data
+    posterior, parts = inference_data.posterior(idata), by_level(model.data, by)
+    if not model.is_markov:
+        return [Panel(model, posterior, rows, title) for title, rows in parts]
+    posterior = inference_data.thinned(posterior, _occupancy.DRAWS)
+    chances, totals = _occupancy.of_rows(model, posterior, [rows for _, rows in parts])
+    return [
+        Panel(model, _occupancy.with_totals(posterior, total), rows, title, chances)
+        for (title, rows), total in zip(parts, totals, strict=True)
+    ]
+
+
+def by_level(data: Rows, by: str | None) -> list[tuple[str, Integers]]:
+    """The title and the rows of each panel."""
     if by is None:
-        return [Panel(model, posterior, np.arange(len(data.table)), "")]
+        return [("", np.arange(len(data.table)))]
     factors = factor_levels(data.kinds)
     if by not in factors:
         hint = tables.suggest(by, list(factors)) if factors else "It has none: leave out by."
         raise InputError(f"by must be a factor in the model's formulas, not {by!r}. {hint}")
     codes = data.kinds[by].codes(data.table[by])
     titles = [x if isinstance(x, str) else f"{by} = {x}" for x in factors[by].tolist()]
-    return [Panel(model, posterior, np.flatnonzero(codes == j), x) for j, x in enumerate(titles)]
+    return [(title, np.flatnonzero(codes == j)) for j, title in enumerate(titles)]
 
 
 def contours(ax: _style.Axes, x: Floats, y: Floats, values: Floats, levels: Floats) -> None:

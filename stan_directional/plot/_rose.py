@@ -87,7 +87,8 @@ def rose(
         _rings(own, 1.04 * top, edges / len(laps), outline)
     each = f"{width * scale.factor:.3g}{'°' if _style.is_degrees(scale) else ' ' + scale.label}"
     each = f"{60 * width * scale.factor:.3g} minutes" if scale.label == "hours" else each
-    entries = [(bars, f"Observed, per {each}"), (line, "Predictive density")]
+    curve = "Fitted density" if model.is_markov else "Predictive density"
+    entries = [(bars, f"Observed, per {each}"), (line, curve)]
     _style.legend(figure, [*entries, (band, f"{100 * prob:g}% band")], ax is None)
     return figure
 

@@ -23,7 +23,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MODEL, DATA, FAINT = COLOURS[0], "0.2", "0.82"
 BAND = {"color": MODEL, "alpha": 0.25, "linewidth": 0}
 SMALL = 8
-_MAX_PANELS = 36
+MAX_PANELS = 36
 # Round numbers of ticks in a turn.
 _PARTS = {
     "degrees": (72, 36, 24, 12, 8, 6, 4),
@@ -42,9 +42,9 @@ def panels(
             kind = ', made with projection="polar"' if polar else ""
             raise InputError(f"This figure needs {count} Axes{kind}. Give those, or leave out ax.")
         return axes[0].figure, axes
-    if count > _MAX_PANELS:
+    if count > MAX_PANELS:
         raise InputError(
-            f"This figure would have {count} panels, over {_MAX_PANELS}. Ask for fewer."
+            f"This figure would have {count} panels, over {MAX_PANELS}. Ask for fewer."
         )
     down = -(-count // across)
     across = -(-count // down)
@@ -92,6 +92,11 @@ def legend(figure: Figure, entries: Sequence[tuple[Any, str]], is_ours: bool) ->
         figure.legend(
             handles, labels, loc="outside lower center", ncols=across, frameon=False, fontsize=SMALL
         )
+
+
+def label_axes(ax: Axes, across: object, up: object) -> None:
+    ax.set_xlabel(text(across), fontsize=9)
+    ax.set_ylabel(text(up, 30), fontsize=9)
 
 
 def key(colour: str, **options: Any) -> Any:

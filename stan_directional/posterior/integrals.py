@@ -1,7 +1,7 @@
 """A fitted law as a density of angles, and its integrals over some of them."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import special
 from stan_directional.arrays import Floats, length
 from stan_directional.errors import InputError
 from stan_directional.inference_data import draw_count
+from stan_directional.laws import Law
 from stan_directional.posterior import by_row
 from stan_directional.posterior.averaging import spaced_draws
 from stan_directional.posterior.new_groups import accuracy
@@ -61,15 +62,25 @@ def angles_of(model: Specification) -> tuple[AngleColumns, list[Scale]]:
 
 
 class AngleLaw:
-    """The laws of one row under each draw. `error` is the worst that its integrals have had."""
+    """The laws of one row under each draw. `error` is the worst that its integrals have had.
 
-    def __init__(self, model: Specification, posterior: xr.Dataset, designs: Designs) -> None:
+    `laws_of` stands in for `by_row.laws`.
+    """
+
+    def __init__(
+        self,
+        model: Specification,
+        posterior: xr.Dataset,
+        designs: Designs,
+        laws_of: Callable[..., Iterator[tuple[slice, Law]]] = by_row.laws,
+    ) -> None:
         self._model, self._posterior, self._designs = model, posterior, designs
+        self._laws_of = laws_of
         self._angles, scales = angles_of(model)
         self._factors, self.error = [scale.factor for scale in scales], 0.0
         self._pilot = spaced_draws(posterior, _PILOT_DRAWS)[1]
 
-        rng, laws = np.random.default_rng(0), by_row.laws(model, self._pilot, designs, 200)
+        rng, laws = np.random.default_rng(0), laws_of(model, self._pilot, designs, 200)
         vectors = np.concatenate([law.rvs(200, rng) for _, law in laws])
         drawn = self._angles.coordinates(self._angles.canonical(vectors))
         self._centres = circular_mean(drawn, axis=(0, 1))
@@ -146,7 +157,7 @@ class AngleLaw:
             vectors, log_area = self._on_sphere(angles.reshape(-1, points.shape[1]))
             log_weights = log_area.reshape(angles.shape[:2]) + np.log(weights).sum(axis=1)
             values = features(angles)
-            laws = by_row.laws(
+            laws = self._laws_of(
                 self._model, posterior, self._designs, len(vectors), nodes=self._group_nodes
             )
             for draws, law in laws:

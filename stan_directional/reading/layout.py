@@ -50,8 +50,18 @@ def find(rows: list[Row], options: Options) -> Layout:
     if not body:
         raise InputError(f"It has no data below the names on line {line}.")
     _warn_of_summaries(body, names, options.text)
-    if blank := [r for r in rows if line < r.line < body[-1].line and not any(r.cells)]:
-        notes.append(f"Passed over {_lines(blank)}, with nothing in them.")
+    blank = [r for r in rows if line < r.line < body[-1].line and not any(r.cells)]
+    # Among several columns, a line without delimiters is only spacing.
+    kept = [r for r in blank if options.keeps_empty_rows and (r.cells[1:] or not names[1:])]
+    if kept:
+        warn(
+            f"There is nothing on {_lines(kept)}. Within a track, such a row keeps its place as a "
+            "missing observation. Delete any that are only spacing.",
+            InputWarning,
+        )
+        body = sorted([*body, *(Row(r.line, [""] * len(names)) for r in kept)])
+    if passed := sorted({r.line for r in blank} - {r.line for r in kept}):
+        notes.append(f"Passed over {_lines([Row(x, []) for x in passed])}, with nothing in them.")
     return Layout(names, _even(body, names), notes)
 
 

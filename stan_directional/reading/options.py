@@ -39,6 +39,8 @@ class Options:
     bearings: Sequence[str] | None = None
     #: Columns in which a response reads any letters, as in 44°W.
     lettered: Sequence[str] = ()
+    #: Whether a row's place is its time, so that one with only empty cells is a missing row.
+    keeps_empty_rows: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

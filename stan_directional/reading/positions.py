@@ -72,19 +72,14 @@ def steps_and_turns(
     prefix
         What to put before the new columns' names.
     """
-    if not isinstance(coordinates, str) or coordinates not in _COORDINATES:
-        choices = "; ".join(f'"{name}" for {meaning}' for name, meaning in _COORDINATES.items())
-        raise InputError(f"Say what the positions are, with coordinates={choices}.")
     table = tables.as_table(data)
-    if x == y:
-        raise InputError(f"x and y are both {x!r}. Give the two columns of the positions.")
+    positions = read_positions(table, x, y, coordinates)
     for name in ("step", "turn", "duration")[: 2 if time is None else 3]:
         if prefix + name in table.columns:
             raise InputError(
                 f"The data already have a column {prefix + name!r}. Drop it, or give the new "
                 'columns a prefix, such as prefix="new_".'
             )
-    positions = _positions(tables.select(table, [x, y]), coordinates)
     tracks = _tracks(table, by)
     moments = (
         np.arange(len(table)) if time is None else _moments(tables.select(table, [time])[time])
@@ -108,7 +103,14 @@ def steps_and_turns(
     return table.assign(**{prefix + name: values for name, values in columns.items()})
 
 
-def _positions(cells: pd.DataFrame, coordinates: str) -> Floats:
+def read_positions(table: pd.DataFrame, x: str, y: str, coordinates: str | None) -> Floats:
+    """Checked positions (row, 2), with NaN for both if either is missing."""
+    if not isinstance(coordinates, str) or coordinates not in _COORDINATES:
+        choices = "; ".join(f'"{name}" for {meaning}' for name, meaning in _COORDINATES.items())
+        raise InputError(f"Say what the positions are, with coordinates={choices}.")
+    if x == y:
+        raise InputError(f"x and y are both {x!r}. Give the two columns of the positions.")
+    cells = tables.select(table, [x, y])
     east, north = (cells[name] for name in cells.columns)
     positions = np.column_stack([tables.numbers(east), tables.numbers(north)])
     is_whole = np.asarray(~np.isnan(positions).any(axis=1))
