@@ -94,7 +94,7 @@ STATES: dict[str, dict[str, Any]] = {
     },
     "time_step": {
         "metavar": "STEP",
-        "help": "the time between two steps, such as 0.5 or 1h; by default, the shortest common one",
+        "help": "the time between two steps, such as 0.5 or 1h; by default, the usual one",
     },
     "transitions": {"metavar": "FORMULA", "help": "a formula for the log odds of changing state"},
     "initial": {

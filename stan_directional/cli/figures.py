@@ -2,6 +2,7 @@
 
 import base64
 import io
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,13 +10,18 @@ import matplotlib
 from matplotlib import pyplot
 
 import stan_directional as sd
-from stan_directional.errors import InputError
+from stan_directional.cli import tracks
+from stan_directional.errors import InputError, silence
 from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
+from stan_directional.plot import _series, _track
+from stan_directional.plot._decoded import Decoded
+from stan_directional.reading.positions import read_positions
 from stan_directional.rows.settings import factor_levels
 
 _MAX_PANELS = 24
 _MAX_ROSES = 4
+_MAX_MAPS, _MAX_SERIES = 9, 3
 
 
 class Image(NamedTuple):
@@ -39,7 +45,9 @@ def image(draw: Callable[..., Any], caption: str, *arguments: Any, **options: An
 
 def of_data(model: Model, idata: InferenceData) -> Iterator[Image]:
     """The data, with what the model predicts."""
-    response, new = model.response, " It is for a new group." if model.groups else ""
+    response, new = model.response, " It is for a new group." if _is_for_new_group(model) else ""
+    if model.is_markov:
+        new = f" Each state has the share that these rows give it.{new}"
     angles = [response] if isinstance(response, sd.Angle) else getattr(response, "angles", [])
     regions = f"The data. Contours enclose 50%, 80% and 95% of the prediction.{new}"
     if len(angles) > 1:
@@ -57,16 +65,52 @@ def of_data(model: Model, idata: InferenceData) -> Iterator[Image]:
         yield image(sd.plot.dependence, "Dependence between the columns.", model, idata)
 
 
+def of_states(
+    model: Model, idata: InferenceData, decoded: Decoded | None, options: Namespace
+) -> Iterator[Image]:
+    """What tells the states, or the components, apart."""
+    kind, columns = model.states.dim, model.response.columns
+    caption = f"The data, with each {kind}'s density times its share of the rows."
+    yield image(sd.plot.state_densities, caption, model, idata, by=_factor(model, len(columns)))
+    if decoded is None:
+        return
+    if positions := tracks.Positions.of(options):
+        with silence():  # reading the file has given any warnings
+            places = read_positions(options.table, *positions)
+        chosen, note = _first_tracks(decoded, _MAX_MAPS)
+        caption = f"Each position, and the step that leaves it, by its most probable state.{note}"
+        is_on_globe = positions.coordinates == "lon_lat"
+        yield image(_track.track_of, caption, decoded, places, positions[:2], is_on_globe, chosen)
+    chosen, note = _first_tracks(decoded, _MAX_SERIES)
+    caption = f"The most probable path of states, above the probability of each state.{note}"
+    yield image(_series.series_of, caption, decoded, columns[:_MAX_ROSES], chosen)
+
+
+def _first_tracks(decoded: Decoded, most: int) -> tuple[list[Any] | None, str]:
+    """Their labels and a sentence that says so, if there are more."""
+    labels = [track.label for track in decoded.tracks()]
+    if len(labels) <= most:
+        return None, ""
+    return labels[:most], f" These are the first {most} of {len(labels):,} tracks."
+
+
 def of_checks(model: Model, idata: InferenceData) -> Iterator[Image]:
     caption = (
         "The data against data sets simulated from the fit. If the model suits them, about 19 "
         "points in 20 lie within the band, and the others show no pattern."
     )
+    if model.is_markov:
+        caption += " Each data set is whole tracks, simulated from their starts."
     factor = _factor(model, len(model.response.columns))
     yield image(sd.plot.predictive_check, caption, model, idata, by=factor)
     if isinstance(model, sd.ESAG) and model.components == 1 and not model.groups:
         caption = "Residuals. If the model suits the data, they follow the line."
         yield image(sd.plot.qq, caption, model)
+
+
+def _is_for_new_group(model: Model) -> bool:
+    """Groups in the transitions act only through the states that the rows are in."""
+    return bool(model.groups if model.is_markov else model.data.group_terms)
 
 
 def _factor(model: Model, panels: int) -> str | None:

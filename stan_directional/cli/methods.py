@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stan_directional import inference_data
-from stan_directional.cli import building
+from stan_directional.cli import building, tracks
 from stan_directional.cli.answers import Answer
 from stan_directional.combinations import DEFAULT_PRIORS
 from stan_directional.evidence.result import Evidence
@@ -47,8 +47,10 @@ def paragraph(
     sentences = [
         first,
         *_recorded(model.response, options),
+        *options.of_steps,
         *design,
         _priors(model, options.priors is None),
+        *_paths(model, attrs),
         *_sampling(_sampler(model, attrs), datasets, attrs, summary),
         *_reporting(model),
         *(answer.meaning for answer in asked),
@@ -106,11 +108,11 @@ def _recorded(response: Direction, options: Namespace) -> list[str]:
 
 def _model(model: Model) -> list[str]:
     name, data = model.profile.title, model.data
-    kind = (
-        f"mixture of {model.components} {name} distributions"
-        if model.components > 1
-        else f"{name} model"
-    )
+    kind = f"{name} model"
+    if model.is_markov:
+        kind = f"{model.components}-state hidden Markov model of {name} distributions"
+    elif model.components > 1:
+        kind = f"mixture of {model.components} {name} distributions"
     options = [text.format(x) for key, text in _OPTIONS.items() if (x := model.arguments.get(key))]
     options += [_LAWS[model.arguments[key]] for key in ("turn", "step") if key in model.arguments]
     if model.arguments.get("zero_mass"):
@@ -126,26 +128,92 @@ def _model(model: Model) -> list[str]:
     if formulas := [
         f"{key} ~ {p.formula.text}" for key, p in data.predictors.items() if not p.is_constant
     ]:
+        own = f", with coefficients for each {model.states.dim}" if model.components > 1 else ""
         sentences.append(
-            f"The linear predictor{'s were' if formulas[1:] else ' was'} {_and(formulas)}."
+            f"The linear predictor{'s were' if formulas[1:] else ' was'} {_and(formulas)}{own}."
         )
-    if model.groups:
+    if model.is_markov:
+        sentences += _chain(model)
+    elif data.shares:
+        sentences.append(
+            "The log odds of each component against the last followed the linear predictor "
+            f"weight ~ {data.shares.formula.text}."
+        )
+    if data.group_terms:
         sentences.append("Group effects were multivariate normal.")
-    else:
-        given = ", given the covariates" if formulas else ""
+    elif not model.is_markov:
+        given = ", given the covariates" if data.covariates else ""
         sentences.append(f"Observations were treated as independent{given}.")
     if gaps := int(np.isnan(data.values).sum()):
-        sentences.append(f"The {gaps:,} missing values of the response were imputed.")
+        partial = ", in rows that had another," if data.tracks else ""
+        sentences.append(f"The {gaps:,} missing values of the response{partial} were imputed.")
+    if model.components > 1:
+        sentences.append(numbering(model))
     return sentences
+
+
+def _chain(model: Model) -> list[str]:
+    """The tracks, their gaps, the transitions and the start."""
+    chain, own = model.sharing.states, model.data.tracks
+    assert chain is not None
+    assert own is not None
+    by, time, step = own.ordering
+    count = int((own.gaps == 0).sum())
+    named = f"{count:,} tracks, by {_and(list(by))}," if count > 1 else "one track,"
+    order = "in the file's order, one step apart"
+    if step is not None:
+        order = f"in order of {time}, with a time step of {tracks.step_text(step)}"
+    sentences = [f"The {len(own.table):,} rows formed {named} {order}."]
+    if (gaps := own.gaps[own.gaps > 1]).size:
+        sentences.append(
+            f"Across each gap in time ({len(gaps):,} in all, of up to {gaps.max():,} steps), the "
+            "chain made one transition for each step."
+        )
+    if unseen := int((~own.is_seen).sum()):
+        sentences.append(f"Rows without a usable response ({unseen:,}) kept their place.")
+    moves = "one transition matrix"
+    if chain.formula.columns:
+        moves = (
+            "the log odds of each move against staying given by the linear predictor "
+            f"transitions ~ {chain.formula.text}, at the row being entered"
+        )
+    start = "had one estimated distribution"
+    if chain.initial == "stationary":
+        start = "had the chain's stationary distribution"
+        start += " at that row's covariates" if chain.formula.columns else ""
+    return [
+        *sentences,
+        f"The states followed a first-order Markov chain, with {moves}.",
+        f"Each track's first state {start}.",
+        "Given the states, observations were independent.",
+    ]
+
+
+def numbering(model: Model) -> str:
+    """What the label of a state or component means."""
+    kind, linears = model.states.dim, getattr(model.response, "linears", ())
+    order = "from the one with most observations to that with fewest"
+    if model.is_markov and linears:
+        order = f"by increasing mean {linears[0].label}"
+    return f"{kind.capitalize()}s were matched across draws, and numbered from 0 {order}."
 
 
 def _priors(model: Model, is_default: bool) -> str:
     if is_default or model.profile.paper_priors == DEFAULT_PRIORS:
         return f"Priors were {DEFAULT_PRIORS}."
-    has = {"mixture weights": model.components > 1, "group effects": bool(model.groups)}
+    shares = "the Markov chain" if model.is_markov else "mixture weights"
+    has = {shares: model.components > 1, "group effects": bool(model.data.group_terms)}
     others = [name for name in has if has[name]]
     rest = f", with the package's defaults for {_and(others)}" if others else ""
     return f"Priors were {model.profile.paper_priors}{rest}."
+
+
+def _paths(model: Model, attrs: dict[str, Any]) -> list[str]:
+    if not model.is_markov:
+        return []
+    if attrs["engine"] == "gibbs":
+        return ["The hidden states were drawn by forward filtering and backward sampling."]
+    return ["The hidden states were summed out of the likelihood by the forward algorithm."]
 
 
 def _sampler(model: Model, attrs: dict[str, Any]) -> str:
@@ -194,6 +262,11 @@ def _sampling(
 
 def _reporting(model: Model) -> list[str]:
     sentences = ["Estimates are posterior means with equal-tailed 95% credible intervals."]
+    if model.is_markov:
+        sentences.append(
+            "States were decoded by Viterbi's algorithm under the posterior mean of the log "
+            "probabilities, and a state's probability in a row is given the whole track."
+        )
     if model.response.axial:
         k = len(model.response.axes)
         sentences.append(

@@ -4,23 +4,25 @@ import contextlib
 import math
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 import stan_directional as sd
-from stan_directional import clock, inference_data
+from stan_directional import clock, inference_data, weighted
+from stan_directional.arrays import Floats
 from stan_directional.cli import answers, figures, messages, methods, provenance, states
 from stan_directional.codegen import render
 from stan_directional.errors import InputError, silence
 from stan_directional.model import Model
 from stan_directional.plot import _estimates, _style
-from stan_directional.posterior import convergence
+from stan_directional.posterior import by_row, convergence
 from stan_directional.posterior.composition import NEGLIGIBLE
 from stan_directional.posterior.effects.table import brief
 from stan_directional.posterior.effects.variation import Variation
 from stan_directional.posterior.quantities import quantities
+from stan_directional.states.mixture_law import MixtureLaw
 from stan_directional.units import Scale
 
 _HEADLINES = {
@@ -31,6 +33,17 @@ _HEADLINES = {
     "spread_between": "Spread between groups",
     "linear_mean": "Mean",
     "linear_sd": "Standard deviation of",
+}
+_OF_STATES = {
+    "weight": "Weight",
+    "state_share": "Share in the long run",
+    "dwell": "Mean stay, in steps",
+    "state_direction": "Mean direction",
+    "component_direction": "Mean direction",
+    "state_spread": "Spread",
+    "component_spread": "Spread",
+    "step_mean": "Mean of steps above 0",
+    "step_sd": "Standard deviation of steps above 0",
 }
 _MAX_TERMS, _MAX_CONTRASTED, _MAX_DRAWN = 8, 20, 60
 
@@ -145,10 +158,91 @@ def _outside_orthant(masses: Any) -> list[str]:
     """For each setting. The summary has no row for one whose mass is 0."""
     cells = []
     for draws in 100 * masses.to_numpy().reshape(inference_data.draw_count(masses), -1).T:
-        lower, upper = np.quantile(draws, [0.025, 0.975])
-        row = pd.Series({"mean": draws.mean(), "lower": lower, "upper": upper})
-        cells.append(_estimate(row, Scale()) if draws.any() else f"below {100 * NEGLIGIBLE:g}")
+        cells.append(_of_draws(draws) if draws.any() else f"below {100 * NEGLIGIBLE:g}")
     return cells
+
+
+def _states(
+    model: Model,
+    idata: inference_data.InferenceData,
+    summary: pd.DataFrame,
+    allotted: states.Allotted,
+    options: Namespace,
+) -> dict[str, Any]:
+    """The section on hidden states, or on a mixture's components."""
+    posterior = inference_data.posterior(idata)
+    return {
+        "kind": model.states.dim,
+        "numbering": methods.numbering(model),
+        "file": states.FILES[model.states.dim],
+        "table": _by_state(model, posterior, summary, allotted),
+        "transitions": _transitions(model, posterior, summary) if model.is_markov else None,
+        "figures": list(figures.of_states(model, idata, allotted.decoded, options)),
+    }
+
+
+def _by_state(
+    model: Model, posterior: Any, summary: pd.DataFrame, allotted: states.Allotted
+) -> Table:
+    """A column for each state, and a row for each quantity at each setting."""
+    kind, labels = model.states.dim, allotted.chances.columns.tolist()
+    counts = None if model.is_markov else model.data.counts
+    sizes = np.bincount(allotted.likeliest, counts, len(labels))
+    noun = weighted.noun(model.data.counts).capitalize()
+    rows = [[f"{noun} most probably in it", *map("{:,.0f}".format, sizes)]]
+    names = [x for x in _OF_STATES if x in posterior and posterior[x].dims[2].endswith(kind)]
+    by_heading: dict[str, dict[int, str]] = {}
+    for name in names:
+        for own in (q for q in quantities(posterior, [name]) if q.label in summary.index):
+            state, _, rest = own.label[len(name) + 1 : -1].partition(", ")
+            heading = ", ".join(
+                filter(None, [_style.with_units(_OF_STATES[name], own.scale), rest])
+            )
+            cell = _estimate(summary.loc[own.label], own.scale)
+            by_heading.setdefault(heading, {})[int(state)] = cell
+    if "step_mean" not in names:
+        by_heading |= _linear_means(model, posterior)
+    rows += [[name, *(cells.get(j, "") for j in labels)] for name, cells in by_heading.items()]
+    return Table("", ["", *(f"{kind.capitalize()} {j}" for j in labels)], rows)
+
+
+def _linear_means(model: Model, posterior: Any) -> dict[str, dict[int, str]]:
+    """Of each linear column in each state, which the summary lacks."""
+    linears, data = getattr(model.response, "linears", ()), model.data
+    if not linears:
+        return {}
+    settings = data.settings if model.family.data.covariates else data.settings[:1]
+    laws = by_row.laws(model, posterior, data.designs(settings), len(settings))
+    means = np.concatenate([cast(MixtureLaw, law).component_means() for _, law in laws])
+    means = np.broadcast_to(means, (*means.shape[:2], len(settings), means.shape[-1]))
+    cells = {}
+    for place, setting in enumerate(settings.index):
+        for axis, part in enumerate(linears, -len(linears)):
+            heading = f"Mean {part.label}" + (
+                f", {setting}" if model.family.data.covariates else ""
+            )
+            cells[heading] = dict(enumerate(map(_of_draws, means[:, :, place, axis].T)))
+    return cells
+
+
+def _of_draws(draws: Floats) -> str:
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    return _estimate(pd.Series({"mean": draws.mean(), "lower": lower, "upper": upper}), Scale())
+
+
+def _transitions(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
+    """The matrix at each setting of the covariates."""
+    variable, labels = posterior["transition"], range(model.components)
+    settings = variable["setting"].to_numpy().tolist() if "setting" in variable.dims else []
+    rows = []
+    for setting in [[name] for name in settings] or [[]]:
+        for state in labels:
+            names = [f"transition[{', '.join(map(str, [state, to, *setting]))}]" for to in labels]
+            cells = [_estimate(summary.loc[name], Scale()) for name in names]
+            rows.append([*setting, f"State {state}", *cells])
+    head = ["At", "From"] if settings else ["From"]
+    title = "The probability of each move, in one step"
+    return Table(title, [*head, *(f"To state {j}" for j in labels)], rows, len(head))
 
 
 def _answer(answer: answers.Answer) -> Table:
@@ -213,6 +307,8 @@ def _effects(
             yield term, figures.Image("", f"Left out. {error}"), None
             continue
         caption = f"The effect of {term}."
+        if model.is_markov:
+            caption += " It is over all states, with their shares in the long run at each value."
         if len(model.data.covariates) > 1:
             caption += (
                 " Other factors, cycles and columns of two values are averaged over; other numbers "

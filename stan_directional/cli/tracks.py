@@ -100,7 +100,7 @@ class Plan:
         return [*own, *(name for name in columns if name not in self.made)]
 
     def with_empty_rows_placed(self, table: pd.DataFrame) -> pd.DataFrame:
-        """An empty row is part of the track on both its sides. Between two tracks, it is in none."""
+        """An empty row within a track is part of it. One between two tracks is left out."""
         by = list(self.ordering.by)
         if not (self.counts_rows and by):
             return table

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -73,7 +73,7 @@ def state_densities(
         for look, curve in zip(looks, curves, strict=True):
             own.plot(column.shown(grid), curve, zorder=3, **look.line)
         (total,) = own.plot(column.shown(grid), curves.sum(axis=0), color="0.35", linewidth=0.7)
-        top = max(heights.max(), min(np.nanmax(curves.sum(axis=0)), 2 * heights.max()))
+        top = max(heights.max(), min(np.nanmax(curves.sum(axis=0)), 1.4 * heights.max()))
         column.set_axis(own, at)
         own.set_ylim(0, 1.05 * top)
         zeros = int(counts[np.isneginf(column.observed[rows])].sum())
