@@ -1,6 +1,7 @@
 """The command line for tracks, hidden states and the weights of mixtures."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import stan_directional as sd
 from markov_rows import ANGLE, KAPPA, MU, one_draw, tracks
 from stan_directional.cli import arguments, building, methods
 from test_cli import SHORT, Page, run
+from test_state_plots import guesses
 
 CHAIN = "--family von-mises --angle a:radians --states 2"
 MOVES = "--family step-turn --positions east,north:local --track animal --time when --states 2"
@@ -118,6 +120,75 @@ def test_decode_and_predict_follow_the_tracks_of_a_new_file(saved, tmp_path, cap
     assert found["a"].to_numpy() == pytest.approx(expected.T.ravel())
 
 
+def test_a_forecast_starts_from_the_end_of_each_track(saved, capsys, monkeypatch):
+    monkeypatch.setattr(sd, "load", lambda _: saved, raising=False)
+    assert run("forecast", "fit.nc", "--ahead", 3) == 0
+    found, (model, draws) = printed(capsys), saved
+    assert found[["track", "ahead", "time"]].to_numpy().tolist()[2:4] == [
+        ["p", 3, 22],
+        ["q", 1, 40],
+    ]
+    last = model.membership(draws).iloc[-1].to_numpy()
+    expected = last @ np.linalg.matrix_power([[0.9, 0.1], [0.2, 0.8]], 3)
+    assert found.iloc[-1][["probability_0", "probability_1"]].tolist() == pytest.approx(expected)
+    angles = sd.forecast(model, draws, 3, seed=0)["a"][:, 1, 2].to_numpy()
+    assert found["a_mean"].iloc[-1] == pytest.approx(np.angle(np.exp(1j * angles).sum()))
+
+
+def test_a_forecast_reads_the_covariates_of_the_future(series, tmp_path, capsys, monkeypatch):
+    model, _ = built(series, f"{CHAIN} --track track --transitions x")
+    values = {"transition_coef": [[0, 0], [9, -9]], "initial": [0.5, 0.5]}
+    draws = one_draw(model, mu=MU[:2], kappa=KAPPA[:2], **values)
+    monkeypatch.setattr(sd, "load", lambda _: (model, draws), raising=False)
+    assert run("forecast", "fit.nc", "--ahead", 2) == 2
+    assert "Give it in --future" in capsys.readouterr().err
+    (future := tmp_path / "future.csv").write_text("x\n3\n-3\n")
+    assert run("forecast", "fit.nc", "--ahead", 2, "--future", future) == 0
+    assert printed(capsys)["probability_1"].tolist() == pytest.approx([1, 0, 1, 0], abs=1e-6)
+
+
+MEMORY = "--family von-mises --angle a:degrees --uniform --weight load"
+
+
+@pytest.fixture(scope="module")
+def trials(tmp_path_factory):
+    path = tmp_path_factory.mktemp("trials") / "trials.csv"
+    guesses(["target", "other"], weight="load").data.table[:120].round(1).to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("text", "means", "sentence"),
+    [
+        ("target", "target", "1 von Mises distribution and a uniform distribution"),
+        ("target,other", ["target", "other"], "component 1 was fixed at each row's other"),
+        ("90,free", [90, None], "component 0 was fixed at 90 degrees"),
+    ],
+)
+def test_means_are_columns_numbers_or_free(trials, text, means, sentence):
+    model, _ = built(trials, f"{MEMORY} --means {text}")
+    same = {"uniform": True, "weight": "load", "means": means}
+    assert model.key == sd.VonMises(pd.read_csv(trials), sd.Angle("a", "degrees"), **same).key
+    assert sentence in " ".join(methods._model(model))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("means", "figures"), [("target", 6), ("target,other", 5)])
+def test_a_memory_task_gets_a_whole_report(trials, tmp_path, capsys, means, figures):
+    words = [*MEMORY.split(), "--means", means, "--engine", "gibbs", "--thin", 1, *SHORT]
+    assert run("fit", trials, *words, "--out", tmp_path) == 0
+    page, found = Page(tmp_path), pd.read_csv(tmp_path / "components.csv")
+    assert len(page.sources) == figures
+    assert "Component 0, at target" in page.text
+    assert not re.search(r"\bnan\b|figure is left out", page.text)
+    model, idata = sd.load(tmp_path / "fit.nc")
+    assert found.filter(like="probability").to_numpy() == pytest.approx(model.membership(idata))
+    capsys.readouterr()
+    assert run("predict", tmp_path, trials) == 0
+    found = printed(capsys).query("load == 'high'")
+    assert np.cos(np.radians(found["a_mean"] - found["target"])).mean() > 0.8
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -134,6 +205,10 @@ def test_decode_and_predict_follow_the_tracks_of_a_new_file(saved, tmp_path, cap
         ("--states 2 --where state=1", "Give --time, so that the gaps count"),
         ("--states 0", "1 or more"),
         ("--weight x", "--weight needs a mixture. Give the model --components 2"),
+        ("--means x --components 2", "--means needs an entry for each fitted component"),
+        ("--means a", "--means names the response"),
+        ("--means x,", "--means needs a column, a number or free"),
+        ("--states 2 --uniform", "uniform"),
         ("--positions x,t", "--positions needs X,Y:KIND"),
         ("--positions x,t:local --time state", "name the tracks with --track."),
     ],

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import colors, dates
-from scipy import stats
+from scipy import special, stats
 
 import stan_directional as sd
 from helpers import critical
@@ -223,6 +223,103 @@ def test_a_rose_of_one_of_two_angles_weighs_states_by_each_levels_rows():
         angle, radius = ax.lines[0].get_data()
         expected = stats.vonmises.pdf(angle, KAPPA[state], MU[state])
         assert radius**2 / ax.patches[0].get_width() == pytest.approx(expected, abs=1e-3)
+
+
+def guesses(means="target", **arguments):
+    """A von Mises error of concentration 8 about the target, or else a guess."""
+    rng = np.random.default_rng(0)
+    target, other, guess = rng.uniform(0, 360, (3, 300))
+    reported = (target + np.degrees(rng.vonmises(0, 8, 300))) % 360
+    table = pd.DataFrame({"a": np.where(np.arange(300) % 4, reported, guess), "target": target})
+    table = table.assign(other=other, load=np.array(["low", "high"])[np.arange(300) % 2])
+    return sd.VonMises(table, sd.Angle("a", "degrees"), means=means, uniform=True, **arguments)
+
+
+def test_a_memory_task_is_drawn_as_errors_about_the_target():
+    model = guesses()
+    draws = one_draw(model, weight=[0.75, 0.25], kappa=[8.0])
+    errors = np.radians((model.data.table["a"] - model.data.table["target"] + 180) % 360 - 180)
+    figure = sd.plot.state_densities(model, draws, bins=12)
+    (x, drawn), bars = curves(ax := figure.axes[0]), ax.patches
+    each = np.array([stats.vonmises.pdf(np.radians(x), 8) * np.pi / 180, 0 * x + 1 / 360])
+    assert drawn == pytest.approx(model.membership(draws).mean().to_numpy()[:, None] * each)
+    observed = np.histogram(errors, np.linspace(-np.pi, np.pi, 13))[0] / 3
+    assert [bar.get_height() for bar in bars] == pytest.approx(observed)
+    assert ax.get_xlabel() == "a − target (degrees)"
+    assert figure.legends[0].texts[1].get_text().startswith("Component 1, uniform")
+    assert_nothing_is_cut_off(figure)
+
+    (ax,) = sd.plot.rose(model, draws, bins=12).axes
+    angle, radius = ax.lines[0].get_data()
+    expected = 0.75 * stats.vonmises.pdf(angle, 8) + 0.25 / (2 * np.pi)
+    assert radius**2 / (np.pi / 6) == pytest.approx(expected)
+    assert [100 * bar.get_height() ** 2 for bar in ax.patches] == pytest.approx(
+        np.roll(observed, 6)
+    )
+    (ax,) = sd.plot.predictive_check(model, draws).axes
+    predicted, seen = ax.patches[1].get_data()[0], ax.lines[0].get_ydata()
+    assert {predicted.argmax(), seen.argmax()} <= {11, 12}
+
+
+def test_a_component_at_another_column_is_spread_over_the_errors():
+    model = guesses(["target", "other"])
+    draws = one_draw(model, weight=[0.6, 0.2, 0.2], kappa=[8.0, 5.0])
+    x, drawn = curves(sd.plot.state_densities(model, draws).axes[0])
+    offsets = np.radians(model.data.table["other"] - model.data.table["target"]).to_numpy()
+    expected = stats.vonmises.pdf(np.radians(x)[:, None], 5, offsets) @ model.membership(draws)[1]
+    assert drawn[1] == pytest.approx(expected / 300 * np.pi / 180)
+    with pytest.raises(sd.InputError, match="Use state_densities"):
+        sd.plot.rose(model, draws)
+
+
+def test_many_distinct_rows_are_dealt_among_the_draws():
+    model = guesses(["target", "other"])
+    one = one_draw(model, weight=[0.6, 0.2, 0.2], kappa=[8.0, 5.0])
+    exact, dealt = (
+        curves(sd.plot.state_densities(model, draws, bins=4).axes[0], 3)[1]
+        for draws in (one, one.isel(draw=[0] * 40).assign_coords(draw=range(40)))
+    )
+    assert 0 < np.abs(dealt - exact).max() < 0.01 * exact.max()
+
+
+def test_shares_and_their_band_follow_a_covariate():
+    model = sd.VonMises(tracks(), ANGLE, states=sd.Markov(2, "track", transitions="x"))
+    slopes = np.array([0.5, 1.5])
+    values = {"mu": [MU[:2]] * 2, "kappa": [KAPPA[:2]] * 2, "initial": [[0.5, 0.5]] * 2}
+    values["transition_coef"] = [[[-2, -1], [slope, 0]] for slope in slopes]
+    draws = labelling.labelled(model, {name: np.array([x]) for name, x in values.items()})
+    figure = sd.plot.state_effects(model, draws, "x", prob=1 - 1e-9)
+    x, share = figure.axes[0].lines[1].get_data()
+    leaves, returns = special.expit(-2 + np.outer(slopes, x)), special.expit(-1)
+    each = leaves / (leaves + returns)
+    assert share == pytest.approx(each.mean(axis=0))
+    outline = figure.axes[0].collections[1].get_paths()[0].vertices[:, 1]
+    assert np.unique(outline.round(7)) == pytest.approx(np.unique(each.round(7)), abs=1e-6)
+    assert_nothing_is_cut_off(figure)
+    from_first = sd.plot.state_effects(model, draws, "x", "transition").axes[0]
+    assert from_first.lines[1].get_ydata() == pytest.approx(leaves.mean(axis=0))
+
+
+def test_weights_are_drawn_by_level():
+    model = guesses(weight="load")
+    draws = one_draw(model, weight_coef=[[0.5], [2.0]], kappa=[8.0])
+    (ax,) = sd.plot.state_effects(model, draws, "load").axes
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["high", "low"]
+    assert ax.lines[1].get_xdata() == pytest.approx(special.expit([-0.5, -2.5]))
+
+
+def test_residuals_are_paired_by_time_within_a_track():
+    table = tracks(120, 2).drop([10, 11, 70]).sample(frac=1, random_state=0)
+    model, draws = chain(table, by="track", time="t")
+    quantiles, lags = sd.plot.pseudo_residuals(model, draws).axes
+    table["r"] = sd.pseudo_residuals(model, draws)["a"]
+    assert np.asarray(quantiles.collections[1].get_offsets()[:, 1]) == pytest.approx(
+        np.sort(table["r"])
+    )
+    for lag, drawn in zip(*lags.lines[0].get_data(), strict=True):
+        pairs = table.merge(table.assign(t=table["t"] + lag), on=["track", "t"])
+        assert drawn == pytest.approx(pairs["r_x"].corr(pairs["r_y"]))
+    assert lag == 11
 
 
 def test_the_first_states_differ_in_grey_and_all_by_more_than_colour():

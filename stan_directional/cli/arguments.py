@@ -73,10 +73,15 @@ MODEL: dict[str, dict[str, Any]] = {
     "harmonics": {**_WHOLE, "help": "for smooth-density"},
     "components": {**_WHOLE, "help": "fit a mixture of so many"},
     "weight": {"metavar": "FORMULA", "help": "a formula for the log odds of its components"},
+    "uniform": {**_SWITCH, "help": "add a uniform component, for guesses or stray rows"},
+    "means": {
+        "metavar": "MEAN,...",
+        "help": "fix each component's mean at a column or a number; free estimates it",
+    },
     "priors": {"choices": ("paper",), "help": "the source paper's priors, where it has any"},
 }
 POSITIONS = "X,Y:KIND"
-_POSITIONS = {
+_POSITIONS: dict[str, Any] = {
     "metavar": POSITIONS,
     "help": "make the columns step and turn, the default response, from these positions; "
     "KIND is lon_lat, projected or local",
@@ -216,6 +221,17 @@ def parser() -> argparse.ArgumentParser:
     decode.add_argument("--positions", **_POSITIONS)
     _group(decode, "reading the file", READING)
     _output(decode, "FILE", None)
+
+    forecast = command("forecast", "forecast a hidden Markov fit beyond the end of each track")
+    forecast.add_argument("fit", type=Path, help="a fit.nc, or its folder")
+    forecast.add_argument("file", type=Path, nargs="?", help="tracks; by default, the fitted ones")
+    forecast.add_argument("--ahead", **_WHOLE, required=True, help="so many steps")
+    forecast.add_argument("--future", type=Path, metavar="FILE", help="covariates of those steps")
+    forecast.add_argument("--positions", **_POSITIONS)
+    forecast.add_argument("--seed", **_WHOLE, default=0, help="by default, 0")
+    forecast.add_argument("--prob", type=float, default=0.95, metavar="P", help="of the intervals")
+    _group(forecast, "reading the file", READING)
+    _output(forecast, "FILE", None)
 
     crosscheck = command("crosscheck", "fit by Stan and by Gibbs sampling, and compare")
     _model(crosscheck, sampling=True)

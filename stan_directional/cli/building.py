@@ -36,6 +36,8 @@ def model(options: Namespace) -> Model:
         raise InputError(f"{options.family} has no {arguments.flag(name)}. Leave it out.")
     if keywords.get("gamma", "").lower() == "none":
         keywords["gamma"] = None
+    if "means" in keywords:
+        keywords["means"] = _means(keywords["means"])
     if options.positions and not options.responses:
         options.responses = ["angle=turn:radians"] + ["linear=step"] * _takes_steps(options)
     parts = responses(options)
@@ -51,8 +53,19 @@ def model(options: Namespace) -> Model:
     labels = [name for f in formulas for name in f.declared_factors]
     labels += [name for f in formulas for _, columns in f.groups for name in columns]
     response = parts if options.family in _SEVERAL else parts[0]
-    options.table = rows(options, parts, covariates, labels, tracks.Plan.of(options, covariates))
+    targets = [mean for mean in keywords.get("means", ()) if isinstance(mean, str)]
+    plan = tracks.Plan.of(options, covariates)
+    options.table = rows(options, parts, [*covariates, *targets], labels, plan)
     return family(options.table, response, counts=options.counts, **keywords)
+
+
+def _means(text: str) -> list[float | str | None]:
+    entries = [entry.strip() for entry in text.split(",")]
+    if not all(entries):
+        raise InputError(
+            "--means needs a column, a number or free for each component, as in target,free."
+        )
+    return [None if x.lower() == "free" else arguments.number_or_text(x) for x in entries]
 
 
 def _takes_steps(options: Namespace) -> bool:

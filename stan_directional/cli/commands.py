@@ -73,27 +73,26 @@ def ask(options: Namespace) -> int:
 def predict(options: Namespace) -> int:
     with _one_file(options, "predictions.csv") as folder:
         model, idata = _saved(options)
-        table = predictions.table(model, idata, options)
-        if options.out:
-            output.write_csv(table, folder / options.out.name)
-        else:
-            shown = predictions.rounded(table, model) if sys.stdout.isatty() else table
-            print(output.as_csv(shown), end="")
+        _deliver(predictions.table(model, idata, options), folder, options, model)
     return 0
 
 
 def decode(options: Namespace) -> int:
     with _one_file(options, "states.csv") as folder:
         model, idata = _saved(options)
-        if model.components == 1:
-            raise InputError("decode is for a fit with --states or --components, of 2 or more.")
+        if not model.is_mixed:
+            raise InputError("decode is for a fit with --states, --components or --uniform.")
         rows = predictions.new_rows(model, options, with_response=True)
         allotted = states.allot(model, idata, rows)
         table = states.table(model, allotted, model.data.source if rows is None else rows)
-        if options.out:
-            output.write_csv(table, folder / options.out.name)
-        else:
-            print(output.as_csv(table), end="")
+        _deliver(table, folder, options)
+    return 0
+
+
+def forecast(options: Namespace) -> int:
+    with _one_file(options, "forecast.csv") as folder:
+        model, idata = _saved(options)
+        _deliver(predictions.forecast(model, idata, options), folder, options, model)
     return 0
 
 
@@ -127,6 +126,18 @@ def _one_file(options: Namespace, example: str) -> contextlib.AbstractContextMan
     if out and out.is_dir():
         raise InputError(f"{out} is a folder. Give --out a file's name, such as {example}.")
     return output.staged(out.parent, [out.name], options.overwrite) if out else _NO_FOLDER
+
+
+def _deliver(
+    table: pd.DataFrame, folder: Path, options: Namespace, predicted_by: Model | None = None
+) -> None:
+    """Write the table to --out, or else print it."""
+    if options.out:
+        output.write_csv(table, folder / options.out.name)
+        return
+    if predicted_by and sys.stdout.isatty():
+        table = predictions.rounded(table, predicted_by)
+    print(output.as_csv(table), end="")
 
 
 def _verdict(checks: pd.DataFrame) -> str:

@@ -16,12 +16,14 @@ from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
 from stan_directional.plot import _series, _track
 from stan_directional.plot._decoded import Decoded
+from stan_directional.plot._origin import Origin
+from stan_directional.posterior.effects.variation import Variation
 from stan_directional.reading.positions import read_positions
 from stan_directional.rows.settings import factor_levels
 
 _MAX_PANELS = 24
 _MAX_ROSES = 4
-_MAX_MAPS, _MAX_SERIES = 9, 3
+_MAX_MAPS, _MAX_SERIES, _MAX_SHARES, _MAX_LEVELS = 9, 3, 8, 30
 
 
 class Image(NamedTuple):
@@ -55,10 +57,13 @@ def of_data(model: Model, idata: InferenceData) -> Iterator[Image]:
     if len(response.axes) == 3 and not angles and not response.takes_gaps:
         caption = f"{regions} The projection keeps areas."
         yield image(sd.plot.sphere, caption, model, idata, by=_factor(model, 2))
+    if model.data.means and model.data.mean_columns and not model.data.means.column:
+        return
     for angle in angles[:_MAX_ROSES] if len(angles) == 1 or response.takes_gaps else ():
         caption = (
-            f"Observed {angle.column}, with the model's density and its 95% credible band.{new} "
-            "A sector's area is its share of the rows; rings give that share."
+            f"Observed {angle.column}{Origin(model.data).suffix}, with the model's density and "
+            f"its 95% credible band.{new} A sector's area is its share of the rows; rings give "
+            "that share."
         )
         yield image(sd.plot.rose, caption, model, idata, angle.column, by=_factor(model, 1))
     if isinstance(model, sd.JPNSN) and len(response.columns) > 1:
@@ -72,6 +77,11 @@ def of_states(
     kind, columns = model.states.dim, model.response.columns
     caption = f"The data, with each {kind}'s density times its share of the rows."
     yield image(sd.plot.state_densities, caption, model, idata, by=_factor(model, len(columns)))
+    shares = "share of each state in the long run" if model.is_markov else "components' weights"
+    for term in list(model.data.shares.covariates)[:_MAX_SHARES] if model.data.shares else ():
+        if len(Variation(model.data, term, {}).values(None)) <= _MAX_LEVELS:
+            caption = f"The {shares}, by {term}.{held(model)}"
+            yield image(sd.plot.state_effects, caption, model, idata, term)
     if decoded is None:
         return
     if positions := tracks.Positions.of(options):
@@ -84,6 +94,16 @@ def of_states(
     chosen, note = _first_tracks(decoded, _MAX_SERIES)
     caption = f"The most probable path of states, above the probability of each state.{note}"
     yield image(_series.series_of, caption, decoded, columns[:_MAX_ROSES], chosen)
+
+
+def held(model: Model) -> str:
+    """What becomes of the other covariates, in a figure along one."""
+    if len(model.data.covariates) < 2:
+        return ""
+    return (
+        " Other factors, cycles and columns of two values are averaged over; other numbers are at "
+        "their means."
+    )
 
 
 def _first_tracks(decoded: Decoded, most: int) -> tuple[list[Any] | None, str]:
@@ -103,7 +123,13 @@ def of_checks(model: Model, idata: InferenceData) -> Iterator[Image]:
         caption += " Each data set is whole tracks, simulated from their starts."
     factor = _factor(model, len(model.response.columns))
     yield image(sd.plot.predictive_check, caption, model, idata, by=factor)
-    if isinstance(model, sd.ESAG) and model.components == 1 and not model.groups:
+    if model.is_markov:
+        caption = (
+            "Residuals of each row, as predicted from the earlier ones. If the model suits the "
+            "data, they follow the line, and have no correlation at any number of steps apart."
+        )
+        yield image(sd.plot.pseudo_residuals, caption, model, idata)
+    if isinstance(model, sd.ESAG) and not model.is_mixed and not model.groups:
         caption = "Residuals. If the model suits the data, they follow the line."
         yield image(sd.plot.qq, caption, model)
 

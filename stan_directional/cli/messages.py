@@ -12,7 +12,7 @@ _KEYWORDS = {
     for group in (
         arguments.MEANING, arguments.RECORDS, arguments.MODEL, arguments.SAMPLING,
         arguments.READING, arguments.UNIFORMITY, arguments.COMMON_MEAN, arguments.STATES,
-        ["overwrite", "at"],
+        ["overwrite", "at", "future"],
     )
     for name in group
 } | {"term": "--by"}  # fmt: skip
@@ -31,6 +31,10 @@ _PHRASES = {
     r"states=sd\.Markov\((\d+)\)": r"--states \1",
     r"give the formula to sd\.Markov as transitions=": "give the formula as --transitions",
     r"(name the column for those as|name the tracks with) by=": r"\1 --track",
+    r"Give sd\.Markov two or more states": "Give --states 2 or more",
+    r"\bfuture has (\d+ rows)": r"--future has \1",
+    r"(?<![\w'-])means (names|has|takes|must|needs)": r"--means \1",
+    r"\bNone (for|where)": r"free \1",
     r"give Markov another step=": "give another --time-step",
     r"^step (must|needs)|(?<=, so )step (must)": r"--time-step \1\2",
     r", or convert the column with pd\.to_datetime and a format": "",

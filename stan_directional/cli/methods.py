@@ -111,8 +111,9 @@ def _model(model: Model) -> list[str]:
     kind = f"{name} model"
     if model.is_markov:
         kind = f"{model.components}-state hidden Markov model of {name} distributions"
-    elif model.components > 1:
-        kind = f"mixture of {model.components} {name} distributions"
+    elif model.is_mixed:
+        count = model.components
+        kind = f"mixture of {count} {name} distribution{'s' * (count > 1)}"
     options = [text.format(x) for key, text in _OPTIONS.items() if (x := model.arguments.get(key))]
     options += [_LAWS[model.arguments[key]] for key in ("turn", "step") if key in model.arguments]
     if model.arguments.get("zero_mass"):
@@ -121,10 +122,13 @@ def _model(model: Model) -> list[str]:
         options.append("γ fixed at 0")
     if options:
         kind += f" with {_and(options)}"
+    if model.sharing.uniform:
+        kind += f"{',' * bool(options)} and a uniform distribution"
     sentences = [
         f"We analysed {data.total:,} observations of {_and(model.response.labels())} with a "
         f"Bayesian {kind}, using stan_directional {__version__}."
     ]
+    sentences += _fixed_means(model)
     if formulas := [
         f"{key} ~ {p.formula.text}" for key, p in data.predictors.items() if not p.is_constant
     ]:
@@ -147,8 +151,19 @@ def _model(model: Model) -> list[str]:
     if gaps := int(np.isnan(data.values).sum()):
         partial = ", in rows that had another," if data.tracks else ""
         sentences.append(f"The {gaps:,} missing values of the response{partial} were imputed.")
-    if model.components > 1:
+    if model.is_mixed:
         sentences.append(numbering(model))
+    return sentences
+
+
+def _fixed_means(model: Model) -> list[str]:
+    sentences, means = [], model.data.means
+    for j, mean in enumerate(means.entries if means else ()):
+        whose = f"The mean of component {j}" if model.is_mixed else "The mean"
+        if isinstance(mean, str):
+            sentences.append(f"{whose} was fixed at each row's {mean}.")
+        elif mean is not None:
+            sentences.append(f"{whose} was fixed at {mean:g} {model.data.scales[0].label}.")
     return sentences
 
 
@@ -195,14 +210,20 @@ def numbering(model: Model) -> str:
     order = "from the one with most observations to that with fewest"
     if model.is_markov and linears:
         order = f"by increasing mean {linears[0].label}"
-    return f"{kind.capitalize()}s were matched across draws, and numbered from 0 {order}."
+    if means := model.sharing.means:
+        ties = f", and where those are alike {order}" if len(set(means)) < len(means) else ""
+        order = f"in the order in which their means were stated{ties}"
+    if model.components == 1:
+        return "Component 0 was the fitted distribution, and component 1 the uniform."
+    last = ", with the uniform last" if model.sharing.uniform else ""
+    return f"{kind.capitalize()}s were matched across draws, and numbered from 0 {order}{last}."
 
 
 def _priors(model: Model, is_default: bool) -> str:
     if is_default or model.profile.paper_priors == DEFAULT_PRIORS:
         return f"Priors were {DEFAULT_PRIORS}."
     shares = "the Markov chain" if model.is_markov else "mixture weights"
-    has = {shares: model.components > 1, "group effects": bool(model.data.group_terms)}
+    has = {shares: model.is_mixed, "group effects": bool(model.data.group_terms)}
     others = [name for name in has if has[name]]
     rest = f", with the package's defaults for {_and(others)}" if others else ""
     return f"Priors were {model.profile.paper_priors}{rest}."

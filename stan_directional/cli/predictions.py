@@ -5,6 +5,7 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
+import stan_directional as sd
 from stan_directional import inference_data
 from stan_directional.arrays import Floats
 from stan_directional.cli import building, tracks
@@ -17,6 +18,7 @@ from stan_directional.tables import name_rows
 from stan_directional.units import Scale, centre_and_interval
 
 _PARTS = ("mean", "lower", "upper")
+_LOOK = "Use --samples, and look at their distribution."
 _MOST_VALUES = 50_000_000
 # Rayleigh's statistic, beyond which uniform draws fall once in a thousand times.
 _UNIFORM = 6.9
@@ -30,7 +32,13 @@ def table(model: Model, idata: inference_data.InferenceData, options: Namespace)
     else:
         rows = given = by_row.read_rows(model, given, with_response=False)[0]
     ordering = model.data.tracks.ordering.columns if model.data.tracks else []
-    rows = rows[[name for name in dict.fromkeys([*ordering, *model.data.columns]) if name in rows]]
+    rows = rows[
+        [
+            name
+            for name in dict.fromkeys([*ordering, *model.data.columns, *model.data.mean_columns])
+            if name in rows
+        ]
+    ]
     most = max(400, _MOST_VALUES // (len(rows) * len(model.response.columns)))
     posterior = inference_data.thinned(inference_data.posterior(idata), most)
     drawn = model.predict(posterior, given if options.file else None, options.seed)
@@ -46,13 +54,42 @@ def table(model: Model, idata: inference_data.InferenceData, options: Namespace)
         predicted = {name: x[kept].T.ravel() for name, x in zip(names, draws, strict=True)}
         rows = rows.iloc[np.arange(len(rows)).repeat(count)]
     else:
-        predicted, scales = {}, model.data.scales
-        for name, x, scale in zip(names, draws, scales, strict=True):
-            own = centre_and_interval(x / scale.factor, scale, interval_ends(options.prob))
-            predicted |= dict(zip((f"{name}_{x}" for x in _PARTS), own, strict=True))
-            _warn_if_uniform(name, x, scale, rows.index)
+        predicted = _summarised(model, draws, options.prob, rows.index, _LOOK)
     labels = pd.DataFrame({rows.index.name or "row": by_row.row_labels(rows)})
     return pd.concat([labels, rows.reset_index(drop=True), pd.DataFrame(predicted)], axis=1)
+
+
+def forecast(model: Model, idata: inference_data.InferenceData, options: Namespace) -> pd.DataFrame:
+    """For each track and step ahead: the states' probabilities, and each column's prediction."""
+    if not model.is_markov:
+        raise InputError("forecast is for a fit with --states. Use the command predict.")
+    steps, future = whole_number("--ahead", options.ahead, 1), None
+    rows = new_rows(model, options, with_response=True)
+    if options.future:
+        assert model.data.tracks is not None
+        optional = [*model.data.tracks.ordering.columns, *model.data.columns]
+        future = _read(model, Namespace(**vars(options) | {"file": options.future}), [], optional)
+    result = sd.forecast(model, idata, steps, rows, future=future, seed=options.seed)
+    (chances,) = (x for x in result.values() if "state" in x.dims)
+    table = chances.isel(state=0, drop=True).to_dataframe().drop(columns=chances.name)
+    each = chances.to_numpy().reshape(len(table), -1).T
+    table = table.reset_index().assign(**{f"probability_{j}": x for j, x in enumerate(each)})
+    drawn = [x for x in result.values() if "draw" in x.dims and x.dtype.kind == "f"]
+    draws = [x.to_numpy().reshape(-1, len(table)) for x in drawn]
+    lines, remedy = table.index + 2, "Those are lines of the output. Do not report the mean there."
+    return table.assign(**_summarised(model, draws, options.prob, lines, remedy))
+
+
+def _summarised(
+    model: Model, draws: list[Floats], prob: float, labels: pd.Index, remedy: str
+) -> dict[str, Floats]:
+    """Each response column's mean and interval, from its draws (draw, row)."""
+    predicted: dict[str, Floats] = {}
+    for name, x, scale in zip(model.response.columns, draws, model.data.scales, strict=True):
+        own = centre_and_interval(x / scale.factor, scale, interval_ends(prob))
+        predicted |= dict(zip((f"{name}_{part}" for part in _PARTS), own, strict=True))
+        _warn_if_uniform(str(name), x, scale, labels, remedy)
+    return predicted
 
 
 def rounded(table: pd.DataFrame, model: Model) -> pd.DataFrame:
@@ -81,28 +118,40 @@ def new_rows(model: Model, options: Namespace, with_response: bool) -> pd.DataFr
             "This fit has no tracks, so --positions cannot follow them. Give a file that has the "
             "fitted columns."
         )
+    measured = response.columns if with_response else ()
+    needed = plan.to_read([*data.covariates, *data.mean_columns, *measured])
+    groupings = [name for name in data.columns if name not in (*needed, *plan.made)]
+    return _read(model, options, needed, groupings, plan)
+
+
+def _read(
+    model: Model,
+    options: Namespace,
+    needed: list[str],
+    optional: list[str],
+    plan: tracks.Plan | None = None,
+) -> pd.DataFrame:
+    data, response = model.data, model.response
     of_groups = {name: kind for t in data.group_terms for name, kind in t.grouping.kinds.items()}
     levels = factor_levels(data.kinds | of_groups)
     text = [name for name, own in levels.items() if own.dtype.kind not in "iuf"]
-    needed = plan.to_read([*data.covariates, *(response.columns if with_response else ())])
-    groupings = [name for name in data.columns if name not in (*needed, *plan.made)]
-    parts = getattr(response, "parts", [response]) if with_response else []
+    parts = getattr(response, "parts", [response])
     bearings = [name for part in parts for name in part.bearing_columns()]
     lettered = [name for part in parts for name in part.lettered_columns()]
-    by = plan.ordering.by
-    rows = building.read(options, needed, by, bearings, groupings, text, lettered, plan)
+    labels = data.tracks.ordering.by if data.tracks else ()
+    rows = building.read(options, needed, labels, bearings, optional, text, lettered, plan)
     for name in set(text) & set(rows):  # the fitted levels may be dates, or True and False
         by_text = {str(x): x for x in levels[name] if not isinstance(x, str)}
         rows[name] = rows[name].astype(object).replace(by_text)
     return rows
 
 
-def _warn_if_uniform(name: str, draws: Floats, scale: Scale, labels: pd.Index) -> None:
+def _warn_if_uniform(name: str, draws: Floats, scale: Scale, labels: pd.Index, remedy: str) -> None:
     if scale.goes_round:
         flat = len(draws) * np.abs(np.exp(1j * draws / scale.factor).mean(axis=0)) ** 2 < _UNIFORM
         if flat.any():
             warn(
                 f"The predictions of {name!r} have no mean direction in {name_rows(labels[flat])}. "
-                "Use --samples, and look at their distribution.",
+                f"{remedy}",
                 FitWarning,
             )

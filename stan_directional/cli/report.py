@@ -16,7 +16,8 @@ from stan_directional.cli import answers, figures, messages, methods, provenance
 from stan_directional.codegen import render
 from stan_directional.errors import InputError, silence
 from stan_directional.model import Model
-from stan_directional.plot import _estimates, _style
+from stan_directional.plot import _estimates, _looks, _style
+from stan_directional.plot._origin import Origin
 from stan_directional.posterior import by_row, convergence
 from stan_directional.posterior.composition import NEGLIGIBLE
 from stan_directional.posterior.effects.table import brief
@@ -124,6 +125,10 @@ def _estimate(row: pd.Series, scale: Scale, name: str = "mean", is_whole: bool =
 def _headlines(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
     """A row for each setting of the covariates, and a column for each quantity."""
     names = [name for name in _HEADLINES if name in posterior]
+    if model.data.means:  # a fixed mean has no estimate, and means at several columns no summary
+        names = [
+            x for x in names if all(q.label in summary.index for q in quantities(posterior, x))
+        ]
     if "mean_composition" in names:
         names.remove("mean_direction")
     columns, settings = {}, model.data.settings
@@ -132,7 +137,11 @@ def _headlines(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
     for name in names:
         values = posterior[name]
         last = next((dim for dim in ("column", "linear") if dim in values.dims), None)
-        only = model.response.columns[0] if name.startswith("mean") else ""
+        only = (
+            f"{model.response.columns[0]}{Origin(model.data).suffix}"
+            if name.startswith("mean")
+            else ""
+        )
         labels = values[last].to_numpy().tolist() if last else [only]
         own = quantities(posterior, [name])
         for j, label in enumerate(labels):
@@ -143,7 +152,7 @@ def _headlines(model: Model, posterior: Any, summary: pd.DataFrame) -> Table:
             columns[_style.with_units(f"{_HEADLINES[name]} {label}".strip(), each[0].scale)] = cells
     if "outside_orthant" in posterior:
         columns["Outside the orthant (%)"] = _outside_orthant(posterior["outside_orthant"])
-    if not model.data.covariates:
+    if not (columns and model.data.covariates):
         return Table(
             "", ["", "Estimate (95% interval)"], [[name, x[0]] for name, x in columns.items()]
         )
@@ -203,7 +212,7 @@ def _by_state(
     if "step_mean" not in names:
         by_heading |= _linear_means(model, posterior)
     rows += [[name, *(cells.get(j, "") for j in labels)] for name, cells in by_heading.items()]
-    return Table("", ["", *(f"{kind.capitalize()} {j}" for j in labels)], rows)
+    return Table("", ["", *_looks.names(model)], rows)
 
 
 def _linear_means(model: Model, posterior: Any) -> dict[str, dict[int, str]]:
@@ -309,11 +318,7 @@ def _effects(
         caption = f"The effect of {term}."
         if model.is_markov:
             caption += " It is over all states, with their shares in the long run at each value."
-        if len(model.data.covariates) > 1:
-            caption += (
-                " Other factors, cycles and columns of two values are averaged over; other numbers "
-                "are at their means."
-            )
+        caption += figures.held(model)
         drawn = figures.image(_estimates.effects_of, caption, model, levels, variation, 0.95, None)
         yield term, drawn, None if changes is None else _changes(changes, term, scales)
 

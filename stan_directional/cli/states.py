@@ -24,7 +24,8 @@ class Allotted(NamedTuple):
 def file_names(options: Namespace) -> list[str]:
     if (options.states or 1) > 1:
         return [FILES["state"]]
-    return [FILES["component"]] if (options.components or 1) > 1 else []
+    has_several = (options.components or 1) > 1 or "," in (options.means or "")
+    return [FILES["component"]] if has_several or options.uniform else []
 
 
 def allot(model: Model, idata: InferenceData, rows: pd.DataFrame | None) -> Allotted:

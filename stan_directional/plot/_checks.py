@@ -10,6 +10,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.engines.replicates import generator
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.plot import _bins, _fitted, _style
+from stan_directional.plot._origin import Origin
 from stan_directional.posterior import by_row
 from stan_directional.posterior.hidden.series import Series
 from stan_directional.responses.recorded import recorded_vectors
@@ -46,8 +47,10 @@ def predictive_check(
     rng, is_prior = generator(seed), posterior.attrs.get("source") == "prior"
     panels = _fitted.by_level(data, by)
     each = np.sort(np.concatenate([_to_simulate(rows, data.counts) for _, rows in panels]))
-    simulated = _simulated(model, posterior, each, rng)
-    observed, scales = response.coordinates(response.canonical(data.vectors)), data.scales
+    origin = Origin(data)
+    simulated = _simulated(model, posterior, each, origin, rng)
+    observed = response.coordinates(response.canonical(origin.taken_from(data.vectors)))
+    scales, labels = origin.scales, [label + origin.suffix for label in response.labels()]
     shown = [(*panel, j) for panel in panels for j in range(len(scales))]
 
     size = (4.4, 2.9) if len(shown) == 1 else (2.7, 2.1)
@@ -56,12 +59,12 @@ def predictive_check(
     entries = []
     for (title, of_level, j), own in zip(shown, axes, strict=True):
         rows, scale = of_level[~np.isnan(observed[of_level, j])], scales[j]
-        own.set_xlabel(_style.text(_style.with_units(response.labels()[j], scale)), fontsize=9)
+        own.set_xlabel(_style.text(_style.with_units(labels[j], scale)), fontsize=9)
         _style.title(own, title)
         if not len(rows):
             continue
         counts, copies = data.counts[rows], simulated[:, np.isin(each, rows), j]
-        grid = response.grids()[j]
+        grid = origin.grids[j]
         edges = _bins.column_edges(observed[rows, j], counts, copies, scale, is_prior, grid)
         goes_round = scale.goes_round
         shares = 100 * np.array([_bins.shares(x, edges, goes_round) for x in copies])
@@ -95,7 +98,11 @@ def _to_simulate(rows: Integers, counts: Integers) -> Integers:
 
 
 def _simulated(
-    model: Specification, posterior: xr.Dataset, each: Integers, rng: np.random.Generator
+    model: Specification,
+    posterior: xr.Dataset,
+    each: Integers,
+    origin: Origin,
+    rng: np.random.Generator,
 ) -> Floats:
     """A data set for each draw, as coordinates (draw, row, column), of the fitted rows `each`."""
     rows, response = len(each), model.response
@@ -105,7 +112,8 @@ def _simulated(
     else:
         laws = by_row.laws(model, posterior, some_rows(model.data.designs(), each), rows)
     copies = (recorded_vectors(response, law.rvs(rows, rng)) for _, law in laws)
-    return np.concatenate([response.coordinates(x).astype(np.float32) for x in copies])
+    errors = (response.canonical(origin.taken_from(x, each)) for x in copies)
+    return np.concatenate([response.coordinates(x).astype(np.float32) for x in errors])
 
 
 def qq(model: "ESAG", *, seed: int | None = 0, ax: Any = None) -> _style.Figure:

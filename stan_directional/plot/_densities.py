@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import ticker
 
@@ -15,6 +16,7 @@ from stan_directional.errors import InputError, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.laws import Parameters
 from stan_directional.plot import _bins, _fitted, _looks, _occupancy, _style
+from stan_directional.plot._origin import Origin
 from stan_directional.posterior import by_row
 from stan_directional.posterior.labelling import posterior_of
 from stan_directional.posterior.new_groups.laws import Laws
@@ -22,13 +24,14 @@ from stan_directional.responses import Linear
 from stan_directional.responses.joint import Joint
 from stan_directional.responses.recorded import recorded_vectors
 from stan_directional.rows import Designs, distinct_rows, some_rows
+from stan_directional.rows.population import Population
 from stan_directional.specification import Specification
 from stan_directional.states.mixture_law import MixtureLaw
 from stan_directional.units import unwrap_around
 
 _DRAWS, _POINTS_A_BIN = 200, 8
 #: How many pairs of a row and a draw a curve averages over: of densities, and of random values.
-_EVALUATED, _SIMULATED = 8000, 200_000
+_EVALUATED, _SIMULATED = 8000, 400_000
 #: Positive values get a logarithmic axis if their 99th percentile is so many times their median.
 _SKEWED = 10
 
@@ -50,12 +53,13 @@ def state_densities(
     looks, data = _looks.of(model, "state_densities"), model.data
     posterior = inference_data.thinned(posterior_of(model, idata), _DRAWS)
     bins = None if bins is None else whole_number("bins", bins, 4)
-    columns = [_Column(model, j, log) for j in range(len(data.scales))]
+    origin = Origin(data)
+    columns = [_Column(model, origin, j, log) for j in range(len(data.scales))]
     shown = [(*level, column) for level in _fitted.by_level(data, by) for column in columns]
     size = (4.8, 3.1) if len(shown) == 1 else (3.8, 2.8) if len(shown) == 2 else (3.1, 2.3)
     across = len(columns) if by and 1 < len(columns) < 5 else 3
     figure, axes = _style.panels(len(shown), size, ax, across)
-    fit, noun = _Fit(model, posterior), weighted.noun(data.counts)
+    fit, noun = _Fit(model, posterior, origin), weighted.noun(data.counts)
 
     for (title, of_level, column), own in zip(shown, axes, strict=True):
         rows = of_level[~np.isnan(column.observed[of_level])]
@@ -82,7 +86,10 @@ def state_densities(
 
     shares = data.average(fit.chances)
     entries = [
-        (_style.key(look.colour, linestyle=look.dashes), f"{look.name} ({share:.0%} of {noun})")
+        (
+            _style.key(look.colour, linestyle=look.dashes),
+            f"{_style.text(look.name)} ({share:.0%} of {noun})",
+        )
         for look, share in zip(looks, shares, strict=True)
     ]
     _style.legend(figure, [*entries, (total, "Their sum"), (bars, "Observed")], ax is None)
@@ -92,11 +99,14 @@ def state_densities(
 class _Column:
     """One column of the response, along an axis on which its bins are equal."""
 
-    def __init__(self, model: Specification, position: int, log: bool | None) -> None:
+    def __init__(
+        self, model: Specification, origin: Origin, position: int, log: bool | None
+    ) -> None:
         self._model, self.position = model, position
         response, data = model.response, model.data
-        self.scale, name = data.scales[position], response.columns[position]
-        self.label = _style.with_units(name, self.scale)
+        self.scale, name = origin.scales[position], response.columns[position]
+        self.label = _style.with_units(f"{name}{origin.suffix}", self.scale)
+        self._grid = origin.grids[position]
         part = response.parts[position] if isinstance(response, Joint) else None
         self.is_linear = isinstance(part, Linear)
         #: Whether the model has its logarithm, and whether the axis has.
@@ -112,7 +122,7 @@ class _Column:
             median, high = weighted.quantile(values[kept], data.counts[kept], [0.5, 0.99])
             log = self._models_log or high > _SKEWED * median
         self._is_log = bool(log and self.is_linear)
-        self.observed = self.of(data.vectors)
+        self.observed = self.of(origin.taken_from(data.vectors))
 
     def of(self, vectors: Floats) -> Floats:
         """Places on the axis. A zero that has a probability of its own is at −∞."""
@@ -140,8 +150,7 @@ class _Column:
     def edges(self, bins: int | None) -> Floats:
         kept = np.isfinite(self.observed)
         seen, counts = self.observed[kept], self._model.data.counts[kept]
-        grid = self._model.response.grids()[self.position]
-        edges = _bins.column_edges(seen, counts, seen, self.scale, False, grid)
+        edges = _bins.column_edges(seen, counts, seen, self.scale, False, self._grid)
         return edges if bins is None else np.linspace(edges[0], edges[-1], bins + 1)
 
     def shown(self, places: Floats) -> Floats:
@@ -162,6 +171,7 @@ class _Fit:
 
     model: Specification
     posterior: xr.Dataset
+    origin: Origin
 
     @cached_property
     def chances(self) -> Floats:
@@ -180,28 +190,27 @@ class _Fit:
 
     def _evaluated(self, column: _Column, rows: Integers, grid: Floats) -> Floats:
         vectors, slope = column.vectors(grid)
-        total = np.zeros((self.model.components, len(grid)))
+        total = np.zeros((self.model.states.count, len(grid)))
         for drawn, hand, weights in self._dealt(rows, _EVALUATED):
-            law = self._law(drawn, hand.repeat(len(grid)))
+            each = hand.repeat(len(grid))
+            points = self.origin.added_to(np.tile(vectors, (len(hand), 1)), each)
             with np.errstate(all="ignore"):  # a bin may reach past the end of a law's range
-                densities = np.exp(law.component_logpdfs(np.tile(vectors, (len(hand), 1)))[0])
+                densities = np.exp(self._law(drawn, each).component_logpdfs(points)[0])
             total += np.einsum("rj,jrp->jp", weights, densities.reshape(len(total), len(hand), -1))
         return total * slope
 
     def _simulated(self, column: _Column, rows: Integers, grid: Floats, width: float) -> Floats:
         """For a column whose own density has no closed form."""
-        rng, count = np.random.default_rng(0), self.model.components
-        copies = _SIMULATED // inference_data.draw_count(self.posterior)
+        rng, count = np.random.default_rng(0), self.model.states.count
+        copies = _SIMULATED // (count * inference_data.draw_count(self.posterior))
         ends = np.r_[grid - width / 2, grid + width / 2]
         below = np.zeros((count, len(ends)))
-        for drawn, hand, weights in self._dealt(rows, _SIMULATED):
+        for drawn, hand, weights in self._dealt(rows, _SIMULATED // count):
             times = max(1, copies // len(hand))
             each, weights = hand.repeat(times), weights.repeat(times, axis=0) / times
-            law = self._law(drawn, each)
-            for state in range(count):
-                only = MixtureLaw(np.eye(count)[None, :, state, None], law.parts)
-                vectors = recorded_vectors(self.model.response, only.rvs(len(each), rng))
-                below[state] += _below(column, vectors[0], weights[:, state], ends)
+            vectors = self._law(drawn, each).parts.rvs(len(each), rng)
+            vectors = self.origin.taken_from(recorded_vectors(self.model.response, vectors), each)
+            below += [_below(column, *own, ends) for own in zip(vectors, weights.T, strict=True)]
         return np.diff(below.reshape(count, 2, -1), axis=1)[:, 0]
 
     def _dealt(self, rows: Integers, pairs: int) -> Iterator[tuple[Parameters, Integers, Floats]]:
@@ -209,28 +218,25 @@ class _Fit:
 
         A draw gets all the distinct rows if they are few, and else its part of a stratified sample.
         """
-        drawn, draws = by_row.draws_of(self.model, self.posterior), self.posterior.sizes
-        draws, counts = draws["chain"] * draws["draw"], self.model.data.counts[rows]
+        drawn = by_row.draws_of(self.model, self.posterior)
+        draws, counts = inference_data.draw_count(self.posterior), self.model.data.counts[rows]
         first, code = distinct_rows(self._keys[rows])
         masses = [np.bincount(code, counts * own) for own in self.chances[rows].T]
-        weights = np.column_stack(masses) / counts.sum()
-        size, hands = pairs // draws, np.tile(np.arange(len(first)), (draws, 1))
-        if len(first) > size:
+        weights, size = np.column_stack(masses) / counts.sum(), max(1, pairs // draws)
+        if len(first) <= size:
+            hands = np.tile(np.arange(len(first)), (draws, 1))
+        else:
             rng, shares = np.random.default_rng(0), weights.sum(axis=1)
-            places = (np.arange(draws * size) + rng.random(draws * size)) / (draws * size)
-            picks = np.searchsorted(shares.cumsum()[:-1], places, side="right")
-            hands, weights = (
-                rng.permutation(picks).reshape(draws, -1),
-                weights / shares[:, None] / size,
-            )
+            picks = Population(pd.DataFrame(), shares).picks(draws * size, rng)
+            hands = rng.permutation(picks).reshape(draws, size)
+            weights = weights / (size * shares[:, None])
         for draw, hand in enumerate(hands):
             own = {name: x[draw : draw + 1] for name, x in drawn.items()}
             yield own, rows[first[hand]], weights[hand] / draws
 
     def _law(self, drawn: Parameters, rows: Integers) -> MixtureLaw:
-        """Its weights mean nothing."""
-        each = Laws(self.model, some_rows(self._designs, rows)).of_each(drawn)
-        return MixtureLaw(np.ones((1, self.model.components, 1)), each)
+        """In the rows' own groups."""
+        return cast(MixtureLaw, Laws(self.model, some_rows(self._designs, rows)).of(drawn))
 
     @cached_property
     def _designs(self) -> Designs:
@@ -239,20 +245,17 @@ class _Fit:
     @cached_property
     def _keys(self) -> Floats:
         """The same for two rows if each state has one law for both."""
-        return np.hstack(
-            [predictor.key for predictor in self.model.data.predictors.values()]
-            or [np.zeros((len(self.chances), 1))]
-        )
+        data, origin = self.model.data, self.origin.radians[:, None]
+        means = data.means.design(data.table) if data.means else 0.0
+        return np.hstack([*(own.key for own in data.predictors.values()), means - origin])
 
 
 def _below(column: _Column, vectors: Floats, weights: Floats, ends: Floats) -> Floats:
     """The weight of the vectors below each end. That of an angle goes on round the circle."""
     places = column.of(vectors)
     if column.scale.goes_round:
-        places = unwrap_around(places, np.asarray(ends.mean()))
-        places, weights = (
-            np.add.outer([-2 * np.pi, 0, 2 * np.pi], places).ravel(),
-            np.tile(weights, 3),
-        )
+        laps = 2 * np.pi * np.array([-1, 0, 1])
+        places = np.add.outer(laps, unwrap_around(places, np.asarray(ends.mean()))).ravel()
+        weights = np.tile(weights, len(laps))
     order = np.argsort(places)
     return np.r_[0, weights[order].cumsum()][np.searchsorted(places[order], ends)]

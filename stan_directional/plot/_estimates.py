@@ -14,6 +14,7 @@ from stan_directional.families.jpnsn.dependence import CIRCULAR
 from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
 from stan_directional.plot import _style
+from stan_directional.plot._origin import Origin
 from stan_directional.posterior.effects.variation import Variation
 from stan_directional.units import Scale
 
@@ -49,7 +50,7 @@ def effects_of(
         is_halved = model.response.axial and len(names) == 1
         period = replace(scale, factor=scale.factor / 2) if is_halved else scale
         own = _without_seam(np.where(part["defined"], own, np.nan), period, is_number)
-        shown.append((f"Mean {name}", own, scale))
+        shown.append((f"Mean {name}{Origin(model.data).suffix}", own, scale))
     if len(model.response.slices()) == 1:
         own = parts[0][["spread", "spread_lower", "spread_upper"]].to_numpy().T
         arc = model.response.arc_scale() if model.response.directional_part() else Scale()

@@ -27,6 +27,7 @@ from stan_directional.posterior.new_groups import accuracy
 from stan_directional.posterior.new_groups.integrated import DENSITY_NODES
 from stan_directional.posterior.new_groups.laws import Laws
 from stan_directional.rows import Designs, Rows, some_rows
+from stan_directional.rows.means import MEANS
 from stan_directional.rows.population import Population, Sample
 from stan_directional.rows.settings import factor_levels
 from stan_directional.specification import Specification
@@ -78,6 +79,8 @@ class Panel:
     @cached_property
     def _designs(self) -> Designs:
         data, table = self.model.data, self._population.table
+        if data.means and data.means.column:  # so that the law is that of the errors
+            return {**data.designs(table), MEANS: data.means.stated[None]}
         if self.chances is None:
             return data.designs(table)
         unused = {name: data.table[name].iloc[0] for name in data.covariates if name not in table}

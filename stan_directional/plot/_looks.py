@@ -31,13 +31,26 @@ class Look(NamedTuple):
 
 def of(model: Specification, plot: str) -> list[Look]:
     """That of each state. The `plot` is refused if there are none."""
-    if model.components == 1:
+    if not model.is_mixed:
         raise InputError(
-            f"{plot} needs a mixture or hidden states. Give the model components=2 or more, or "
-            "states=sd.Markov(2)."
+            f"{plot} needs a mixture or hidden states. Give the model components=2 or more, "
+            "uniform=True, or states=sd.Markov(2)."
         )
-    kind = model.states.dim.capitalize()
-    return [
-        Look(f"{kind} {j}", *(own[j % len(own)] for own in (_COLOURS, _MARKERS, _DASHES)))
-        for j in range(model.components)
+    looks = [
+        Look(name, *(own[j % len(own)] for own in (_COLOURS, _MARKERS, _DASHES)))
+        for j, name in enumerate(names(model))
     ]
+    if model.sharing.uniform:
+        looks[-1] = Look(looks[-1].name, "#555555", "x", (0, (1, 1.2)))
+    return looks
+
+
+def names(model: Specification) -> list[str]:
+    """Each state's number, with what is fixed about it."""
+    every = [f"{model.states.dim.capitalize()} {j}" for j in range(model.states.count)]
+    for j, mean in enumerate(model.data.means.entries if model.data.means else ()):
+        if mean is not None:
+            every[j] += f", at {mean}" if isinstance(mean, str) else f", at {mean:g}"
+    if model.sharing.uniform:
+        every[-1] += ", uniform"
+    return every

@@ -19,7 +19,7 @@ _MOST_LAGS, _FEWEST_PAIRS = 48, 10
 def pseudo_residuals(
     model: Specification, idata: InferenceData, data: Any = None, *, seed: int = 0, ax: Any = None
 ) -> _style.Figure:
-    """`sd.pseudo_residuals` against normal quantiles. With hidden states, their autocorrelation too.
+    """`sd.pseudo_residuals` against normal quantiles, and for hidden states their correlations.
 
     The bands hold 95% of independent normal values, at each point.
     """

@@ -13,6 +13,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.plot import _bins, _fitted, _style
+from stan_directional.plot._origin import Origin
 from stan_directional.responses import Angle, DecInc, Plane
 from stan_directional.specification import Specification
 from stan_directional.units import COMPASS_POINTS, Scale
@@ -33,7 +34,13 @@ def rose(
     `column` chooses among several angles, and `by` is a factor that gets a panel for each level.
     """
     data, response = model.data, model.response
-    scales = data.scales
+    if data.means and data.mean_columns and not data.means.column:
+        raise InputError(
+            "A rose cannot show means that are fixed at different things. Use state_densities or "
+            "predictive_check."
+        )
+    origin = Origin(data)
+    scales = origin.scales
     round_ones = [c for c, s in zip(response.columns, scales, strict=True) if s.goes_round]
     if not round_ones:
         raise InputError("A rose needs an angle that goes round. Use sphere or predictive_check.")
@@ -44,11 +51,9 @@ def rose(
     name = round_ones[0] if column is None else column
     position, ends = response.columns.index(name), interval_ends(prob)
     scale, panels = scales[position], _fitted.split(model, idata, by)
-    angles = data.values[:, position] / scale.factor
+    angles = data.values[:, position] / scale.factor - origin.radians
     is_seen, bins = ~np.isnan(angles), None if bins is None else whole_number("bins", bins, 4)
-    edges = _bins.round_edges(
-        angles[is_seen], data.counts[is_seen], bins, response.grids()[position]
-    )
+    edges = _bins.round_edges(angles[is_seen], data.counts[is_seen], bins, origin.grids[position])
     # An axis on the circle is drawn at both its ends, each with its whole share.
     sides = np.pi * np.arange(2 if response.axial and len(scales) == 1 else 1)
     width, laps = edges[1] - edges[0], math.tau * np.arange(1 + _is_axial(scale))
@@ -79,16 +84,17 @@ def rose(
         (line,) = own.plot(around, mean, color=_style.MODEL, linewidth=1.3)
         outlines.append(np.maximum(heights, np.interp(edges[:-1] + width / 2, grid, upper)))
         top = max(top, heights.max(), upper.max())
-        _spokes(
-            own, getattr(response, "angles", [response] * len(scales))[position], scale, by is None
-        )
-        _style.title_with_count(own, f"{panel.title or name}", int(data.counts[rows].sum()), pad=14)
+        angle = getattr(response, "angles", [response] * len(scales))[position]
+        _spokes(own, None if origin.column else angle, scale, by is None)
+        title = panel.title or f"{name}{origin.suffix}"
+        _style.title_with_count(own, title, int(data.counts[rows].sum()), pad=14)
     for own, outline in zip(axes, outlines, strict=True):
         _rings(own, 1.04 * top, edges / len(laps), outline)
     each = f"{width * scale.factor:.3g}{'°' if _style.is_degrees(scale) else ' ' + scale.label}"
     each = f"{60 * width * scale.factor:.3g} minutes" if scale.label == "hours" else each
     curve = "Fitted density" if model.is_markov else "Predictive density"
-    entries = [(bars, f"Observed, per {each}"), (line, curve)]
+    observed = f"Error about {_style.text(origin.column)}" if origin.column else "Observed"
+    entries = [(bars, f"{observed}, per {each}"), (line, curve)]
     _style.legend(figure, [*entries, (band, f"{100 * prob:g}% band")], ax is None)
     return figure
 
@@ -137,7 +143,7 @@ def _spokes(ax: _style.Axes, response: object, scale: Scale, is_large: bool) -> 
     )
     if is_compass:
         labels = [name for name, turn in COMPASS_POINTS.items() if turn in turns]
-    elif scale.label == "days":
+    elif scale.label == "days" and _style.is_moment(scale):
         months = range(1, 13, 1 if is_large else 3)
         turns = np.array([(date(2001, month, 1) - date(2001, 1, 1)).days / 365 for month in months])
         labels = [calendar.month_abbr[month] for month in months]

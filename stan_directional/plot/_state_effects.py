@@ -60,7 +60,9 @@ def state_effects(
         set_limits = own.set_ylim if line else own.set_xlim
         set_limits(0, None if quantity == "dwell" else 1)
         _style.title(own, title)
-    entries = [(mark, look.name) for mark, look in zip(axes[0].lines, looks, strict=False)]
+    entries = [
+        (mark, _style.text(look.name)) for mark, look in zip(axes[0].lines, looks, strict=False)
+    ]
     if table["lower"].notna().any():
         band = _style.key("0.8", linewidth=6) if line else _style.key("0.4")
         entries.append((band, f"{100 * prob:g}% interval"))

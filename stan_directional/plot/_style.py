@@ -89,6 +89,8 @@ def legend(figure: Figure, entries: Sequence[tuple[Any, str]], is_ours: bool) ->
     if is_ours:
         across = min(len(entries), 4 if figure.get_figwidth() > 6 else 2)
         handles, labels = zip(*entries, strict=True)
+        room = figure.get_figwidth() / (0.6 + 0.065 * max(map(len, labels)))
+        across = max(1, min(across, int(room)))
         figure.legend(
             handles, labels, loc="outside lower center", ncols=across, frameon=False, fontsize=SMALL
         )

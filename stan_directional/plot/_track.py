@@ -81,8 +81,9 @@ def track_of(
             decoded.mark(own, places[:, 0], places[:, 1], located)
         else:
             chances = decoded.chances[located, probability]
-            colours, scale = _CHANCES(chances), {"cmap": _CHANCES, "vmin": 0, "vmax": 1}
-            dots = _decoded.points(own, *places.T, total=len(located), c=chances, **scale)
+            colours = _CHANCES(chances)
+            scale: dict[str, Any] = {"c": chances, "cmap": _CHANCES, "vmin": 0, "vmax": 1}
+            dots = _decoded.points(own, places[:, 0], places[:, 1], len(located), **scale)
         steps = collections.LineCollection(
             legs[is_step], colors=colours[:-1][is_step], linewidths=0.9 if len(rows) < 1000 else 0.5
         )
