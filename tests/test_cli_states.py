@@ -73,6 +73,9 @@ def test_positions_become_steps_but_not_across_a_missed_fix(fixes):
     for name in ("step", "turn"):
         np.testing.assert_allclose(model.data.source[name], expected[name])
     assert "Of 117 steps, 1 differed in duration by over 25% from 1h" in options.of_steps[1]
+    assert built(fixes, f"{MOVES} --where animal=p")[1].of_steps[1].startswith("Of 58 steps, 1 ")
+    model, _ = built(fixes, f"{MOVES} --where state=1")
+    np.testing.assert_allclose(model.data.source["step"], expected["step"][table["state"] == 1])
     model, options = built(fixes, f"{MOVES} --step-mean log(duration)")
     assert model.data.source["step"][table["t"].to_numpy() == 29].notna().all()
 

@@ -104,6 +104,8 @@ def test_a_series_breaks_at_gaps_missing_rows_and_the_seam():
         assert is_filled(hour, 0.99 * chance)
         assert not is_filled(hour, chance + 0.01)
     assert not is_filled(4.5, 1e-30)
+    (part,) = sd.plot.series(model, draws, rows=slice(4, 6), probabilities=False).axes
+    assert part.lines[0].get_ydata()[1:] == pytest.approx([20, 30])
     assert_nothing_is_cut_off(figure)
 
 
@@ -160,6 +162,14 @@ def test_densities_follow_the_covariates_and_counts_of_each_panel():
     weights = model.membership(draws)[own].mul(table["n"][own] / table["n"][own].sum(), axis=0)
     densities = stats.vonmises.pdf(x[:, None, None], each, MU[:2])
     assert drawn == pytest.approx(np.einsum("prj,rj->jp", densities, weights))
+
+
+def test_an_axis_has_the_density_of_both_its_ends():
+    table = tracks(100, 1).assign(a=lambda rows: rows["a"] % np.pi)
+    model, draws = chain(table, sd.Angle("a", "radians", axial=True))
+    x, drawn = curves(sd.plot.state_densities(model, draws).axes[0])
+    law, shares = stats.vonmises(KAPPA[:2, None], MU[:2, None]), model.membership(draws).mean()
+    assert drawn == pytest.approx(shares.to_numpy()[:, None] * (law.pdf(x) + law.pdf(x + np.pi)))
 
 
 def test_a_column_without_a_closed_density_is_simulated():

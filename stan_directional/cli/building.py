@@ -3,7 +3,7 @@
 import inspect
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 
 import stan_directional as sd
 from stan_directional import tables
+from stan_directional.arrays import Booleans
 from stan_directional.cli import arguments, tracks
 from stan_directional.combinations import Space
 from stan_directional.errors import InputError
@@ -92,14 +93,18 @@ def rows(
     bearings = [name for part in parts for name in part.bearing_columns()]
     lettered = [name for part in parts for name in part.lettered_columns()]
     unused = [name for name in _LIKE_COUNTS if name not in map(key, columns)]
-    whole = read(options, columns, labels, bearings, unused, unused, lettered, plan)
+    for name in (name for name in kept if name in plan.made):
+        raise InputError(f"--where is for the file's columns, but --positions makes {name!r}.")
+    return read(options, columns, labels, bearings, unused, unused, lettered, plan, kept)
+
+
+def _meeting(whole: pd.DataFrame, allowed: Mapping[str, list[str]]) -> Booleans:
     is_kept = np.ones(len(whole), dtype=bool)
-    for name, texts in kept.items():
+    for name, texts in allowed.items():
         is_kept &= whole[name].isin([level(whole[name], text) for text in texts]).to_numpy(bool)
     if not is_kept.any():
         raise InputError("No row meets every --where. Leave one out.")
-    plan.require_unbroken(whole, is_kept)
-    return whole[is_kept]
+    return is_kept
 
 
 def conditions(options: Namespace) -> dict[str, list[str]]:
@@ -129,8 +134,9 @@ def read(
     text: Sequence[str] = (),
     lettered: Sequence[str] = (),
     plan: tracks.Plan | None = None,
+    allowed: Mapping[str, list[str]] | None = None,
 ) -> pd.DataFrame:
-    """The file's columns, and any that the `plan` makes.
+    """The file's columns and any that the `plan` makes, in the rows with the `allowed` values.
 
     Rows are numbered as the file's lines, so that errors point into it.
     """
@@ -147,12 +153,17 @@ def read(
         columns, missing, labels=labels, bearings=bearings, lettered=lettered, **keywords
     )
     data = table.read(options.file, stated, [*optional, *plan.made])
-    notes = data.attrs["notes"]
-    data, options.of_steps = plan.with_steps(plan.with_empty_rows_placed(data))
-    options.notes = [*notes, *options.of_steps]
-    for note in options.notes:
-        print(f"note: {note}", file=sys.stderr)
+    options.notes = list(data.attrs["notes"])
+    _tell(options.notes)
+    data = plan.with_empty_rows_placed(data)
+    data, options.of_steps = plan.kept(data, _meeting(data, allowed or {}))
+    _tell(options.of_steps)
     return data
+
+
+def _tell(notes: list[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
 
 
 def responses(options: Namespace) -> list[Response]:

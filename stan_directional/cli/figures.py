@@ -23,7 +23,8 @@ from stan_directional.rows.settings import factor_levels
 
 _MAX_PANELS = 24
 _MAX_ROSES = 4
-_MAX_MAPS, _MAX_SERIES, _MAX_SHARES, _MAX_LEVELS = 9, 3, 8, 30
+_MAX_MAPS, _MAX_SERIES, _MAX_ROWS = 9, 3, 300
+_MAX_SHARES, _MAX_LEVELS = 8, 30
 
 
 class Image(NamedTuple):
@@ -80,7 +81,8 @@ def of_states(
     shares = "share of each state in the long run" if model.is_markov else "components' weights"
     for term in list(model.data.shares.covariates)[:_MAX_SHARES] if model.data.shares else ():
         if len(Variation(model.data, term, {}).values(None)) <= _MAX_LEVELS:
-            caption = f"The {shares}, by {term}.{held(model)}"
+            stays = f", were {term} to stay at each value" if model.is_markov else f", by {term}"
+            caption = f"The {shares}{stays}.{held(model)}"
             yield image(sd.plot.state_effects, caption, model, idata, term)
     if decoded is None:
         return
@@ -92,8 +94,10 @@ def of_states(
         is_on_globe = positions.coordinates == "lon_lat"
         yield image(_track.track_of, caption, decoded, places, positions[:2], is_on_globe, chosen)
     chosen, note = _first_tracks(decoded, _MAX_SERIES)
+    if max(len(track.rows) for track in decoded.tracks(chosen)) > _MAX_ROWS:
+        note += f" Only the first {_MAX_ROWS} rows of a track are shown."
     caption = f"The most probable path of states, above the probability of each state.{note}"
-    yield image(_series.series_of, caption, decoded, columns[:_MAX_ROSES], chosen)
+    yield image(_series.series_of, caption, decoded, columns[:_MAX_ROSES], chosen, slice(_MAX_ROWS))
 
 
 def held(model: Model) -> str:

@@ -91,6 +91,7 @@ def write(
         source=profile.source,
         rows=f"{len(model.data.source):,}",
         is_markov=model.is_markov,
+        of_steps=options.of_steps[:1],
         observations=f"{model.data.total:,}" if model.data.has_repeats else "",
         checks=[] if checks is None else _checks(checks),
         has_converged="fit_warnings" not in attrs,

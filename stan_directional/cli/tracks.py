@@ -109,63 +109,67 @@ class Plan:
         placed = table.assign(**{name: table[name].mask(is_empty, before[name]) for name in by})
         return placed[~is_empty | (before == after).all(axis=1)]
 
-    def require_unbroken(self, table: pd.DataFrame, is_kept: Booleans) -> None:
-        """Without times, rows that --where brings together would pass for neighbours."""
-        if not self.has_states or self.ordering.time is not None or is_kept.all():
-            return
-        keys = tables.row_keys(table, self.ordering.by) or [()] * len(table)
-        kept = pd.Series(is_kept).groupby(pd.factorize(pd.Series(keys))[0])
-        is_within = ~is_kept & kept.cummax() & (kept.cumsum() < kept.transform("sum"))
-        if is_within.any():
-            raise InputError(
-                f"--where leaves out {tables.name_rows(table.index[is_within.to_numpy()])} from "
-                "within a track. Give --time, so that the gaps count, or name the tracks with "
-                "--track."
-            )
+    def kept(self, table: pd.DataFrame, is_kept: Booleans) -> tuple[pd.DataFrame, list[str]]:
+        """Those rows with the `made` columns, and sentences that say how these were made.
 
-    def with_steps(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-        """The table with the `made` columns, and sentences that say how they were made."""
+        A step ends at the track's next position, even if that row is not kept.
+        """
+        if not (self.has_states or self.positions):
+            return table[is_kept], []
+        keys = tables.row_keys(table, self.ordering.by) or [()] * len(table)
+        by_track = pd.Series(is_kept).groupby(pd.factorize(pd.Series(keys))[0])
+        before, in_all = by_track.cumsum().to_numpy(), by_track.transform("sum").to_numpy()
+        is_within = ~is_kept & (before > 0) & (before < in_all)
+        if self.has_states and self.counts_rows and is_within.any():
+            raise InputError(
+                f"--where leaves out {tables.name_rows(table.index[is_within])} from within a "
+                "track. Give --time, so that the gaps count, or name the tracks with --track."
+            )
         if self.positions is None:
-            return table, []
-        (x, y, kind), (by, time, _) = self.positions, self.ordering
+            return table[is_kept], []
+        table, is_kept = self._with_steps(table[in_all > 0], self.positions), is_kept[in_all > 0]
+        x, y, kind = self.positions
+        units = "kilometres along great circles" if kind == "lon_lat" else "their units"
+        sentences = [
+            f"Steps and turns were computed from the positions {x} and {y}: steps in {units}, "
+            "and turns in radians, positive to the left."
+        ]
+        if self.ordering.time is not None and not self.models_duration:
+            table, more = self._without_odd_steps(table, is_kept)
+            sentences += more
+        return table[is_kept], sentences
+
+    def _with_steps(self, table: pd.DataFrame, positions: Positions) -> pd.DataFrame:
         if own := [name for name in self.made if name in table]:
             warn(
                 f"The file's own {tables.quoted(own)} went unused: --positions makes columns of "
                 "such names. Leave out --positions to use the file's.",
                 InputWarning,
             )
-        table = sd.steps_and_turns(table.drop(columns=own), x, y, kind, by=by, time=time)
-        units = "kilometres along great circles" if kind == "lon_lat" else "their units"
-        sentences = [
-            f"Steps and turns were computed from the positions {x} and {y}: steps in {units}, "
-            "and turns in radians, positive to the left."
-        ]
-        if time is None or self.models_duration:
-            return table, sentences
-        return self._without_odd_steps(table, time, sentences)
+        by, time, _ = self.ordering
+        return sd.steps_and_turns(table.drop(columns=own), *positions, by=by, time=time)
 
     def _without_odd_steps(
-        self, table: pd.DataFrame, time: str, sentences: list[str]
+        self, table: pd.DataFrame, is_kept: Booleans
     ) -> tuple[pd.DataFrame, list[str]]:
         """A step across a missed fix is longer than the others, and would pass for a fast one."""
         with silence():  # a model with states warns of irregular times itself
+            step = Tracks.read(table[is_kept], self.ordering, []).ordering.step
             tracks = Tracks.read(table, self.ordering, [])
-        if (step := tracks.ordering.step) is None:
-            return table, sentences
+        if step is None:
+            return table, []
         usual = step / pd.Timedelta(hours=1) if isinstance(step, pd.Timedelta) else step
         is_odd = ((table["duration"] / usual - 1).abs() > _ALIKE).to_numpy()
-        if not is_odd.any():
-            return table, sentences
         follows_odd = np.roll(is_odd[tracks.order], 1)[tracks.step_of_row]
-        count, total = int(is_odd.sum()), int(table["duration"].notna().sum())
+        steps, turns = table["step"].mask(is_odd), table["turn"].mask(is_odd | follows_odd)
+        count, total = int(is_odd[is_kept].sum()), int(table["duration"][is_kept].notna().sum())
         sentence = (
             f"Of {total:,} steps, {count:,} differed in duration by over {_ALIKE:.0%} from "
             f"{step_text(step)}, and were treated as missing, with the turns at their ends."
         )
         if count > total / 2:
             warn(f"{sentence} Check --time-step, or put the fixes on a regular grid.", InputWarning)
-        steps, turns = table["step"].mask(is_odd), table["turn"].mask(is_odd | follows_odd)
-        return table.assign(step=steps, turn=turns), [*sentences, sentence]
+        return table.assign(step=steps, turn=turns), [sentence] if count else []
 
 
 def step_text(step: times.Step) -> str:

@@ -90,10 +90,16 @@ class Decoded:
         return [by_label[label] for label in wanted]
 
     def mark(self, ax: _style.Axes, x: Any, y: Floats, rows: Integers) -> None:
-        """A point for each of the rows, with its state's shape and colour."""
+        """A point for each of the rows, with its state's shape and colour.
+
+        Earlier states lie on top, as their short steps would be hidden.
+        """
         for state, look in enumerate(self.looks):
             is_own = self.path[rows] == state
-            points(ax, x[is_own], y[is_own], len(rows), color=look.colour, marker=look.marker)
+            dots = points(
+                ax, x[is_own], y[is_own], len(rows), color=look.colour, marker=look.marker
+            )
+            dots.set_zorder(3 - state / 100)
 
     def keys(self) -> list[tuple[Any, str]]:
         return [

@@ -183,10 +183,14 @@ class _Fit:
     def parts(self, column: _Column, rows: Integers, grid: Floats, width: float) -> Floats:
         """The share of the rows (state, point) in a bin of that width, at each point."""
         response = self.model.response
-        is_closed = response.takes_gaps or (len(response.columns) == 1 and not response.axial)
+        is_closed = response.takes_gaps or len(response.columns) == 1
         if is_closed and not self.model.family.no_likelihood:
-            return width * self._evaluated(column, rows, grid)
-        return self._simulated(column, rows, grid, width)
+            ends = 2 if response.axial else 1  # an axis is drawn at one, with the mass of both
+            return ends * width * self._evaluated(column, rows, grid)
+        shares = self._simulated(column, rows, grid, width)
+        # Near the end of a range, part of the bin could hold nothing.
+        is_inside = np.minimum(grid - grid[0], grid[-1] - grid) > 0.499 * width
+        return np.where(is_inside | column.scale.goes_round, shares, np.nan)
 
     def _evaluated(self, column: _Column, rows: Integers, grid: Floats) -> Floats:
         vectors, slope = column.vectors(grid)

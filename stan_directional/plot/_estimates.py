@@ -149,6 +149,8 @@ def dependence(
         "pearson": "Two linear: Pearson",
     }
     notes = [text for name, text in measures.items() if name in draws]
+    if model.is_markov:
+        notes.append("Over all states, in the long run")
     notes.append(f"In brackets: no dependence found at {100 * prob:g}%")
     own.set_xlabel("\n".join(notes), fontsize=7, color="0.3")
     if "setting" in draws.coords:

@@ -8,7 +8,7 @@ from scipy import special, stats
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, silence
 from stan_directional.inference_data import InferenceData
-from stan_directional.plot import _fitted, _style
+from stan_directional.plot import _style
 from stan_directional.posterior.hidden import residuals
 from stan_directional.posterior.hidden.series import Series
 from stan_directional.specification import Specification
@@ -56,7 +56,7 @@ def _quantiles(ax: _style.Axes, values: Floats) -> None:
     if count:
         ends = stats.beta.ppf([[0.025], [0.975]], ranks[some], count + 1 - ranks[some])
         ax.fill_between(expected[some], *special.ndtri(ends), **_style.BAND)
-        _fitted.points(ax, expected, np.sort(values), count)
+        ax.scatter(expected, np.sort(values), 5, _style.DATA, linewidths=0, rasterized=count > 2000)
     ax.axline((0, 0), slope=1, color=_style.MODEL, linewidth=0.8)
 
 

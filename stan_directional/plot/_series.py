@@ -29,6 +29,7 @@ def series(
     *,
     columns: Any = None,
     tracks: Any = None,
+    rows: slice | None = None,
     probabilities: bool = True,
     ax: Any = None,
 ) -> _style.Figure:
@@ -40,24 +41,26 @@ def series(
         Rows to decode. By default, the fitted ones.
     columns, tracks
         The response columns and the tracks' labels: one, or a list. By default, all.
+    rows
+        A part of each track, in order of time, such as ``slice(300)`` for its first 300 rows.
     probabilities
         Add a panel for each track, with the states' probabilities stacked.
     """
-    return series_of(
-        _decoded.Decoded.of(model, idata, data, "series"), columns, tracks, probabilities, ax
-    )
+    decoded = _decoded.Decoded.of(model, idata, data, "series")
+    return series_of(decoded, columns, tracks, rows, probabilities, ax)
 
 
 def series_of(
     decoded: _decoded.Decoded,
     columns: Any = None,
     tracks: Any = None,
+    rows: slice | None = None,
     probabilities: bool = True,
     ax: Any = None,
 ) -> _style.Figure:
     model, every = decoded.model, decoded.series.tracks
     response, scales = model.response, model.data.scales
-    chosen, shown = _positions(response.columns, columns), decoded.tracks(tracks)
+    chosen, shown = _positions(response.columns, columns), _parts(decoded.tracks(tracks), rows)
     each = len(chosen) + bool(probabilities)
     _decoded.require_few(shown, each)
     vectors = np.full((len(every.table), len(response.axes)), np.nan)
@@ -66,20 +69,20 @@ def series_of(
     when, step, time_label, is_dated = _times(every)
 
     figure, axes = _style.panels(each * len(shown), (7.6, 1.3), ax, across=1)
-    for place, (_, title, rows, gaps) in enumerate(shown):
-        own, x = axes[place * each : (place + 1) * each], when[rows]
+    for place, (_, title, kept, gaps) in enumerate(shown):
+        own, x = axes[place * each : (place + 1) * each], when[kept]
         is_apart = gaps != 1
         if response.axial:
-            is_apart[1:] |= dot(vectors[rows[1:]], vectors[rows[:-1]]) < 0
+            is_apart[1:] |= dot(vectors[kept[1:]], vectors[kept[:-1]]) < 0
         for j, panel in zip(chosen, own, strict=False):
-            y = values[j][rows]
+            y = values[j][kept]
             breaks = np.flatnonzero(is_apart | _crosses_seam(y, scales[j]))
             line = (np.insert(along, breaks, np.nan) for along in (x, y))
-            panel.plot(*line, color="0.72", linewidth=0.5, rasterized=len(rows) > 1000)
-            decoded.mark(panel, x, y, rows)
+            panel.plot(*line, color="0.72", linewidth=0.5, rasterized=len(kept) > 1000)
+            decoded.mark(panel, x, y, kept)
             _response_axis(panel, model, j)
         if probabilities:
-            _stack(own[-1], decoded, x, decoded.chances[rows], gaps, step)
+            _stack(own[-1], decoded, x, decoded.chances[kept], gaps, step)
         for panel in own:
             if panel is not own[-1] and ax is None:
                 panel.sharex(own[-1])
@@ -95,6 +98,18 @@ def series_of(
         figure.align_ylabels()
     _style.legend(figure, decoded.keys(), ax is None)
     return figure
+
+
+def _parts(tracks: list[_decoded.Track], rows: slice | None) -> list[_decoded.Track]:
+    """Of the tracks that reach so far."""
+    if rows is None:
+        return tracks
+    if not isinstance(rows, slice) or rows.step not in (None, 1):
+        raise InputError(f"rows must be a slice without a step, such as slice(300), not {rows!r}.")
+    parts = [own._replace(rows=own.rows[rows], gaps=own.gaps[rows]) for own in tracks]
+    if not any(len(own.rows) for own in parts):
+        raise InputError(f"No track has any of the rows {rows}. Choose others.")
+    return [own for own in parts if len(own.rows)]
 
 
 def _positions(names: tuple[str, ...], chosen: Any) -> list[int]:
