@@ -207,7 +207,7 @@ def dated():
     [
         (dated, "von-mises --angle day:time_of_year --mu wind+(1|flock) --kappa site", 5),
         (pairs, "bivariate-von-mises --angle phi:radians --angle psi:radians --mu g", 4),
-        (pairs, "von-mises --angle phi:radians --components 2", 3),
+        (pairs, "von-mises --angle phi:radians --components 2", 4),
         (pairs, "polya-tree --angle phi:radians --depth 2 --thin 1", 3),
         (lambda: esag_rows([2, 3, 4], [1, 0], 50)[0], "esag --unit-vector u0,u1,u2 --mu x", 5),
         (

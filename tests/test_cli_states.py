@@ -176,7 +176,9 @@ def test_means_are_columns_numbers_or_free(trials, text, means, sentence):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("means", "figures"), [("target", 6), ("target,other", 5)])
+@pytest.mark.parametrize(
+    ("means", "figures"), [("target", 6), pytest.param("target,other", 4, marks=pytest.mark.long)]
+)
 def test_a_memory_task_gets_a_whole_report(trials, tmp_path, capsys, means, figures):
     words = [*MEMORY.split(), "--means", means, "--engine", "gibbs", "--thin", 1, *SHORT]
     assert run("fit", trials, *words, "--out", tmp_path) == 0

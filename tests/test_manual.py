@@ -77,6 +77,8 @@ def test_the_tutorial_finds_what_it_simulates(tmp_path, monkeypatch):
     [
         ("hand_movements", "motor_resonance", r"agree.*\nexp +4\d\.\d"),
         ("backbone_angles", "protein_8tim_phi_psi", r"fit_warned\nfull +-12[78]\d.*\nsine "),
+        ("elk_tracks", "elk_movement", r"step_mean\[0\] +3\d\d\..*step_mean\[1\] +3\d{3}\."),
+        ("colour_memory", "bays2009_colour_report", r"\n6 +0 +0\.5\d"),
         ("remanence", "fle_b2_argentina_remanence", r"dec_deg\] +14[34]\..*inc_deg\] +5[67]\."),
     ],
 )

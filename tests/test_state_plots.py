@@ -172,6 +172,7 @@ def test_an_axis_has_the_density_of_both_its_ends():
     assert drawn == pytest.approx(shares.to_numpy()[:, None] * (law.pdf(x) + law.pdf(x + np.pi)))
 
 
+@pytest.mark.slow
 def test_a_column_without_a_closed_density_is_simulated():
     table = tracks(100, 1).assign(b=lambda rows: rows["a"][::-1].to_numpy())
     model = sd.BivariateVonMises(table, [ANGLE, sd.Angle("b", "radians")], components=2)

@@ -16,7 +16,7 @@ from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
 from stan_directional.plot import _series, _track
 from stan_directional.plot._decoded import Decoded
-from stan_directional.plot._origin import Origin
+from stan_directional.plot._origin import Origin, has_one
 from stan_directional.posterior.effects.variation import Variation
 from stan_directional.reading.positions import read_positions
 from stan_directional.rows.settings import factor_levels
@@ -58,7 +58,7 @@ def of_data(model: Model, idata: InferenceData) -> Iterator[Image]:
     if len(response.axes) == 3 and not angles and not response.takes_gaps:
         caption = f"{regions} The projection keeps areas."
         yield image(sd.plot.sphere, caption, model, idata, by=_factor(model, 2))
-    if model.data.means and model.data.mean_columns and not model.data.means.column:
+    if not has_one(model.data):
         return
     for angle in angles[:_MAX_ROSES] if len(angles) == 1 or response.takes_gaps else ():
         caption = (

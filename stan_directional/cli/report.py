@@ -17,7 +17,7 @@ from stan_directional.codegen import render
 from stan_directional.errors import InputError, silence
 from stan_directional.model import Model
 from stan_directional.plot import _estimates, _looks, _style
-from stan_directional.plot._origin import Origin
+from stan_directional.plot._origin import Origin, has_one
 from stan_directional.posterior import by_row, convergence
 from stan_directional.posterior.composition import NEGLIGIBLE
 from stan_directional.posterior.effects.table import brief
@@ -74,7 +74,7 @@ def write(
         "data_figures": list(figures.of_data(model, idata)),
         "states": allotted and _states(model, idata, summary, allotted, options),
         "answers": [(_answer(answer), answer.meaning) for answer in asked],
-        "effects": list(_effects(model, idata)),
+        "effects": list(_effects(model, idata)) if has_one(model.data) else [],
         "check_figures": list(figures.of_checks(model, idata)),
         "trace": figures.image(
             sd.plot.trace, "Chains that agree overlap, and show no trend.", idata
@@ -95,7 +95,7 @@ def write(
         observations=f"{model.data.total:,}" if model.data.has_repeats else "",
         checks=[] if checks is None else _checks(checks),
         has_converged="fit_warnings" not in attrs,
-        has_angles=bool(model.response.directional_part()),
+        has_angles=bool(model.response.directional_part()) and has_one(model.data),
         has_axes=model.response.axial,
         has_planes=isinstance(model.response, sd.Plane),
         has_orthant="outside_orthant" in datasets["posterior"],
@@ -310,6 +310,8 @@ def _effects(
             kind: Any = "contrasts" if count <= _MAX_CONTRASTED else None
             if variation.is_number and not variation.is_factor:
                 kind = "slopes"
+            if model.data.means and model.data.means.are_alike:  # so the mean cannot change
+                kind = None
             # The levels have warned of any mean that a contrast lacks.
             with silence() if kind == "contrasts" else contextlib.nullcontext():
                 changes = model.effects(idata, term, kind) if kind else None

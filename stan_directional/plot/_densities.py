@@ -84,7 +84,7 @@ def state_densities(
         left_out = f"Not drawn: {zeros:,} at exactly 0" if zeros else ""
         _style.title(own, ". ".join(filter(None, [title, left_out])))
 
-    shares = data.average(fit.chances)
+    shares, noun = data.average(fit.chances), f"all {noun}" if by else noun
     entries = [
         (
             _style.key(look.colour, linestyle=look.dashes),

@@ -14,7 +14,7 @@ from stan_directional.families.jpnsn.dependence import CIRCULAR
 from stan_directional.inference_data import InferenceData
 from stan_directional.model import Model
 from stan_directional.plot import _style
-from stan_directional.plot._origin import Origin
+from stan_directional.plot._origin import Origin, require_one
 from stan_directional.posterior.effects.variation import Variation
 from stan_directional.units import Scale
 
@@ -33,6 +33,7 @@ def effects(
     ax: Any = None,
 ) -> _style.Figure:
     """``model.effects`` as a figure: each response column's mean along `term`, and the spread."""
+    require_one(model.data, "effects")
     table = model.effects(idata, term, values=values, at=at, prob=prob)
     return effects_of(model, table, Variation(model.data, term, at or {}), prob, ax)
 

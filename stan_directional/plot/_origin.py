@@ -3,9 +3,23 @@
 import numpy as np
 
 from stan_directional.arrays import Floats, Integers, pair_angles, pair_vectors
+from stan_directional.errors import InputError
 from stan_directional.responses.grid import Grid
 from stan_directional.rows import Rows
 from stan_directional.units import Scale
+
+
+def has_one(data: Rows) -> bool:
+    """Whether one law describes all the errors: no mean is fixed at a column that another lacks."""
+    return not (data.means and data.means.columns) or data.means.column is not None
+
+
+def require_one(data: Rows, plot: str) -> None:
+    if not has_one(data):
+        raise InputError(
+            f"{plot} cannot show a mean that is fixed at a column beside other means. Use "
+            "state_densities, state_effects or predictive_check."
+        )
 
 
 class Origin:

@@ -13,7 +13,7 @@ from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, interval_ends, whole_number
 from stan_directional.inference_data import InferenceData
 from stan_directional.plot import _bins, _fitted, _style
-from stan_directional.plot._origin import Origin
+from stan_directional.plot._origin import Origin, require_one
 from stan_directional.responses import Angle, DecInc, Plane
 from stan_directional.specification import Specification
 from stan_directional.units import COMPASS_POINTS, Scale
@@ -34,11 +34,7 @@ def rose(
     `column` chooses among several angles, and `by` is a factor that gets a panel for each level.
     """
     data, response = model.data, model.response
-    if data.means and data.mean_columns and not data.means.column:
-        raise InputError(
-            "A rose cannot show means that are fixed at different things. Use state_densities or "
-            "predictive_check."
-        )
+    require_one(data, "rose")
     origin = Origin(data)
     scales = origin.scales
     round_ones = [c for c, s in zip(response.columns, scales, strict=True) if s.goes_round]
