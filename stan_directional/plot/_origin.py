@@ -28,7 +28,7 @@ class Origin:
     def __init__(self, data: Rows) -> None:
         response = data.response
         self.column = next(iter(data.mean_columns), None)
-        self.radians = np.zeros(len(data.table))
+        self.radians: Floats = np.zeros(len(data.table))
         #: Those of each of the response's columns, as it is drawn.
         self.scales: list[Scale] = data.scales
         self.grids: list[Grid | None] = response.grids()
