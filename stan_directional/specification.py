@@ -18,6 +18,7 @@ from stan_directional.priors import Hierarchical, Prior, VonMises
 from stan_directional.responses import Direction
 from stan_directional.responses.base import Several
 from stan_directional.rows import Designs, Rows
+from stan_directional.rows.group_means import within_states
 from stan_directional.states.mixture import Mixture
 from stan_directional.states.sharing import Sharing
 from stan_directional.states.single import Single
@@ -305,6 +306,9 @@ def _for_family(
     own, clusters = observation.for_family(rows.for_family(), clusters)
     if sharing.is_mixed:  # a group's mean direction tells of its states, not of its effects
         own = replace(own, aligned=own.vectors, is_mixed=True)
+        if own.group_means is not None:
+            means = within_states(own.predictors["mu"], own.response, own.vectors, clusters)
+            own = replace(own, group_means=means)
     return own, clusters
 
 

@@ -7,7 +7,18 @@ import pytest
 import xarray as xr
 
 import stan_directional as sd
-from contract_cases import CASES, COMPONENTS, CYLINDER, FORMS, GROUPS, LEVELS, SPHERE, TORUS, Case
+from contract_cases import (
+    CASES,
+    CIRCLE,
+    COMPONENTS,
+    CYLINDER,
+    FORMS,
+    GROUPS,
+    LEVELS,
+    SPHERE,
+    TORUS,
+    Case,
+)
 from contract_tools import (
     MARKS,
     at_points,
@@ -16,11 +27,12 @@ from contract_tools import (
     quick_fit,
     starting_points,
 )
+from helpers import assert_same_distribution
 from recorded_cases import RECORDED, Recorded
 from stan_directional.combinations import Feature
 from stan_directional.engines.stanli import load
-from stan_directional.fitting import programs
-from stan_directional.posterior import labelling
+from stan_directional.fitting import arcs, prior_draws, programs
+from stan_directional.posterior import by_row, labelling
 
 pytestmark = MARKS
 
@@ -80,7 +92,7 @@ def rows_of(case, form):
 @each(slow="driven markov")
 def test_the_program_has_numpys_likelihood(case, form, stanc):
     """Row by row where it has log_lik. A JPNSN's has unknowns for the rows, unless marginalised."""
-    model = built(case, form).marginalised()
+    model = arcs.with_margin(built(case, form).marginalised())
     program = programs.program(model, log_lik=model.has(Feature.LOG_LIK))
     stanc(program.code)
     points = starting_points(model, loaded := load(program))
@@ -105,33 +117,38 @@ def assert_tells_the_truth(case, form, model, result):
     found = model.decode(result) if model.is_markov else model.membership(result).idxmax(axis=1)
     label = [found[table["component"] == state].mode()[0] for state in range(2)]
     assert label[0] != label[1]
-    assert (found == np.take(label, table["component"])).mean() > 0.9
+    state = np.take(label, table["component"].to_numpy())
+    assert (found == state).mean() > 0.9
 
     means = labelling.posterior_of(model, result).mean(["chain", "draw"])
     if form in ("markov", "markov formulas"):
         transition = means["transition"].to_numpy()[np.ix_(label, label)]
-        assert transition == pytest.approx(MOVES / MOVES.sum(axis=1, keepdims=True), abs=0.07)
+        assert transition == pytest.approx((1 + MOVES) / (1 + MOVES).sum(axis=1)[:, None], abs=0.07)
     elif form == "driven markov":
         assert (means["transition_coef"].sel(transition_term="push") > 1).all()
     elif form == "weights":
         toward_first = means["weight_coef"].sel(weight_term="push").item() * (-1) ** label[0]
         assert toward_first < -1
     if Feature.FORMULAS in FORMS[form]:
-        assert_turns_within_states(case, form, model, result)
+        assert_turns_within_states(form, table, state, model, result)
 
 
-def assert_turns_within_states(case, form, model, result):
-    """Each state's predictions turn with the levels or the groups, which shrink a little."""
+def assert_turns_within_states(form, table, state, model, result):
+    """In each state, the two most turned levels or groups fit their own rows, not each other's."""
     column, turns = ("s", GROUPS) if Feature.GROUPS in FORMS[form] else ("g", LEVELS)
-    table = rows_of(case, form)
     ends = [min(turns, key=turns.get), max(turns, key=turns.get)]
-    rows = table[table[column].isin(ends)]
+    is_end = table[column].isin(ends)
+    rows, state = table[is_end], state[is_end]
     swapped = rows.assign(**{column: rows[column].map(dict(zip(ends, ends[::-1], strict=True)))})
-    if model.is_markov:
-        rows, swapped = (own.assign(track=range(len(rows))) for own in (rows, swapped))
-    own, other = (model.log_density(result, x).mean(["chain", "draw"]) for x in (rows, swapped))
-    gains = (own - other).to_series().groupby(rows["component"]).median()
-    assert (gains > 1).all(), gains
+
+    def in_true_state(covariates):
+        posterior = labelling.posterior_of(model, result)
+        laws = by_row.laws(model, posterior, model.data.designs(covariates), len(rows))
+        each = [law.component_logpdfs(model.data.vectors[is_end]) for _, law in laws]
+        return np.concatenate(each).mean(axis=0)[state, np.arange(len(rows))]
+
+    gains = in_true_state(rows) - in_true_state(swapped)
+    assert min(np.median(gains[state == j]) for j in range(2)) > 1
 
 
 def assert_saves_and_loads(model, idata, folder):
@@ -163,3 +180,41 @@ def test_mle_finds_the_truth(case, form):
     estimate = model.mle(check=False)
     assert estimate.log_likelihood == pytest.approx(float(model.log_density(estimate).sum()))
     assert_tells_the_truth(case, form, model, estimate)
+
+
+@pytest.mark.parametrize("family", [sd.VonMisesFisher, sd.ESAG])
+def test_group_effects_are_smooth_in_two_opposite_states(family):
+    """As with normal and reversed polarity. Axes carried from one pole would spin at the other."""
+    table = SPHERE.rows(FORMS["mixed groups"], turns=[0, 180])
+    table["b"] *= 1 - 2 * table["component"]
+    model = family(table, SPHERE.response, "(1 | s)", components=2)
+    assert model.family.chart.fold
+    assert abs(model.data.vectors @ model.family.chart.centre).mean() > 0.8
+    assert model.family.cautions() == []
+
+
+@pytest.mark.parametrize("family", [sd.ProjectedNormal, sd.ESAG])
+def test_the_prior_on_groups_suits_the_tighter_state_whichever_comes_first(family):
+    def scale(tight_state):
+        tight, wide = (SPHERE.rows(FORMS["mixture"], spread=spread) for spread in (3, 15))
+        table = tight.where(tight["component"] == tight_state, wide)
+        return family(table, SPHERE.response, "(1 | s)", components=2).priors["mu_sd"].scale
+
+    assert scale(0) == pytest.approx(scale(1), rel=0.5)
+
+
+@pytest.mark.slow
+def test_stans_prior_on_group_terms_is_the_stated_one():
+    """NUTS on the program without its rows, against exact draws, in the states and transitions."""
+    model, rng = built(Case(sd.VonMises, CIRCLE), "markov groups"), np.random.default_rng(0)
+    sampled = prior_draws.draw(model, 800, rng)
+    exact = model.states.draw_prior(8000, rng)
+    for term in model.all_terms:
+        lead = (8000, 2) if term in model.terms else (8000,)
+        drawn = term.draw_prior(np.prod(lead), rng)
+        exact |= {name: x.reshape(*lead, *x.shape[1:]) for name, x in drawn.items()}
+    names = [name for name in exact if "_corr_" not in name]
+    assert_same_distribution(
+        np.concatenate([sampled[name].to_numpy().reshape(2, 400, -1) for name in names], axis=-1),
+        np.concatenate([exact[name].reshape(2, 4000, -1) for name in names], axis=-1),
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stan_directional import weighted
-from stan_directional.arrays import Floats, dot, unit
+from stan_directional.arrays import Booleans, Floats, dot, unit
 from stan_directional.formulas import Predictor
 from stan_directional.responses import Direction
 
@@ -27,6 +27,19 @@ def fit(predictor: Predictor, response: Direction, vectors: Floats) -> tuple[Flo
                 own = own - 2 * mirror * dot(own, mirror)[:, None]
             aligned[:, axes] = own
     return means, aligned
+
+
+def within_states(
+    predictor: Predictor, response: Direction, vectors: Floats, clusters: Booleans
+) -> Floats:
+    """Each row's mean vector, from the rows of its own cluster. A row of none keeps its own."""
+    means = np.nan_to_num(vectors)
+    for rows in clusters:
+        for axes in response.slices():
+            own = np.where(rows[:, None], vectors[:, axes], np.nan)
+            if not np.isnan(own).all():
+                means[rows, axes] = _backfit(predictor, own)[1][rows]
+    return means
 
 
 def _backfit(predictor: Predictor, values: Floats) -> tuple[Floats, Floats]:

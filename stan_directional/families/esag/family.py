@@ -81,8 +81,9 @@ class ESAGFamily(Family):
         structure, d = self.structure, self.structure.dimension
         if parameter == "gamma":
             return Guide("shape_axis", range(1, len(shape_basis(d - 1)) + 1), 0.5)
-        mu = structure.law_at(self.pilots[0].modes[0], self.chart).mu
-        return Guide.of_normal(self.response.axes, self.data, mu, np.eye(d))
+        means = (structure.law_at(pilot.modes[0], self.chart).mu for pilot in self.pilots)
+        axes = self.response.axes
+        return Guide.widest(Guide.of_normal(axes, self.data, mu, np.eye(d)) for mu in means)
 
     def variables(self) -> list[Variable]:
         mu = Variable.of(self.data.predictors["mu"], "axis", "Mean of the normal vector")

@@ -57,8 +57,10 @@ class GenericFamily(Family):
         self.target = replace(whole, priors=whole.on_points(self.priors, data))
         self.pilots = [target.pilot(point, self.target.priors) for target, point in fits]
         self._at_pilot = whole.law(self.pilots[0].points[0])
-        has_groups = bool(data.predictors["mu"].groups)
-        self.chart = Chart.around(self._at_pilot.mu, data.counts) if has_groups else None
+        self.chart = None
+        if data.predictors["mu"].groups:  # one chart must suit all states, even opposite ones
+            means = [whole.law(pilot.points[0]).mu for pilot in self.pilots]
+            self.chart = Chart.around(np.vstack(means), np.tile(data.counts, len(means)))
 
     def _rough_fits(
         self, targets: Sequence[Target]
@@ -196,7 +198,9 @@ class GenericFamily(Family):
     def cautions(self) -> list[str]:
         """On a sphere, steps in every direction lead to the opposite point."""
         means, mu = self.data.group_means, self._at_pilot.mu
-        if means is None or mu.shape[-1] == 2 or not (opposite := dot(means, mu) < _OPPOSITE).any():
+        if means is None or mu.shape[-1] == 2 or self.data.is_mixed:
+            return []
+        if not (opposite := dot(means, mu) < _OPPOSITE).any():
             return []
         return [
             f"The groups of {tables.name_rows(self.data.table.index[opposite])} point away from "

@@ -46,7 +46,7 @@ class JointFamily(Family):
         self.no_likelihood = why_no_likelihood(block)
 
     def guide(self, parameter: str) -> Guide:
-        return guide(self.layout, self.frames[0], self.data)
+        return Guide.widest(guide(self.layout, frame, self.data) for frame in self.frames)
 
     def variables(self) -> list[Variable]:
         scaled = "Covariance of the normal vector; each angle's second axis has variance 1"

@@ -12,7 +12,7 @@ from stan_directional.engines.gibbs.chains import Components
 from stan_directional.families.common import isotropic
 from stan_directional.families.projected_normal import gibbs, mle, summed
 from stan_directional.families.projected_normal.law import ProjectedLaw, join
-from stan_directional.families.projected_normal.pilot import cautious, fit_pilot
+from stan_directional.families.projected_normal.pilot import Pilot, cautious, fit_pilot
 from stan_directional.families.projected_normal.plain import PlainProjected
 from stan_directional.families.projected_normal.priors import Priors
 from stan_directional.families.projected_normal.program import ProjectedPart
@@ -56,7 +56,10 @@ class ProjectedFamily(Family):
         self.priors = self._priors.stated
 
     def guide(self, parameter: str) -> Guide:
-        axes, pilot = self.response.axes, self.pilots[0]
+        return Guide.widest(self._guide(parameter, pilot) for pilot in self.pilots)
+
+    def _guide(self, parameter: str, pilot: Pilot) -> Guide:
+        axes = self.response.axes
         if parameter == "gamma":
             return Guide(
                 _GAMMA.dims[0], axes[:-1], float(np.sqrt(pilot.star.diagonal().mean()) / 2)

@@ -4,7 +4,7 @@ A group's effects, over its terms and the parameter's axes, are normal around 0 
 covariance. Engines sample them on the rotated terms, and on axes that `frame` maps back.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -51,6 +51,11 @@ class Guide(NamedTuple):
     def without_rows(self) -> "Guide":
         """For one of several states, which holds only some of the rows."""
         return self._replace(target=None, precision=None, information=None)
+
+    @staticmethod
+    def widest(of_each_state: Iterable["Guide"]) -> "Guide":
+        """States share one prior, which must leave room for the effects in any of them."""
+        return max(of_each_state, key=lambda guide: float(np.sum(guide.scale)))
 
     @classmethod
     def of_normal(
