@@ -85,3 +85,18 @@ def cylinder(rows=150, gaps=0.0, log=False, parameters=(2, 0.5, 1, 1.2, 0.4)):
     table = pd.DataFrame(sd.stats.abe_ley(*parameters).rvs(rows, rng), columns=["turn", "step"])
     response = [sd.Angle("turn", "radians"), sd.Linear("step", log=log)]
     return table.mask(rng.random(table.shape) < gaps), response
+
+
+#: Of each row of `switching`.
+STATE = np.arange(60) // 10 % 2
+#: These rows have only the second angle, which tells nothing of the state.
+BLIND = [4, 15, 26, 35, 44, 55]
+
+
+def switching(gaps=0.0):
+    """Two angles and a variable, whose mean is 0 or 12. So is x, nearly. Times have a gap."""
+    mu = np.array([[2, 1, 1, 0, 0], [-1, 2, 1, 0, 12]])[STATE]
+    table, response = simulate(mu, covariance(5), [1], len(STATE), gaps)
+    table.loc[BLIND, ["a0", "y0"]] = np.nan
+    times = table.index + 3 * (table.index > 31)
+    return table.assign(x=table["x"] + 6 * STATE, t=times, track=table.index // 40), response

@@ -8,25 +8,10 @@ from scipy import stats
 import stan_directional as sd
 from contract_tools import MARKS
 from helpers import assert_same_distribution, short_fit
-from joint_rows import covariance, simulate
+from joint_rows import BLIND, STATE, switching
 from stan_directional.codegen import render
 
 pytestmark = MARKS
-
-ROWS = 60
-STATE = np.arange(ROWS) // 10 % 2
-#: These rows have only the second angle, which tells nothing of the state.
-BLIND = [4, 15, 26, 35, 44, 55]
-
-
-def switching(gaps=0.0):
-    """Two angles and a variable, whose mean is 0 or 12. So is x, nearly. Times have a gap."""
-    mu = np.array([[2, 1, 1, 0, 0], [-1, 2, 1, 0, 12]])[STATE]
-    table, response = simulate(mu, covariance(5), [1], ROWS, gaps)
-    table.loc[BLIND, ["a0", "y0"]] = np.nan
-    times = np.arange(ROWS) + 3 * (np.arange(ROWS) > 31)
-    return table.assign(x=table["x"] + 6 * STATE, t=times, track=np.arange(ROWS) // 40), response
-
 
 SHARING = {
     "markov": {"states": sd.Markov(2, "track", "t")},
