@@ -103,6 +103,14 @@ def changed(column, row, value):
     return table
 
 
+def test_a_group_without_responses_is_refused_if_both_parts_vary_by_it():
+    table, states = tracks(40, 4), sd.Markov(2, "track", transitions="(1 | track)")
+    table.loc[table["track"] == "q", "a"] = None
+    assert sd.VonMises(table, ANGLE, states=states).coords["track_level"] == list("pqrs")
+    with pytest.raises(sd.InputError, match="no row of 'q' has a response"):
+        sd.VonMises(table, ANGLE, mu="(1 | track)", states=states)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -334,6 +334,6 @@ def test_the_readme_gives_another_tables_posterior(language, name, tmp_path):
     if not other.terms:
         printed = pd.DataFrame(read(tmp_path, "results")).set_index("variable")
         ours = sd.summary(expected, "mean_direction")
-        theirs = printed.loc[ours.index]
+        theirs = printed.rename(str.lower).loc[ours.index.str.lower()].set_axis(ours.index)
         error = ours["sd"] * np.sqrt(1 / ours["ess_bulk"] + 1 / theirs["ess"].astype(float))
         assert (abs(theirs["mean"] - ours["mean"]) < 3.8 * error).all()

@@ -117,6 +117,7 @@ class Rows:
         if of_shares and tracks:
             _require_moves(tracks)
             transitions = Predictor(of_shares, tracks.table)
+            _require_same_groups(transitions, predictors.values())
             shares = transitions.of_rows(np.flatnonzero(tracks.is_seen), counts)
         elif of_shares:
             shares = Predictor(of_shares, table, counts)
@@ -284,6 +285,20 @@ def _require_moves(tracks: Tracks) -> None:
             f"Every row has its own value of {tables.quoted(tracks.ordering.by)}, so no state "
             "follows another. Give by= the column that names the tracks, or use components=."
         )
+
+
+def _require_same_groups(transitions: Predictor, of_family: Collection[Predictor]) -> None:
+    """A fit has one list of a column's groups, and the family knows only those with a response."""
+    every = {term.grouping.label: term.grouping.levels for term in transitions.groups}
+    for predictor in of_family:
+        for grouping in (term.grouping for term in predictor.groups):
+            seen = set(grouping.levels)
+            if empty := [level for level in every.get(grouping.label, ()) if level not in seen]:
+                raise InputError(
+                    f"Both {predictor.name} and the transitions vary by {grouping.label}, but no "
+                    f"row of {tables.quoted(empty)} has a response. Drop those rows; with time=, "
+                    "they become a gap."
+                )
 
 
 def _holds_counts(column: pd.Series) -> bool:
