@@ -208,6 +208,7 @@ def test_a_memory_task_gets_a_whole_report(trials, tmp_path, capsys, means, figu
         ("--states 2 --counts t", "counts"),
         ("--states 2 --transitions a", "Fill it in."),
         ("--states 2 --where state=1", "Give --time, so that the gaps count"),
+        ("--states 2 --track t", "Give --track the column that names the tracks"),
         ("--states 0", "1 or more"),
         ("--weight x", "--weight needs a mixture. Give the model --components 2"),
         ("--means x --components 2", "--means needs an entry for each fitted component"),
@@ -224,6 +225,20 @@ def test_errors_name_options(series, tmp_path, capsys, words, message):
     assert message in error
     assert "sd." not in error
     assert "= " not in error
+
+
+@pytest.mark.slow
+def test_the_report_gives_each_states_mean_of_a_linear_column(fixes, tmp_path):
+    words = MOVES.replace("step-turn", "jpnsn --angle turn:radians --linear step:log").split()
+    words += ["--transitions", "animal", "--thin", 1, "--no-check", *SHORT, "--out", tmp_path]
+    assert run("fit", fixes, *words) == 0
+    rows, text = pd.read_csv(tmp_path / "states.csv"), Page(tmp_path).text
+    cells = re.search(r"Mean log step(\S+) \((\S+) to (\S+)\)(\S+) \((\S+) to (\S+)\)\n", text)
+    ends = np.array([float(x.replace("−", "-")) for x in cells.groups()]).reshape(2, 3)
+    observed = np.log(rows["step"]).groupby(rows["state"]).mean()
+    assert ((ends[:, 1] < observed) & (observed < ends[:, 2])).all()
+    assert "Dependence between the columns" in text
+    assert "forward filtering and backward sampling" in text
 
 
 def test_export_writes_a_chains_program(series, tmp_path):
@@ -249,6 +264,7 @@ def test_one_command_goes_from_positions_to_states(fixes, tmp_path, capsys):
     for sentence in ("119 rows formed 2 tracks", "by increasing mean step", "forward algorithm"):
         assert sentence in page.text
     assert "figure is left out" not in page.text
+    assert len(page.sources) == 9
 
     capsys.readouterr()
     assert run("decode", tmp_path, fixes, "--positions", "east,north:local") == 0

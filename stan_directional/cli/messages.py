@@ -35,6 +35,7 @@ _PHRASES = {
     r"\bfuture has (\d+ rows)": r"--future has \1",
     r"(?<![\w'-])means (names|has|takes|must|needs)": r"--means \1",
     r"\bNone (for|where)": r"free \1",
+    r"by=(?= the column that names the tracks)": "--track",
     r"give Markov another step=": "give another --time-step",
     r"^step (must|needs)|(?<=, so )step (must)": r"--time-step \1\2",
     r", or convert the column with pd\.to_datetime and a format": "",

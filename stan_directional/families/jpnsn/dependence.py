@@ -116,7 +116,8 @@ def _moments(law: object) -> tuple[Floats, Floats, Floats]:
     assert isinstance(law.parts, JPNSNLaw | NewGroupLaw)
     mean = law.mean()
     gaps = (law.component_means() - mean[:, None])[..., None]
-    within = law.parts.covariance().reshape(*gaps.shape[:-1], -1)
+    within = law.parts.covariance()
+    within = within.reshape(*gaps.shape[:2], *within.shape[1:])
     cov = np.einsum("dcr,dcrij->drij", law.weight, within + gaps * gaps.mT)
     return mean, cov, cov
 
