@@ -15,6 +15,7 @@ from studies._cases import model_of, rows_of
 ENGINES = ("stanli", "gibbs", "cmdstan")
 NUTS = {"chains": 1, "warmup": 300, "draws": 400}
 GIBBS = {"chains": 10, "warmup": 250, "draws": 10, "thin": 20}
+BESIDE_FIXED = ("uniform", "target", "target-groups", "fixed-and-free")
 FOR_STATES = {"chains": 25, "warmup": 150, "draws": 4, "thin": 15}
 
 
@@ -66,6 +67,11 @@ def axes(family):
     return family(table, sd.UnitVector(response.columns, axial=True))
 
 
+def with_targets(family, **options):
+    table, angle = rows_of("VonMises", 1, 20, 3)
+    return family(table.assign(target=np.linspace(-3, 3, 20)), angle, **options)
+
+
 def hidden(family, count=2, transitions="1", initial="free", **options):
     """Two tracks, with gaps of 2 to 4 steps and three rows that have no response."""
     table, response = rows_of(family, 2 if family in ("ProjectedNormal", "JPNSN") else 1, 24, 3)
@@ -113,6 +119,12 @@ CASES = {
     "weights": lambda: model_of(
         "ProjectedNormal", rows=20, components=2, weight="x", covariance="identity"
     ),
+    "uniform": lambda: model_of("ProjectedNormal", rows=20, uniform=True, covariance="identity"),
+    "target": lambda: with_targets(sd.VonMises, means="target", uniform=True, weight="x"),
+    "target-groups": lambda: with_targets(
+        sd.VonMises, kappa="(1 | g)", means="target", uniform=True, weight="(1 | g)"
+    ),
+    "fixed-and-free": lambda: with_targets(sd.WrappedCauchy, means=["target", None]),
     "Markov": lambda: hidden("VonMises"),
     "Markov-x": lambda: hidden("ProjectedNormal", 2, "x", "stationary", covariance="identity"),
     "Markov-3": lambda: hidden("ProjectedNormal", 3, initial="stationary", covariance="identity"),
@@ -126,13 +138,14 @@ CASES = {
 
 
 def settings(case, engine):
-    if engine == "gibbs" and case.startswith(("Markov", "weights")):
+    if engine == "gibbs" and case.startswith(("Markov", "weights", *BESIDE_FIXED)):
         return FOR_STATES | ({"warmup": 300, "thin": 25} if "JPNSN" in case else {})
     if engine == "gibbs":
         return GIBBS
     own = {name: {"warmup": None} for name in ("Laplace", "proposals")}
     own["ProjectedPolyaTree"] = {"target_accept": 0.8, "draws": 800}
     own |= {name: {"warmup": 150, "draws": 300} for name in ("weights", "Markov", "Markov-x")}
+    own |= {name: {"warmup": 150, "draws": 300} for name in BESIDE_FIXED}
     own["Markov-groups"] = {"warmup": 200, "draws": 500}
     return NUTS | own.get(case, {})
 

@@ -115,6 +115,11 @@ VARIANTS = {
     "bingham_mixture": _variant("Bingham", "sphere", components=2),
     "bingham_symmetric_groups": _variant("Bingham", "sphere", shape="(1 | s)", symmetric=True),
     "von_mises_fisher_plain": _variant("VonMisesFisher", "sphere"),
+    "von_mises_target_and_guess": _variant(
+        "VonMises", "circle", kappa="(1 | s)", weight="g + (1 | s)", uniform=True, means="psi"
+    ),
+    "wrapped_cauchy_fixed_means": _variant("WrappedCauchy", "circle", means=[None, 1.0]),
+    "von_mises_fisher_uniform": _variant("VonMisesFisher", "sphere", uniform=True),
     "smooth_density_plain": _variant("SmoothDensity", "circle"),
 }
 

@@ -12,6 +12,7 @@ from stan_directional.engines.base import Program
 from stan_directional.family import StanPart
 from stan_directional.observation.exact import MergedRows
 from stan_directional.specification import Specification
+from stan_directional.states.several import Several
 from stan_directional.variables import IMPUTED, SECOND, Variable
 
 # A dense metric pays until warm-up is too short to estimate it.
@@ -52,7 +53,14 @@ def program(
         data += model.observation.stan_data(model.data, rows, log_lik, not prior_only)
     data += states.row_data(rows, record, log_lik)
     data += [datum for own in part.coefficients for datum in own.prior_data()] + part.prior_data()
-    data += [datum for term in model.terms for datum in term.stan_data(rows.first, not prior_only)]
+    of_terms = [
+        datum for term in model.terms for datum in term.stan_data(rows.first, not prior_only)
+    ]
+    own_names = {name for term in model.terms for name in term.own_data}
+    if isinstance(states, Several):
+        data += [states.for_each(x) if x.name in own_names else x for x in of_terms]
+    else:
+        data += of_terms
     constants = [*part.constants, *(c for own in part.coefficients for c in own.constants())]
     constants += states.constants()
     parameters, sliced = _parameters(model, 0, rng), []
@@ -63,6 +71,7 @@ def program(
         derived = [*part.derived, *(d for own in part.coefficients for d in own.derived())]
         sliced = [*read_by_rows, *constants, *states.for_threads(parameters, derived)]
     of_one = [*part.own_data(0), *part.parameters(0, 0, rng), *_of_terms(model, rng)]
+    of_one += [datum for datum in of_terms if datum.name in own_names]
     code = render.render(
         part.template,
         **{**dict.fromkeys(model.profile.formulas), **{own.name: own for own in part.coefficients}},

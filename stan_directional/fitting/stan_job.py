@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from stan_directional.arrays import Floats
-from stan_directional.engines import curvature, processes, proposals, running, stanli
+from stan_directional.engines import curvature, guides, processes, proposals, running, stanli
 from stan_directional.engines.base import TARGET_ACCEPT, Draws, Nuts, Program, Tuning
 from stan_directional.fitting import programs
 from stan_directional.fitting.jobs import MANY_ROWS, SHORT_WARMUP, Job, is_large_and_simple
 from stan_directional.fitting.options import Options
 from stan_directional.specification import Specification
+from stan_directional.terms.groups.term import Groups
 
 _WARMUP = 1000
 _MAX_LAPLACE_UNKNOWNS = 300
@@ -20,6 +21,7 @@ _MANY_GROUPS, _BRISK_WARMUP, _BRISK_ACCEPT = 50, 500, 0.9
 
 def job(model: Specification, options: Options, is_careful: bool = False) -> Job:
     program = programs.program(model, keep_latent=options.keep_latent, threads=options.threads)
+    program = guided(model, program)
     may_propose = options.leaves_sampler_open and not is_careful
     accept = options.target_accept or programs.target_accept(model)
     draws = options.draws * programs.thinning(model)
@@ -93,6 +95,22 @@ def _has_many_groups(model: Specification) -> bool:
     counts = [len(term.grouping.levels) for term in model.data.group_terms]
     is_simple = not (model.family.program.is_augmented or model.profile.is_nonparametric)
     return is_simple and min(counts, default=0) >= _MANY_GROUPS
+
+
+def guided(model: Specification, program: Program) -> Program:
+    """With coordinates that suit any group effects within states, or on their odds."""
+    is_augmented = model.family.program.is_augmented
+    if is_augmented or not (model.is_mixed and model.all_terms and stanli.is_installed()):
+        return program
+    names = [
+        own
+        for term in model.all_terms
+        if isinstance(term, Groups)
+        for own in term.stan_names(model.states.stan_name if term in model.terms else str)
+    ]
+    prior, (start, _) = programs.program(model, prior_only=True), programs.starts(model, 0, 1)[0]
+    (data,) = processes.run([functools.partial(guides.measured, program, prior, start, names)])
+    return replace(program, data={**program.data, **data})
 
 
 def _starting_metric(model: Specification, program: Program) -> Floats | None:

@@ -85,6 +85,10 @@ class Several(Single, ABC):
     def stan_data(self, by_state: list[list[Declaration]]) -> list[Declaration]:
         return [self._count(len(by_state)), *self.own_data(), *self._renamed(stacked(by_state))]
 
+    def for_each(self, datum: Declaration) -> Declaration:
+        """With a copy for each state."""
+        return self._renamed(stacked([[datum]] * len(self.clusters)))[0]
+
     def stan_parameters(
         self, by_state: list[list[Declaration]], rng: np.random.Generator
     ) -> list[Declaration]:

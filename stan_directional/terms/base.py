@@ -1,7 +1,7 @@
 """What a kind of term provides, so that fitting and prediction can be written once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -48,6 +48,8 @@ class Term(ABC):
     variables: dict[str, Variable]
     coords: dict[str, Sequence[Any]]
     plain: PlainTerm
+    #: The names of those `stan_data` of which each state has its own.
+    own_data: Collection[str] = ()
 
     @abstractmethod
     def offset(self, designs: Designs, rng: np.random.Generator) -> Callable[[Parameters], Floats]:

@@ -52,7 +52,7 @@ def own_axes(effects: GroupEffects, term: GroupTerm, informed: bool) -> Floats:
     size = precision.shape[1]
     if not (informed and precision.any()):
         return np.tile(np.eye(size), (len(precision), 1, 1))
-    if _is_finest(effects, term):
+    if is_finest(effects, term):
         rough = _information(effects, term)
     else:  # other terms' noise is in `precision`, and hides the rows' own
         rough = precision[:, None] * np.eye(size)
@@ -61,7 +61,8 @@ def own_axes(effects: GroupEffects, term: GroupTerm, informed: bool) -> Floats:
     return np.sqrt(precision + prior)[:, :, None] * vectors / np.sqrt(values)[:, None]
 
 
-def _is_finest(effects: GroupEffects, term: GroupTerm) -> bool:
+def is_finest(effects: GroupEffects, term: GroupTerm) -> bool:
+    """Whether no later term of the parameter has other groups."""
     terms = effects.predictor.groups
     return all(t.grouping.columns == term.grouping.columns for t in terms[terms.index(term) :])
 

@@ -9,6 +9,7 @@ import numpy as np
 from stan_directional.arrays import Floats, Integers
 from stan_directional.codegen import Declaration, stan
 from stan_directional.engines.gibbs import conjugate
+from stan_directional.engines.guides import GroupNames
 from stan_directional.formulas import ANY_GROUP, GroupTerm
 from stan_directional.laws import Parameters
 from stan_directional.rows import Designs, distinct_rows
@@ -40,6 +41,7 @@ class Groups(Term):
             f"{self.parameter}_g{number}": term
             for number, term in enumerate(effects.predictor.groups, 1)
         }
+        self.own_data = [f"{prefix}_{x}" for prefix in self.each for x in ("guess", "precision")]
         self.plain = PlainGroups(effects, self.each)
         self.variables = {
             f"{prefix}_{suffix}": own
@@ -125,6 +127,20 @@ class Groups(Term):
                 Declaration("weight", stan.matrix(settings, terms), weights[order]),
             )
         return data
+
+    def stan_names(self, renamed: Callable[[str], str]) -> list[GroupNames]:
+        """For a program in which what each state has its own of is `renamed`."""
+        return [
+            GroupNames(
+                **{
+                    x: renamed(f"{prefix}_{x}")
+                    for x in ("raw", "log_sd", "L", "guess", "precision")
+                },
+                by_term=tuple(f"{prefix}_{x}" for x in ("basis", "rotation", "weight")),
+                is_measured=guesses.is_finest(self.effects, term),
+            )
+            for prefix, term in self.each.items()
+        ]
 
     def stan_parameters(self, rng: np.random.Generator) -> list[Declaration]:
         parameters = []
