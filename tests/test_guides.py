@@ -17,7 +17,7 @@ TERMS = "0 + load + (0 + load | subject)"
 
 @pytest.fixture(scope="module")
 def guided():
-    """The first load has hardly a guess, so the effects on its weight come last in the sampler's order."""
+    """The first load has hardly a guess, so the sampler takes the effects on its weight last."""
     rng, subject = np.random.default_rng(0), np.arange(1800) // 300
     load = np.where(np.arange(1800) % 10, "b", "a")
     odds, log_kappa = 0.8 * rng.standard_normal((2, 6)) + [[0.5], [3]]
