@@ -14,6 +14,7 @@ import stanli
 
 import stan_directional as sd
 from grouped_rows import ANGLE, crossed, grouped
+from guessing_rows import REPORT, reports
 from helpers import (
     PAIR,
     assert_same_distribution,
@@ -164,6 +165,14 @@ def test_group_terms_give_the_gradient_of_stanli(name, tmp_path):
     stan = stanli.Model(stan_code=model.stan_code(), data=model.stan_data())
     start = stan.unconstrain(json.loads((folder / "inits_1.json").read_text()))
     assert found.iloc[0, 1:].to_numpy() == pytest.approx(stan.log_prob_grad(start)[1], abs=1e-6)
+
+
+def test_a_hierarchical_target_and_guess_mixture_agrees_with_stanli():
+    each = "load + (1 | subject)"
+    model = sd.VonMises(reports(), REPORT, kappa=each, weight=each, means="target", uniform=True)
+    names = ["kappa_coef", "weight_coef", "kappa_sd_subject", "weight_sd_subject"]
+    fits = [short_fit(model, engine=x, warmup=300, draws=700) for x in ("cmdstan", "stanli")]
+    assert_same_distribution(*(columns(idata, names) for idata in fits))
 
 
 def test_group_terms_agree_with_gibbs():

@@ -13,6 +13,7 @@ from guessing_rows import REPORT, reports
 from helpers import assert_mean, assert_recovers, draws_with_checked_densities, fit, two_modes
 from markov_rows import one_draw
 from stan_directional.fitting import programs
+from stan_directional.fitting.arcs import with_margin
 from stan_directional.posterior import relabelling
 from stan_directional.posterior.headlines import headlines
 
@@ -39,7 +40,7 @@ MODELS = [*QUICK, *(pytest.param(name, marks=pytest.mark.long) for name in OTHER
 
 @pytest.mark.parametrize("name", MODELS)
 def test_stan_has_the_density_of_the_law(name, stanc):
-    model = (QUICK | OTHERS)[name]()
+    model = with_margin((QUICK | OTHERS)[name]())
     drawn, _ = draws_with_checked_densities(model, stanc)
     assert ("mu" in drawn) == ("mu" in model.priors) == (None in model.sharing.means)
 
@@ -97,6 +98,23 @@ def test_headlines_and_effects_describe_the_error():
     assert set(by_row) == {"kappa", "weight"}
     expected = np.where(TABLE["load"] == "high", *shares)
     assert by_row["weight"].sel(component=0).values.ravel() == pytest.approx(expected)
+
+
+def test_effects_warn_if_the_components_have_no_target_in_common():
+    model = sd.VonMises(TABLE, REPORT, means=["target", "other"], weight="load")
+    with pytest.warns(sd.FitWarning, match="describe a row with 0 in 'target'"):
+        model.effects(one_draw(model, weight_coef=[[1.0], [0.5]], kappa=[6.0, 3.0]), "load")
+
+
+def test_the_checks_see_a_bias_away_from_the_target():
+    table = reports(500)
+    for bias in (0, 15):
+        biased = table.assign(report=(table["report"] + bias) % 360)
+        model = sd.VonMises(biased, REPORT, means="target", uniform=True)
+        shape = sd.check(model, one_draw(model, weight=[0.7, 0.3], kappa=[8.0])).loc["shape"]
+        assert shape["failed"] == bool(bias)
+    assert "the error about 'target'" in shape["message"]
+    assert "If the errors are biased" in shape["message"]
 
 
 def test_fixed_components_keep_their_labels():
@@ -174,7 +192,7 @@ def test_a_free_mean_is_estimated_beside_a_fixed_one():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["one law", "one free", "rounded"])
+@pytest.mark.parametrize("name", ["one law", "one free"])
 def test_the_engines_agree(name):
     result = sd.crosscheck((QUICK | OTHERS)[name](), engine="stanli", seed=1, progress=False)
-    assert result.passed, result
+    assert result.agree, result

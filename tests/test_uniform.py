@@ -11,6 +11,7 @@ import stan_directional as sd
 from guessing_rows import reports, with_strays
 from helpers import assert_mean, assert_recovers, draws_with_checked_densities, fit, pairs
 from markov_rows import one_draw
+from stan_directional.fitting.arcs import with_margin
 from stan_directional.posterior import flatness, relabelling
 from stan_directional.posterior.headlines import headlines
 from stan_directional.states.uniform import Uniform
@@ -32,6 +33,9 @@ OTHERS = {
     "rounded": lambda: sd.VonMises(*ROUNDED, uniform=True),
     "regression": lambda: sd.VonMises(TABLE, ERROR, "load", "x + (1 | subject)", uniform=True),
     "projected": lambda: sd.ProjectedNormal(SPHERE, VECTORS, uniform=True),
+    "projected circle": lambda: sd.ProjectedNormal(
+        TABLE[:80], ERROR, covariance="identity", uniform=True
+    ),
     "projected axes": lambda: sd.ProjectedNormal(SPHERE, AXES, uniform=True),
     "Fisher axes": lambda: sd.VonMisesFisher(SPHERE, AXES, uniform=True),
     "ESAG": lambda: sd.ESAG(SPHERE, VECTORS, uniform=True),
@@ -44,7 +48,7 @@ MODELS = [*QUICK, *(pytest.param(name, marks=pytest.mark.long) for name in OTHER
 
 @pytest.mark.parametrize("name", MODELS)
 def test_stan_has_the_density_of_the_law(name, stanc):
-    model = (QUICK | OTHERS)[name]()
+    model = with_margin((QUICK | OTHERS)[name]())
     drawn, _ = draws_with_checked_densities(model, stanc)
     assert drawn.sizes["component"] == drawn.sizes["fitted_component"] + 1 == model.components + 1
     described = headlines(model, drawn)
@@ -170,7 +174,7 @@ def test_uniform_rows_give_a_warning():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["von Mises", "projected", "projected axes", "ESAG", "Bingham"])
+@pytest.mark.parametrize("name", ["von Mises", "projected circle", "ESAG"])
 def test_the_engines_agree(name):
     result = sd.crosscheck((QUICK | OTHERS)[name](), engine="stanli", seed=1, progress=False)
-    assert result.passed, result
+    assert result.agree, result

@@ -73,6 +73,12 @@ def _misfits(sample: Sample, view: _View, level: float) -> Iterator[tuple[str, R
 
 def _joint_views(sample: Sample) -> Iterator[_View]:
     """What the columns do not show one at a time."""
+    if (means := sample.model.data.means) and means.column:
+        [column], name = sample.columns, f"the error about {means.column!r}"
+        targets = means.design(sample.model.data.table.iloc[sample.positions])[:, 0]
+        observed = np.round(column.exact - targets, 7)
+        yield _View(name, column.part.rows, observed, column.simulated - targets, True)
+        return
     for part in sample.parts[:_MOST_COLUMNS]:
         if part.size > 2 or not part.has_one_centre:
             yield from _around_centres(part)
@@ -123,6 +129,14 @@ def _remedy(sample: Sample, split: Split | None) -> str:
             return f"{own_curves(split)}."
         crossed = f", or write {cells} in its formula" if len(sample.splits.factors) > 1 else ""
         return f"Give the smooth density more harmonics{crossed}."
+    if means := model.data.means:
+        bias = "If the rows are biased away from a fixed mean, leave out means="
+        if means.column:
+            bias = (
+                f"If the errors are biased, or depend on where {means.column!r} lies, fit them "
+                "as the response, with a formula for mu"
+            )
+        return f"{bias}. Otherwise try more components, or another family."
     if model.profile.is_nonparametric:
         remedy = "Give the tree a greater depth, or fit a mixture of another family"
     elif model.is_mixed:

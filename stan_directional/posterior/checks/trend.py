@@ -50,6 +50,8 @@ def _formula(sample: Sample, part: Part, columns: list[str]) -> str:
     names = sample.model.profile.formulas
     is_step = "step_mean" in names and not part.is_direction
     of_mean = "step_mean" if is_step else next(iter(names), None)
+    if sample.model.data.means:
+        of_mean = "mu (in a model without means=)"
     if not sample.model.is_mixed:
         return f"the formula for {of_mean}"
     shares = sample.model.data.shares

@@ -36,6 +36,13 @@ def effects(
     if kind not in KINDS:
         raise InputError(f"kind must be one of {KINDS}, not {kind!r}.")
     variation, view = Variation(model.data, term, at or {}), _View(model, posterior, prob)
+    if (means := model.data.means) and means.columns and not means.column:
+        warn(
+            f"These effects describe a row with 0 in {tables.quoted(means.columns)}, where the "
+            "components' means need not lie as they do in real rows. For the weights use "
+            "sd.state_effects, and for each component model.row_parameters.",
+            FitWarning,
+        )
     if kind == "slopes":
         if values is not None:
             raise InputError('kind="slopes" takes no values. Leave them out.')
