@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal, special, stats
 
 import stan_directional as sd
@@ -21,6 +23,7 @@ from markov_rows import (
 from stan_directional.posterior import labelling
 from stan_directional.posterior.freedom import parameter_count
 from stan_directional.posterior.hidden.scoring import stretches
+from stan_directional.states.filtering import Chain
 from stan_directional.validation import comparison, holdout
 
 STATES = sd.Markov(2, "track", "t")
@@ -65,6 +68,17 @@ def test_leaving_out_a_row_or_a_track_matches_exact_refits():
     by_track = sd.score(model, fit, pointwise=True, leave_out="track")["elpd_loo"]
     exact = {name: whole - log_evidence(table[table["track"] != name]) for name in "pqr"}
     assert by_track.to_dict() == pytest.approx(exact, abs=0.01)
+
+
+@given(st.integers(2, 4), st.integers(1, 30), st.integers(0, 2**32))
+def test_a_steps_density_given_the_rest_is_what_the_likelihood_loses_without_it(count, steps, seed):
+    rng = np.random.default_rng(seed)
+    moves = np.moveaxis(rng.dirichlet(np.ones(count), (1, count, steps)), 2, -1)
+    moves[..., ::7] = moves[:, :1, :, ::7]  # where tracks open
+    logs, step = 30 * rng.standard_normal((1, count, steps)), rng.integers(steps)
+    whole, without = Chain(moves, logs), Chain(moves, logs * (np.arange(steps) != step))
+    loss = whole.log_density.sum() - without.log_density.sum()
+    assert whole.log_density_given_rest[0, step] == pytest.approx(loss, abs=1e-9)
 
 
 def test_a_fitted_row_is_scored_given_the_rest_and_dic_is_of_the_likelihood():
@@ -194,7 +208,7 @@ def test_cells_that_are_set_aside_keep_their_place_in_the_chain():
     aside = pd.DataFrame({"turn": table["t"] == 8, "step": table["t"].isin([8, 20])})
     hidden = holdout._hide(model, aside)
     assert (len(hidden.data.source), len(hidden.data.table)) == (40, 38)
-    steps = holdout._imputed(hidden, true_draw(hidden, 0.99), aside, 0)["step"]
+    steps = holdout._imputed(hidden, true_draw(hidden, 0.99).isel(draw=[0] * 1000), aside, 0)["step"]
     assert steps.mean(axis=0) == pytest.approx([0.05, 0.05], abs=0.01)  # the track never stirs
 
 

@@ -21,6 +21,8 @@ from stan_directional.responses import Angle, Linear
 from stan_directional.responses.joint import Joint
 from stan_directional.variables import netcdf_name
 
+_MOST_DRAWS = 1000  # of a hidden Markov fit, each of which takes a pass along the tracks
+
 
 @dataclass(frozen=True, repr=False)
 class Holdout:
@@ -203,8 +205,10 @@ def _imputed(
     if not model.is_markov:
         wanted = {x: aside[x].to_numpy()[_values(model)[x].isna()] for x in columns}
         return {x: idata["imputed"][netcdf_name(x)].to_numpy()[..., wanted[x]] for x in columns}
+    count = min(inference_data.draw_count(inference_data.posterior(idata)), _MOST_DRAWS)
     with silence():
-        filled = impute(model, idata, model.data.source.reset_index(drop=True), seed=seed)
+        rows = model.data.source.reset_index(drop=True)
+        filled = impute(model, idata, rows, draws=count, seed=seed)
     return {
         name: draws.sel(row=np.flatnonzero(aside[name])).to_numpy()
         for name, draws in zip(columns, filled.data_vars.values(), strict=False)

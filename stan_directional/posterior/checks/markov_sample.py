@@ -1,5 +1,6 @@
 """The rows of a hidden Markov model, beside copies that are each simulated one step ahead."""
 
+import itertools
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stan_directional.arrays import Integers
+from stan_directional.inference_data import draw_count
 from stan_directional.laws import Law
 from stan_directional.posterior import by_row
 from stan_directional.posterior.averaging import spaced_draws
@@ -28,10 +30,15 @@ class MarkovSample(Sample):
 
     @cached_property
     def peaks(self) -> float:
-        weight = next(self._one_step_ahead(spaced_draws(self.posterior, 1)[1])).weight
-        return float(1 / np.mean(np.sum(weight**2, axis=1)))
+        return float(1 / np.mean(np.sum(self._under_first_draw.weight**2, axis=1)))
+
+    @cached_property
+    def _under_first_draw(self) -> MixtureLaw:
+        return next(self._one_step_ahead(spaced_draws(self.posterior, 1)[1]))
 
     def _laws(self, draws: xr.Dataset) -> Iterator[Law]:
+        if draw_count(self.posterior) == 1:  # an estimate needs only one pass
+            return itertools.repeat(self._under_first_draw, draw_count(draws))
         return self._one_step_ahead(draws)
 
     def _one_step_ahead(self, draws: xr.Dataset) -> Iterator[MixtureLaw]:

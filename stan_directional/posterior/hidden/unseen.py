@@ -92,8 +92,9 @@ def impute(
 ) -> xr.Dataset:
     """Draws (draw, row) of the rows that miss a response, given the rest of their Markov track.
 
-    It has each response column, with any known cell as it is, and the hidden `state`. The rows are
-    fitted ones, or those in `data`. To fill a gap in time, add empty rows for it.
+    It has each response column and the hidden `state`. In a model of angles with linear variables,
+    a known cell stays as it is. The rows are fitted ones, or those in `data`. To fill a gap in
+    time, add empty rows for it.
     """
     drawn, chosen = _chosen_draws("impute", model, idata, draws)
     series, rng = Series.with_empty_rows(model, data), generator(seed)
