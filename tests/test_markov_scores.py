@@ -208,7 +208,8 @@ def test_cells_that_are_set_aside_keep_their_place_in_the_chain():
     aside = pd.DataFrame({"turn": table["t"] == 8, "step": table["t"].isin([8, 20])})
     hidden = holdout._hide(model, aside)
     assert (len(hidden.data.source), len(hidden.data.table)) == (40, 38)
-    steps = holdout._imputed(hidden, true_draw(hidden, 0.99).isel(draw=[0] * 1000), aside, 0)["step"]
+    fit = true_draw(hidden, 0.99).isel(draw=[0] * 1000)
+    steps = holdout._imputed(hidden, fit, aside, 0)["step"]
     assert steps.mean(axis=0) == pytest.approx([0.05, 0.05], abs=0.01)  # the track never stirs
 
 
