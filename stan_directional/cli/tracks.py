@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 import stan_directional as sd
-from stan_directional import tables
+from stan_directional import tables, times
 from stan_directional.arrays import Booleans
 from stan_directional.cli import arguments
 from stan_directional.errors import InputError, InputWarning, silence, warn
-from stan_directional.rows import times
 from stan_directional.rows.tracks import Ordering, Tracks
 
 _KINDS = ("lon_lat", "projected", "local")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from stan_directional import times
 from stan_directional.codegen import render
 from stan_directional.engines.base import OLDEST_STAN, Program
 from stan_directional.fitting import programs
@@ -15,7 +16,6 @@ from stan_directional.fitting.other_tables.variables import (
     numbered_dims,
 )
 from stan_directional.responses import Angle
-from stan_directional.rows import times
 from stan_directional.specification import Specification
 
 CHAINS = 4

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 
-from stan_directional import tables
+from stan_directional import tables, times
 from stan_directional.arrays import Booleans, Floats, dot
 from stan_directional.errors import InputError
 from stan_directional.inference_data import InferenceData
 from stan_directional.plot import _decoded, _style
 from stan_directional.responses import Linear
 from stan_directional.responses.joint import Joint
-from stan_directional.rows import times
 from stan_directional.rows.tracks import Tracks
 from stan_directional.specification import Specification
 from stan_directional.units import Scale

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from stan_directional import tables
-from stan_directional.arrays import Booleans, Floats, Integers, dot, length
+from stan_directional import tables, times
+from stan_directional.arrays import Floats, Integers, dot, length
 from stan_directional.errors import InputError, InputWarning, warn
 
 _EARTH_RADIUS = 6371.0  # km
+_HOUR = 3600  # seconds
 _ROUNDING = 1e-14  # radians: one place, written as 350.1 and as -9.9, can differ by a tenth of it
 _COORDINATES = {
     "lon_lat": "longitude and latitude in degrees",
@@ -80,12 +81,8 @@ def steps_and_turns(
                 f"The data already have a column {prefix + name!r}. Drop it, or give the new "
                 'columns a prefix, such as prefix="new_".'
             )
-    tracks = _tracks(table, by)
-    moments = (
-        np.arange(len(table)) if time is None else _moments(tables.select(table, [time])[time])
-    )
-    order = np.lexsort([moments, tracks])
-    is_leg = np.diff(tracks[order]) == 0
+    names = [] if by is None else tables.as_list(by)
+    order, is_leg, intervals, is_dated = times.in_order(table, names, time)
 
     legs = (_on_sphere if coordinates == "lon_lat" else _on_plane)(positions[order])
     turns = np.where(
@@ -96,9 +93,7 @@ def steps_and_turns(
         "turn": _placed(turns, order[1:-1], len(table)),
     }
     if time is not None:
-        gaps = np.diff(moments[order])
-        durations = gaps / np.timedelta64(1, "h") if gaps.dtype.kind == "m" else gaps
-        _require_distinct_times(table[time], order, is_leg & (durations == 0))
+        durations = intervals / _HOUR if is_dated else intervals
         columns["duration"] = _placed(np.where(is_leg, durations, np.nan), order[:-1], len(table))
     return table.assign(**{prefix + name: values for name, values in columns.items()})
 
@@ -131,43 +126,6 @@ def read_positions(table: pd.DataFrame, x: str, y: str, coordinates: str | None)
             InputWarning,
         )
     return np.where(is_whole[:, None], positions, np.nan)
-
-
-def _tracks(table: pd.DataFrame, by: str | Sequence[str] | None) -> Integers:
-    if by is None or not (names := tables.as_list(by)):
-        return np.zeros(len(table), dtype=np.intp)
-    labels = tables.select(table, names)
-    for _, column in labels.items():
-        remedy = "Say which track each belongs to, or drop those rows."
-        tables.reject(column, tables.is_missing(column), "names no track", remedy)
-    codes = np.column_stack([pd.factorize(column)[0] for _, column in labels.items()])
-    return np.unique(codes, axis=0, return_inverse=True)[1].ravel()
-
-
-def _moments(column: pd.Series) -> np.ndarray[Any, Any]:
-    """Numbers, or NumPy's times. Those with a zone are in UTC, so durations are true ones."""
-    remedy = "Fill each in, or drop those rows."
-    tables.reject(column, tables.is_missing(column), "has no time", remedy)
-    if column.dtype.kind == "m":
-        return np.asarray(column.to_numpy())
-    if column.dtype.kind != "M" and not np.isnan(tables.parse_numbers(column)).any():
-        return tables.numbers(column)
-    written = column if column.dtype.kind == "M" else column.astype(str).str.strip()
-    moments = pd.to_datetime(written, format="ISO8601", utc=True, errors="coerce")
-    tables.reject(
-        column,
-        moments.isna().to_numpy(),
-        "has a value that is not a time with the year first",
-        "Write times as 2024-03-31 14:30, or convert the column with pd.to_datetime and a format.",
-    )
-    return np.asarray(moments.dt.tz_localize(None).to_numpy())
-
-
-def _require_distinct_times(column: pd.Series, order: Integers, is_instant: Booleans) -> None:
-    is_repeated = np.zeros(len(column), dtype=bool)
-    is_repeated[order[:-1][is_instant]] = is_repeated[order[1:][is_instant]] = True
-    remedy = "Keep one row for each time, or name the tracks with by=."
-    tables.reject(column, is_repeated, "has the same time twice in one track", remedy)
 
 
 def _on_plane(positions: Floats) -> _Legs:

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stan_directional import tables
+from stan_directional import tables, times
 from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.errors import InputError, InputWarning, warn
 from stan_directional.responses import Direction
-from stan_directional.rows import times
 
 _TOLERANCE = 0.1  # of a step; in a long gap, of a quarter of the gap
 _LONGEST_GAP = 2**30  # steps
@@ -51,20 +50,12 @@ class Tracks:
     def read(cls, data: pd.DataFrame, ordering: Ordering, columns: Sequence[str]) -> "Tracks":
         """With a copy of the `columns`, and as yet no response in any row."""
         table = tables.select(data, [*columns, *ordering.columns])
-        for name in ordering.by:
-            missing = tables.is_missing(table[name])
-            tables.reject(table[name], missing, "names no track", "Fill it in, or drop the row.")
-        keys = pd.Series(tables.row_keys(table, ordering.by) or [()] * len(table))
-        track = pd.factorize(keys)[0]
-        when, is_dated = np.arange(len(table), dtype=float), False
-        if ordering.time is not None:
-            when, is_dated = times.read(table[ordering.time])
-        order = np.lexsort([when, track])
-        gaps = np.r_[0, np.diff(track[order]) == 0]
+        order, is_same_track, intervals, is_dated = times.in_order(
+            table, ordering.by, ordering.time
+        )
+        gaps = np.r_[0, is_same_track]
         if ordering.time is not None and gaps.any():
-            later = np.flatnonzero(gaps)
-            intervals = np.diff(when[order])[later - 1]
-            _require_distinct(table[ordering.time], order, later[intervals == 0], ordering)
+            later, intervals = np.flatnonzero(gaps), intervals[is_same_track]
             step = ordering.step or times.usual_step(intervals, is_dated)
             steps = intervals / times.length(step, ordering.time, is_dated)
             gaps[later] = _whole(steps, table[ordering.time].iloc[order[later]], step)
@@ -135,15 +126,6 @@ class Tracks:
         each = np.split(steps, np.flatnonzero(self.gaps == 0)[1:])
         digests = sorted(hashlib.sha256(track.tobytes()).digest() for track in each)
         return hashlib.sha256(b"".join(digests)).hexdigest()
-
-
-def _require_distinct(time: pd.Series, order: Integers, tied: Integers, ordering: Ordering) -> None:
-    is_tied = np.zeros(len(time), dtype=bool)
-    is_tied[order[tied]] = is_tied[order[tied - 1]] = True
-    remedy = "Keep one row for each time."
-    if not ordering.by:
-        remedy += " If they belong to different tracks, name the column for those as by=."
-    tables.reject(time, is_tied, "has the same time more than once in a track,", remedy)
 
 
 def _whole(steps: Floats, ends: pd.Series, step: times.Step) -> Integers:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Literal
 
+from stan_directional import times
 from stan_directional.errors import InputError, whole_number
 from stan_directional.formulas import Formula
-from stan_directional.rows import times
 from stan_directional.rows.tracks import Ordering
 
 

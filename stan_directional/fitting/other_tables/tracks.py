@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from stan_directional import times
 from stan_directional.fitting.other_tables import columns
 from stan_directional.fitting.other_tables.code import (
     TABLE,
@@ -13,7 +14,7 @@ from stan_directional.fitting.other_tables.code import (
     Name,
     Statement,
 )
-from stan_directional.rows import Rows, times
+from stan_directional.rows import Rows
 from stan_directional.rows.tracks import Tracks
 
 #: The whole table, sorted. `TABLE` is left with the rows that have a response.

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stan_directional import tables
+from stan_directional import tables, times
 from stan_directional.arrays import Integers
 from stan_directional.errors import InputError
 from stan_directional.posterior import by_row
 from stan_directional.posterior.hidden.series import Series
-from stan_directional.rows import times
 from stan_directional.rows.tracks import Ordering, Tracks
 from stan_directional.specification import Specification
 

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stan_directional import inference_data, tables
+from stan_directional import inference_data, tables, times
 from stan_directional.arrays import Floats, Integers
 from stan_directional.errors import InputError, silence
 from stan_directional.laws import Parameters
 from stan_directional.posterior import by_row
 from stan_directional.posterior.hidden import passes
 from stan_directional.posterior.hidden.series import Series
-from stan_directional.rows import times
 from stan_directional.rows.tracks import Tracks
 from stan_directional.specification import Specification
 

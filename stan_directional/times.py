@@ -1,14 +1,15 @@
-"""A column of times as numbers, and the step between them."""
+"""Putting rows in order by track and time, and the step between times."""
 
 import datetime
+from collections.abc import Sequence
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from stan_directional import tables
-from stan_directional.arrays import Floats
+from stan_directional.arrays import Booleans, Floats, Integers
 from stan_directional.errors import InputError
 
 #: The time between two steps: a number for a column of numbers, and else a duration.
@@ -17,6 +18,36 @@ Step: TypeAlias = float | pd.Timedelta
 _SECOND = pd.Timedelta(seconds=1)
 _COMMON = 0.1  # the share of the intervals that must be as short as the step
 _ALIKE = 0.25  # the most by which intervals of one step differ, as a share of it
+
+
+class Sorted(NamedTuple):
+    """The rows' positions, track by track in time; and how each leads to the next."""
+
+    order: Integers
+    is_same_track: Booleans
+    #: In the units that `read` gives, or 1 without times.
+    intervals: Floats
+    is_dated: bool
+
+
+def in_order(table: pd.DataFrame, by: Sequence[str], time: str | None) -> Sorted:
+    """Tracks come as they first appear. Without `time`, their rows keep the table's order."""
+    for name, labels in tables.select(table, by).items():
+        remedy = f"Say which {name} each belongs to, or drop those rows."
+        tables.reject(labels, tables.is_missing(labels), "names no track", remedy)
+    track = pd.factorize(pd.Series(tables.row_keys(table, by) or [()] * len(table)))[0]
+    if time is None:
+        order = np.argsort(track, kind="stable")
+        return Sorted(order, np.diff(track[order]) == 0, np.ones(len(table) - 1), False)
+    column = tables.select(table, [time])[time]
+    when, is_dated = read(column)
+    order = np.lexsort([when, track])
+    is_same_track, intervals = np.diff(track[order]) == 0, np.diff(when[order])
+    is_instant, is_tied = is_same_track & (intervals == 0), np.zeros(len(table), dtype=bool)
+    is_tied[order[:-1][is_instant]] = is_tied[order[1:][is_instant]] = True
+    remedy = "Keep one row for each time" + ("." if by else ", or name the tracks with by=.")
+    tables.reject(column, is_tied, "has the same time twice in one track", remedy)
+    return Sorted(order, is_same_track, intervals, is_dated)
 
 
 def read(column: pd.Series) -> tuple[Floats, bool]:
