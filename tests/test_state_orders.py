@@ -81,5 +81,4 @@ def test_jumps_nuts_and_gibbs_agree_on_three_states_with_a_covariate():
     nuts = fit(model, seed=3, target_accept=0.85, check=False, **short)
     assert result.fits["stanli"].attrs["sampler"] == "mode_jumping" != nuts.attrs["sampler"]
     for own in (result, compare_fits(model, nuts, result.fits["gibbs"])):
-        print(own.table.abs().max(axis=None), own.table.size, own.threshold)
         assert (own.table.abs() <= own.threshold).all(axis=None), own.table

@@ -21,6 +21,12 @@ class Normal:
     cov: Floats
     log_mass: float
 
+    @property
+    def is_singular(self) -> bool:
+        """Whether it is too narrow along some direction for differences to have measured that."""
+        scale = np.sqrt(self.cov.diagonal())
+        return bool(np.linalg.eigvalsh(self.cov / np.outer(scale, scale))[0] < _STEP**2)
+
     @cached_property
     def root(self) -> Floats:
         """A root of the covariance that favours no order of the components."""

@@ -90,6 +90,8 @@ class Peaks:
         # A climb can stall on a slope, if it began with far too narrow a covariance.
         if may_climb and slope.ravel() @ normal.cov @ slope.ravel() / 2 > _SAME_HEIGHT:
             return self._add(self._tops(peak[None], normal.cov[None])[0], may_climb=False)
+        if normal.is_singular:  # a spike, as on a node of a rounded angle's rule, and no mode
+            return False
         self._heights.append(height)
         self.normals.append(normal)
         return normal.log_mass > max(other.log_mass for other in self.normals) - _NEWS
