@@ -55,6 +55,17 @@ def _steps(**arguments):
     return sd.StepTurn(table.assign(x=np.arange(24) % 5, g=["u", "v"] * 12), response, **arguments)
 
 
+def _tracks(family, kind, transitions="1", initial="free", **arguments):
+    """Two tracks with dates, a gap of three hours, and a row without its response."""
+    table, response = _rows(kind)
+    hours = np.arange(24) + 2 * (np.arange(24) > 4)
+    times = pd.Timestamp("2024-03-01") + pd.to_timedelta(hours, "h")
+    table.iloc[7, :2] = np.nan
+    table = table.assign(track=np.arange(24) // 12, time=times, x=np.arange(24) % 5)
+    states = sd.Markov(2, "track", "time", transitions, initial)
+    return getattr(sd, family)(table, response, states=states, **arguments)
+
+
 def _variant(family, kind, **arguments):
     return lambda: getattr(sd, family)(*_rows(kind), **arguments)
 
@@ -80,6 +91,10 @@ VARIANTS = {
     "projected_normal_formulas": _variant("ProjectedNormal", "sphere", mu="g", gamma="x"),
     "projected_normal_mixture": _variant("ProjectedNormal", "circle", components=2),
     "projected_normal_sigma": _variant("ProjectedNormal", "sphere", mu="g", Sigma="g + x"),
+    "projected_normal_weights": _variant("ProjectedNormal", "circle", components=3, weight="x + g"),
+    "step_turn_markov": lambda: _tracks("StepTurn", "cylinder", "x", "stationary"),
+    "jpnsn_markov": lambda: _tracks("JPNSN", "joint"),
+    "von_mises_markov_groups": lambda: _tracks("VonMises", "circle", "(1 | s)", mu="(1 | s)"),
     "esag_plain": _variant("ESAG", "sphere"),
     "esag_groups": _variant("ESAG", "sphere", mu="x + (1 | s)"),
     "esag_mixture": _variant("ESAG", "sphere", components=2),

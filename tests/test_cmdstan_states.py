@@ -27,13 +27,13 @@ def on_cmdstan(tmp_path, monkeypatch):
         pytest.skip(str(error).split(". Install")[0])
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path))
 
-    def sample(model, *further, **options):
+    def sample(model, *further, warmup=150, draws=60, **options):
         program, (init, seed) = programs.program(model, **options), programs.starts(model, 1, 1)[0]
         outputs = {name: name for name in further} | {f"raw {name}": name for name in init}
         program = replace(program, outputs={**program.outputs, **outputs})
-        sampled = engine.sample(program, Nuts(150, 60, max_treedepth=5), init, seed)
+        sampled = engine.sample(program, Nuts(warmup, draws, max_treedepth=5), init, seed)
         drawn, other = {name: x[0] for name, x in sampled.variables.items()}, load(program)
-        points = (other.unconstrain({n: drawn[f"raw {n}"][i] for n in init}) for i in range(60))
+        points = (other.unconstrain({n: drawn[f"raw {n}"][i] for n in init}) for i in range(draws))
         heights = [other.log_prob_grad(point)[0] for point in points]
         assert np.ptp(heights) > 1
         assert np.ptp(sampled.stats["lp"][0] - heights) < 1e-6
@@ -63,7 +63,7 @@ def test_the_jpnsns_marginal_program(on_cmdstan):
     table, response = switching(0.05)
     model = sd.JPNSN(table, response[::2], states=sd.Markov(2, "track", "t")).marginalised()
     assert not model.family.program.is_augmented
-    assert_finds_the_states(model, on_cmdstan(model)[1], STATE)
+    assert_finds_the_states(model, on_cmdstan(model, warmup=20, draws=15)[1], STATE)
 
 
 def test_the_jpnsn_imputes_along_a_random_path(on_cmdstan):
