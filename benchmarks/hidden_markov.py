@@ -28,7 +28,8 @@ from studies._measure import timed
 _MOVE_HMM = """
 suppressMessages(library(moveHMM))
 rows <- read.csv(commandArgs(TRUE))
-tracks <- data.frame(ID = rows$animal, step = rows$step_km, angle = rows$turn_rad, x = 0, y = 0)
+turn <- atan2(sin(rows$turn_rad), cos(rows$turn_rad))
+tracks <- data.frame(ID = rows$animal, step = rows$step_km, angle = turn, x = 0, y = 0)
 class(tracks) <- c("moveData", "data.frame")
 steps <- c(0.02, 0.2, 0.8, 0.02, 0.2, 0.6, 0.01, 0.001, 0.001)
 spent <- system.time(fit <- fitHMM(tracks, 3, steps, c(pi, 0, 0, 0.5, 1, 1)))
@@ -38,13 +39,14 @@ cat(sprintf("%.4f %.2f", -fit$mod$minimum, spent[["user.self"]] + spent[["sys.se
 
 def of_move_hmm(table):
     """Its log-likelihood and CPU seconds, or None if it is not there."""
-    if not shutil.which("Rscript"):
+    probe = ["Rscript", "-e", "library(moveHMM)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         return None
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(rows := Path(folder, "rows.csv"), index=False)
         (script := Path(folder, "fit.R")).write_text(_MOVE_HMM)
-        run = subprocess.run(["Rscript", script, rows], capture_output=True, text=True)
-    return None if run.returncode else tuple(map(float, run.stdout.split()[-2:]))
+        printed = subprocess.check_output(["Rscript", script, rows], text=True)
+    return tuple(map(float, printed.split()[-2:]))
 
 
 def of_mle(table):
