@@ -201,7 +201,7 @@ def test_a_memory_task_gets_a_whole_report(trials, tmp_path, capsys, means, figu
         ("--states 2 --time-step 1h", "--time-step needs --time"),
         ("--states 2 --time t --time-step soon", "--time-step must be a positive number"),
         ("--states 2 --time t --time-step 1h", "so --time-step must be a number"),
-        ("--states 2 --time state", "name the column for those as --track."),
+        ("--states 2 --time state", "or name the tracks with --track."),
         ("--states 2 --time track", "Write times as 2024-03-31 14:30."),
         ("--states 2 --components 2", "takes --components or --states, not both"),
         ("--states 2 --weight x", "give the formula as --transitions."),

@@ -14,6 +14,8 @@ from stan_directional.fitting import programs
 from stan_directional.posterior import by_row, labelling
 from stan_directional.states import filtering, moves
 
+pytestmark = pytest.mark.filterwarnings("ignore:stanli. parts of this model")  # only with log_lik
+
 FORMS = pytest.mark.parametrize(
     ("count", "transitions", "initial", "gap"),
     [

@@ -84,6 +84,7 @@ def program(
             "parameters": parameters,
             "own": of_one,
             "outputs": _outputs(model, part, of_one),
+            "term_outputs": [output for term in model.terms for output in term.stan_outputs()],
             "sliced": sliced,
         },
         mixture=model.is_mixed,
@@ -166,14 +167,13 @@ def _parameters(model: Specification, chain: int, rng: np.random.Generator) -> l
 
 
 def _outputs(model: Specification, part: StanPart, own: list[Declaration]) -> list[Declaration]:
-    """One state's variables that the program generates: those that are not its `own` already."""
+    """The family's variables that its template generates: those that are not its `own` already."""
     sizes = {**part.sizes, **{f"{each.name}_term": each.terms for each in part.coefficients}}
-    of_family = [
+    return [
         Declaration(v.name, stan.shaped([sizes[dim.removesuffix(SECOND)] for dim in v.dims]))
         for v in model.family.variables()
         if v.name not in stan.values(own)
     ]
-    return of_family + [output for term in model.terms for output in term.stan_outputs()]
 
 
 def _stan_names(model: Specification, keep_latent: bool) -> dict[str, str]:
