@@ -38,7 +38,7 @@ def report_noise(model, idata):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in {"chains": 2, "warmup": 300, "draws": 60, "thin": 8}.items():
+    for name, default in {"chains": 2, "warmup": 500, "draws": 300, "thin": 16}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = vars(parser.parse_args())
 
